@@ -1,0 +1,1 @@
+"""A safety monitor that learns the set of models that fit a robot's data."""

@@ -1,0 +1,1 @@
+"""Limits, zones, obstacles and footprints: a tube in, a margin out."""
