@@ -1,0 +1,1 @@
+"""The simulated robots of the demo, the tests and the benchmarks."""

@@ -1,0 +1,113 @@
+"""A robot in a world, with the messages that its sensors and its driver would publish."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from types import SimpleNamespace as Fields
+from typing import Any
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.sim.drivers import Driver, Twist
+from ccg_monitor.sim.robot import Robot
+from ccg_monitor.sim.world import Laser, World
+
+EPOCH = 1000.0  # stamp of time zero, since a stamp of zero means "none"
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """Rates in Hz; a rate of zero turns the stream off."""
+
+    odometry_rate: float = 50.0
+    odometry_jitter: float = 0.0  # each interval is off by up to this share
+    position_noise: float = 0.0  # m, independent from one reading to the next
+    yaw_noise: float = 0.0
+    scan_rate: float = 10.0
+    laser: Laser = field(default_factory=Laser)
+    command_rate: float = 20.0
+
+
+@dataclass(frozen=True)
+class Published:
+    """A message with the field names of its ROS type. ``time`` is the robot's time plus ``EPOCH``, like the stamp."""
+
+    topic: str  # "odom", "scan" or "cmd_vel"
+    type_name: str
+    time: float
+    message: Any
+
+
+class Simulation:
+    """Runs the robot. Its driver's commands are only published: whoever listens passes them to ``robot.command``."""
+
+    def __init__(self, robot: Robot, world: World, sensors: Sensors, driver: Driver, seed: int = 0) -> None:
+        self.robot, self.world, self.sensors, self.driver = robot, world, sensors, driver
+        self.least_distance = math.inf  # from the body origin to any surface, at the odometry's times
+        self._random = np.random.default_rng([seed, 1])
+        rates = {"odom": sensors.odometry_rate, "scan": sensors.scan_rate, "cmd_vel": sensors.command_rate}
+        self._intervals = {topic: 1.0 / rate for topic, rate in rates.items() if rate > 0}
+        self._due = {topic: robot.time + 0.003 * order for order, topic in enumerate(self._intervals)}
+
+    def run(self, until: float) -> Iterator[Published]:
+        """Advance to a time of the robot, and yield what is published on the way."""
+        while self._due[topic := min(self._due, key=self._due.__getitem__)] <= until + 1e-9:
+            self.robot.advance(self._due[topic])
+            jitter = self.sensors.odometry_jitter * self._random.uniform(-1, 1) if topic == "odom" else 0.0
+            self._due[topic] += self._intervals[topic] * (1 + jitter)
+            time, pose = EPOCH + self.robot.time, self.robot.pose
+            if topic == "odom":
+                self.least_distance = min(self.least_distance, self.world.distance(pose))
+                spread = [self.sensors.position_noise, self.sensors.position_noise, self.sensors.yaw_noise]
+                measured = pose + self._random.standard_normal(3) * spread
+                yield Published(topic, "nav_msgs/msg/Odometry", time, odometry(time, measured, self.robot.velocity))
+            elif topic == "scan":
+                ranges = self.world.scan(pose, self.sensors.laser, self._random)
+                yield Published(topic, "sensor_msgs/msg/LaserScan", time, laser_scan(time, self.sensors.laser, ranges))
+            elif (command := self.driver(self.robot.time, pose)) is not None:
+                yield Published(topic, "geometry_msgs/msg/Twist", time, twist(command))
+        self.robot.advance(until)
+
+
+def twist(command: Twist | Array) -> Any:
+    forward, sideways, turn = map(float, command)
+    return Fields(linear=Fields(x=forward, y=sideways, z=0.0), angular=Fields(x=0.0, y=0.0, z=turn))
+
+
+def twist_values(message: Any) -> Twist:
+    return message.linear.x, message.linear.y, message.angular.z
+
+
+def odometry(time: float, pose: Array, velocity: Array) -> Any:
+    x, y, yaw = map(float, pose)
+    placed = Fields(
+        position=Fields(x=x, y=y, z=0.0), orientation=Fields(x=0.0, y=0.0, z=math.sin(yaw / 2), w=math.cos(yaw / 2))
+    )
+    return Fields(
+        header=_header(time, "odom"),
+        child_frame_id="base_link",
+        pose=Fields(pose=placed),
+        twist=Fields(twist=twist(velocity)),
+    )
+
+
+def laser_scan(time: float, laser: Laser, ranges: Array) -> Any:
+    return Fields(
+        header=_header(time, "base_link"),
+        angle_min=float(laser.angles[0]),
+        angle_max=float(laser.angles[-1]),
+        angle_increment=laser.angle_increment,
+        time_increment=0.0,
+        scan_time=0.0,
+        range_min=laser.range_min,
+        range_max=laser.range_max,
+        ranges=ranges,
+    )
+
+
+def _header(time: float, frame: str) -> Any:
+    sec, nanosec = divmod(round(time * 1e9), 10**9)
+    return Fields(stamp=Fields(sec=sec, nanosec=nanosec), frame_id=frame)
