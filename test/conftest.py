@@ -1,0 +1,18 @@
+"""The environment of every test, and of the processes that tests start."""
+
+import os
+
+# Before NumPy is imported: small matrices are slower on several threads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Without it, rclpy silently corrupts a field of the wrong type.
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
+
+from hypothesis import HealthCheck, settings
+
+from ccg_monitor.ros.isolation import isolate
+
+isolate()
+# The same examples on every run, however busy the machine is.
+settings.register_profile("repeatable", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
+settings.load_profile("repeatable")
