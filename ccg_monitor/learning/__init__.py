@@ -1,0 +1,1 @@
+"""Noise models, and the pullback from data to a set of models."""
