@@ -1,0 +1,134 @@
+"""The tree of frames that /tf and /tf_static describe. A look-up never waits."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.messages.fields import frame_name, stamp_of
+from ccg_monitor.safety import rigid
+from ccg_monitor.safety.observations import Placement
+
+MAX_FRAMES = 4096
+MAX_SAMPLES = 2000  # per link
+HISTORY = 10.0  # seconds
+REWIND = 1.0  # seconds that a stamp must go back for the clock to count as restarted
+USUAL_BODY_FRAMES = ("base_link", "base_footprint")
+
+
+@dataclass
+class _Link:
+    """A frame's place in its parent over time: x, y, z and a quaternion for each stamp."""
+
+    parent: str
+    static: bool
+    stamps: list[float] = field(default_factory=list)
+    values: list[tuple[float, ...]] = field(default_factory=list)
+    moves: bool = False
+
+    def add(self, stamp: float, value: tuple[float, ...]) -> None:
+        if self.stamps and not self.static and value != self.values[-1]:
+            self.moves = True
+        if self.stamps and (not self.moves or stamp == 0 or stamp < self.stamps[-1] - REWIND):
+            self.stamps, self.values = [], []
+        at = bisect.bisect_right(self.stamps, stamp)
+        self.stamps.insert(at, stamp)
+        self.values.insert(at, value)
+        if len(self.stamps) > MAX_SAMPLES or stamp - self.stamps[0] > 2 * HISTORY:
+            old = max(bisect.bisect_left(self.stamps, stamp - HISTORY) - 1, len(self.stamps) - MAX_SAMPLES // 2)
+            del self.stamps[:old], self.values[:old]
+
+    def matrix(self, stamp: float) -> Array:
+        """Interpolate between the samples round a stamp; beyond them, take the nearest."""
+        at = bisect.bisect_right(self.stamps, stamp) if stamp else len(self.stamps)
+        if at in (0, len(self.stamps)):
+            value = self.values[-1 if at else 0]
+            return rigid.from_quaternion(value[:3], value[3:])
+        before, after = np.array(self.values[at - 1]), np.array(self.values[at])
+        after[3:] *= math.copysign(1.0, before[3:] @ after[3:])
+        share = (stamp - self.stamps[at - 1]) / (self.stamps[at] - self.stamps[at - 1])
+        blend = (before + share * (after - before)).tolist()
+        return rigid.from_quaternion(blend[:3], blend[3:])
+
+    def lag(self, stamp: float) -> float:
+        """Return the seconds from a stamp to the span of the samples, if the link moves."""
+        if not (self.moves and stamp and self.stamps[-1]):
+            return 0.0
+        return max(stamp - self.stamps[-1], self.stamps[0] - stamp, 0.0)
+
+
+class Transforms:
+    """Tells where sensor and map frames are, relative to the body or to the state's frame."""
+
+    def __init__(self) -> None:
+        self.body = ""  # the body's frame, where the configuration or the state tells it
+        self._links: dict[str, _Link] = {}
+
+    def add(self, message: Any, *, static: bool) -> None:
+        """Take in a TFMessage. Transforms that are not finite or hold no rotation are dropped."""
+        for stamped in message.transforms:
+            child, parent = frame_name(stamped.child_frame_id), frame_name(stamped.header.frame_id)
+            t, q = stamped.transform.translation, stamped.transform.rotation
+            if child == parent or not (math.isfinite(t.x + t.y + t.z) and rigid.is_rotation(q.x, q.y, q.z, q.w)):
+                continue
+            link = self._links.get(child)
+            if link is None and len(self._links) >= MAX_FRAMES:
+                continue
+            if link is None or (link.parent, link.static) != (parent, static):
+                link = self._links[child] = _Link(parent, static)
+            link.add(stamp_of(stamped), (t.x, t.y, t.z, q.x, q.y, q.z, q.w))
+
+    def place(self, frame: str, stamp: float, state_frame: str) -> Placement | None:
+        """Return where a frame was at a stamp (0: lately), or None if no chain of transforms tells.
+
+        What rides on the robot is placed on the body, so that its pose comes from the state and not from tf.
+        """
+        state_frame, body = frame_name(state_frame), self._body(frame)
+        if frame and frame in (state_frame, body):
+            return Placement(np.eye(4), on_body=frame != state_frame)
+        to_body, to_state = self._chain(frame, body), self._chain(frame, state_frame)
+        # With the body's own link in the chain, the frame is on the world's side of it unless that link is rigid.
+        rides = to_body is not None and all(link.static for link in to_body[1])
+        chain = to_body if rides or to_state is None else to_state
+        if chain is None:
+            return None
+        up, down = (self._product(links, stamp) for links in chain)
+        lag = max(link.lag(stamp) for link in chain[0] + chain[1])
+        return Placement(rigid.inverse(down) @ up, on_body=chain is to_body, lag=lag)
+
+    def _body(self, frame: str) -> str:
+        if self.body:
+            return self.body
+        ancestors = [name.rpartition("/")[2] for name in self._ancestors(frame)]
+        for usual in USUAL_BODY_FRAMES:
+            if usual in ancestors:
+                return self._ancestors(frame)[ancestors.index(usual)]
+        return USUAL_BODY_FRAMES[0]
+
+    def _ancestors(self, frame: str) -> list[str]:
+        """Return the frame and those above it. A loop ends the list."""
+        names = [frame]
+        while names[-1] in self._links and self._links[names[-1]].parent not in names:
+            names.append(self._links[names[-1]].parent)
+        return names
+
+    def _chain(self, frame: str, target: str) -> tuple[list[_Link], list[_Link]] | None:
+        """Return the links from each of two frames up to their first common ancestor."""
+        ours, theirs = self._ancestors(frame), self._ancestors(target)
+        common = next((name for name in ours if name in theirs), None)
+        if common is None or frame == target:
+            return None
+        up, down = ([self._links[name] for name in names[: names.index(common)]] for names in (ours, theirs))
+        return up, down
+
+    @staticmethod
+    def _product(links: list[_Link], stamp: float) -> Array:
+        matrix = np.eye(4)
+        for link in links:
+            matrix = link.matrix(stamp) @ matrix
+        return matrix

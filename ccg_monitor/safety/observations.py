@@ -1,0 +1,78 @@
+"""What obstacle sources report, in their own frames, and what is needed to place it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from ccg_monitor.arrays import Array
+
+
+class Track(Protocol):
+    """The robot's recent poses."""
+
+    @property
+    def frame(self) -> str:
+        """The state's frame."""
+
+    def locate(self, stamp: float, received: float) -> float:
+        """Return a message's time on the state's clock."""
+
+    def pose(self, time: float) -> Array | None:
+        """Return x, y and yaw at a time on the state's clock, or None if they are not known."""
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a frame is: on the body, or else in the state's frame."""
+
+    matrix: Array  # (4, 4) from that frame
+    on_body: bool
+    lag: float = 0.0  # seconds by which the latest transform of a moving link falls short of the time asked for
+
+
+class Frames(Protocol):
+    def place(self, frame: str, stamp: float, state_frame: str) -> Placement | None:
+        """Return where a frame was at a stamp (0: lately), or None if nothing tells."""
+
+
+@dataclass(frozen=True)
+class Observation:
+    source: str  # its section of the parameters: "scan" or "sources.NAME"
+    received: float
+    stamp: float
+    frame: str
+    frames: Frames | None  # asked when the observation is used, since a transform may come after it
+
+
+@dataclass(frozen=True)
+class Scan(Observation):
+    """Ranges along a fan of beams: +inf is free, −inf is too close, and NaN or 0 is no information."""
+
+    ranges: Array
+    angle_min: float
+    angle_increment: float
+    range_min: float
+    range_max: float
+    time_increment: float = 0.0
+    solid: bool = False  # the beams stand for one cone, so what lies between them counts too
+
+
+@dataclass(frozen=True)
+class Cloud(Observation):
+    points: Callable[[], Array]  # decodes (3, N) coordinates, which may be NaN
+
+
+@dataclass(frozen=True)
+class Grid(Observation):
+    cells: Array  # (rows, columns) of 0 to 100, negative where unknown; x runs along a row
+    resolution: float
+    origin: Array  # (4, 4) from the corner of the first cell to `frame`
+
+
+@dataclass(frozen=True)
+class Unreadable(Observation):
+    """A message that could not be used."""
+
+    reason: str
