@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, settings
 
 from ccg_monitor.ros.isolation import isolate
 
-isolate()
+isolate(os.environ)
 # The same examples on every run, however busy the machine is.
 settings.register_profile("repeatable", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("repeatable")

@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-import os
 import secrets
+from collections.abc import MutableMapping
+
+WAYS_OUT = (
+    "ROS_STATIC_PEERS",
+    "ROS_DISCOVERY_SERVER",
+    "CYCLONEDDS_URI",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+)
 
 
-def isolate() -> None:
-    """Confine this process and its children to this machine, in a ROS domain other than the user's."""
-    taken = os.environ.get("ROS_DOMAIN_ID", "0")
+def isolate(environment: MutableMapping[str, str]) -> str:
+    """Confine the processes of an environment to this machine, in a ROS domain other than the user's. Return that."""
+    taken = environment.get("ROS_DOMAIN_ID", "0")
     # The ports of domains above 101 collide with Linux's ephemeral ones.
-    os.environ["ROS_DOMAIN_ID"] = secrets.choice([str(domain) for domain in range(50, 102) if str(domain) != taken])
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    for way_out in (
-        "ROS_STATIC_PEERS",
-        "ROS_DISCOVERY_SERVER",
-        "CYCLONEDDS_URI",
-        "FASTDDS_DEFAULT_PROFILES_FILE",
-        "FASTRTPS_DEFAULT_PROFILES_FILE",
-    ):
-        os.environ.pop(way_out, None)
+    domain = secrets.choice([str(number) for number in range(50, 102) if str(number) != taken])
+    environment.update(ROS_DOMAIN_ID=domain, ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
+    if environment.get("ROS_DISTRO") == "humble":
+        environment["ROS_LOCALHOST_ONLY"] = "1"
+    for variable in WAYS_OUT:
+        environment.pop(variable, None)
+    return domain
 
 
 def private_namespace(purpose: str) -> str:
