@@ -1,0 +1,225 @@
+"""The ``ccg-monitor`` command. Each subcommand imports what it needs only when it runs."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import os
+import re
+import signal
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ccg_monitor.errors import InputError
+
+DONE, TRIPPED, BAD_INPUT = 0, 1, 2
+TRIPS = {"unsafe": ("unsafe",), "warning": ("warning", "unsafe"), "unknown": ("unknown", "warning", "unsafe")}
+DEFAULT_OUT = Path("out")
+LOG_HELP = "a ROS 2 bag (folder, .mcap or .db3), a ROS 1 .bag, a PX4 .ulg, a table, or a folder of tables"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a subcommand and return the exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    # The matrices are small: more threads only take cores. This must be set before NumPy is imported.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    if words[:1] == ["node"]:
+        from ccg_monitor.ros.main import main as run_node
+
+        return run_node(words[1:])
+    arguments = _parser().parse_args(words)
+    earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that drafts are removed
+    try:
+        return int(arguments.run(arguments))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python reports it again as it exits
+        return 128 + signal.SIGPIPE
+    except (InputError, OSError) as error:
+        _complain("error", [str(error)])
+        return BAD_INPUT
+    except ModuleNotFoundError as error:
+        _complain("error", [f"this needs the Python package {error.name}; `pip install .` in the project brings it"])
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        _complain("interrupted", ["earlier results are as they were"])
+        return 128 + signal.SIGINT
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ccg-monitor",
+        description="A safety monitor that learns the set of models that fit a robot's data.",
+        epilog="Exit status: 0 done, 1 --fail-on tripped, 2 bad input or configuration.",
+    )
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, run: Any, text: str) -> argparse.ArgumentParser:
+        subparser = commands.add_parser(
+            name, help=text, description=f"{text[0].upper()}{text[1:]}.", allow_abbrev=False
+        )
+        subparser.set_defaults(run=run)
+        return subparser
+
+    add = command("demo", _demo, "watch a simulated robot drive at a wall; needs no ROS").add_argument
+    add("--out", type=Path, default=DEFAULT_OUT / "demo", metavar="DIR", help="folder of results (default: out/demo)")
+
+    add = command("replay", _replay, "judge recorded logs, and write verdicts and a report").add_argument
+    add("logs", type=Path, nargs="+", metavar="LOG", help=LOG_HELP)
+    add("--config", type=Path, metavar="FILE", help="a ROS 2 parameter file")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="a parameter, as YAML: 'state.fields=[vx, vy]'")
+    add(
+        "--out", type=Path, metavar="DIR", help="folder of results (default: out/NAME); several logs get one each in it"
+    )
+    add("--until", type=_seconds, metavar="SECONDS", help="stop this long after the log's first message")
+    add("--save-tubes", action="store_true", help="write every audited tube to tubes.jsonl")
+    add("--save-markers", action="store_true", help="write markers.mcap, to play beside the log in RViz or Foxglove")
+    add("--save-model", type=Path, metavar="FILE", help="write what was learned, for the parameter learning.file")
+    add("--no-report", action="store_true", help="skip report.html")
+    add(
+        "--fail-on",
+        type=str.lower,
+        choices=TRIPS,
+        metavar="STATUS",
+        help="exit 1 on unknown, warning or unsafe, or worse",
+    )
+    add("--jobs", type=_count, metavar="N", help="logs to replay at once (default: one per core)")
+
+    add = command(
+        "inspect", _inspect, "list a log's topics, fields and clock trouble, and suggest parameters"
+    ).add_argument
+    add("log", type=Path, metavar="LOG", help=LOG_HELP)
+    add("--json", action="store_true", help="print JSON")
+    add("--save-config", type=Path, metavar="FILE", help="write the suggested parameters to a new file")
+
+    add = command("paper", _paper, "run the experiments of the paper").add_argument
+    add("--out", type=Path, default=DEFAULT_OUT / "paper", metavar="DIR", help="folder of results (default: out/paper)")
+
+    command("node", None, "run the ROS 2 node; takes --ros-args")
+    return parser
+
+
+def _seconds(text: str) -> float:
+    try:
+        if 0 <= float(text) < math.inf:
+            return min(float(text), 1e12)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds from 0 up")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 up")
+    return int(text)
+
+
+def _say(lines: Iterable[str], to: Any = None) -> None:
+    """Print lines that may hold names from a log, without their control characters."""
+    to = to or sys.stdout
+    for line in lines:
+        line = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", line)
+        print(line.encode(to.encoding or "utf-8", "replace").decode(to.encoding or "utf-8"), file=to, flush=True)
+
+
+def _complain(kind: str, texts: Iterable[str]) -> None:
+    _say((f"ccg-monitor: {kind}: {text}" for text in texts), sys.stderr)
+
+
+def _show(summary: Mapping[str, Any], out: Path) -> None:
+    from ccg_monitor.replay.wording import summary_lines
+
+    _complain("warning", summary["warnings"])
+    _say(
+        [
+            *summary_lines(summary),
+            f"  report   {out / 'report.html'}" if "report.html" in summary["files"] else f"  files    {out}",
+        ]
+    )
+
+
+def _replay(arguments: argparse.Namespace) -> int:
+    from ccg_monitor.monitor.config import Config
+    from ccg_monitor.replay.folder import OVERVIEW, folder_names
+    from ccg_monitor.replay.options import Options
+    from ccg_monitor.replay.parameters import load_parameters
+
+    logs = arguments.logs
+    options = Options(
+        load_parameters(arguments.config, arguments.set),
+        until=arguments.until,
+        report=not arguments.no_report,
+        save_tubes=arguments.save_tubes,
+        save_markers=arguments.save_markers,
+        save_model=arguments.save_model,
+        progress=sys.stderr.isatty(),
+    )
+    Config.from_values(options.parameters.values)
+    if len(logs) == 1:
+        from ccg_monitor.replay.run import replay_log
+
+        out = arguments.out or DEFAULT_OUT / folder_names(logs)[0]
+        summary = replay_log(logs[0], out, options)
+        _show(summary, out)
+        return _check([summary], arguments.fail_on)
+    if options.save_model:
+        raise InputError("--save-model takes one log: each would overwrite the others' model")
+
+    from ccg_monitor.replay.many import overview_lines, replay_many
+
+    out = arguments.out or DEFAULT_OUT
+    outcomes = replay_many(logs, out, options, arguments.jobs)
+    summaries = [outcome.summary for outcome in outcomes if outcome.summary]
+    _complain("warning", (f"{summary['log']}: {text}" for summary in summaries for text in summary["warnings"]))
+    _complain("error", (f"{outcome.log}: {outcome.error}" for outcome in outcomes if outcome.error))
+    _say([*overview_lines(outcomes), f"This table is in {out / OVERVIEW}, beside a folder for each log."])
+    status = _check(summaries, arguments.fail_on)
+    return BAD_INPUT if len(summaries) < len(outcomes) else status
+
+
+def _check(summaries: Sequence[Mapping[str, Any]], fail_on: str | None) -> int:
+    tripped = [
+        f"{summary['log']} has {summary['status_counts'][status]} {status} verdicts"
+        for summary in summaries
+        for status in TRIPS.get(fail_on or "", ())
+        if summary["status_counts"][status]
+    ]
+    _complain(f"--fail-on {fail_on}", tripped)
+    return TRIPPED if tripped else DONE
+
+
+def _inspect(arguments: argparse.Namespace) -> int:
+    from ccg_monitor.replay.formats import to_json
+    from ccg_monitor.replay.inspection import inspect_log, inspection_lines
+
+    found = inspect_log(arguments.log)
+    if arguments.save_config:
+        try:
+            with arguments.save_config.open("x", encoding="utf-8") as file:
+                file.write(found["parameters"])
+        except OSError as error:
+            raise InputError(f"--save-config {arguments.save_config} is not written: {error.strerror}") from error
+    _complain("warning", found["warnings"])
+    if arguments.json:
+        sys.stdout.write(to_json(found))
+    else:
+        _say(inspection_lines(found, arguments.save_config))
+    return DONE
+
+
+def _demo(arguments: argparse.Namespace) -> int:
+    from ccg_monitor.replay.demo import run_demo
+
+    run_demo(arguments.out, _say)
+    return DONE
+
+
+def _paper(arguments: argparse.Namespace) -> int:
+    from ccg_monitor.paper import run
+
+    run(arguments.out)
+    return DONE

@@ -1,0 +1,146 @@
+"""One table, or a folder of them, as a log with a topic per file."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+import statistics
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from operator import itemgetter
+from pathlib import Path
+
+from ccg_monitor.errors import InputError
+from ccg_monitor.logs.columns import TO_METRIC, unit_of
+from ccg_monitor.logs.stream import SECOND, Log, Message, Request, Stream
+from ccg_monitor.logs.tables.cells import is_empty, is_value
+from ccg_monitor.logs.tables.layout import Table
+from ccg_monitor.logs.tables.times import DAY, Timing, find_timing
+
+REORDERED_ROWS = 64  # a row may be this far from its place in time
+WILD = 365 * DAY
+
+Row = tuple[int, int, list[str]]  # time, line number, cells
+
+
+class Tables(Log):
+    kind = "table"
+
+    def __init__(self, path: Path, files: Sequence[Path], period: float) -> None:
+        super().__init__(path)
+        self._period = period
+        stems = [file.stem for file in files]
+        self._tables: dict[str, Table] = {}
+        self.refused: dict[str, InputError] = {}  # files that are no tables, such as notes
+        for file in files:
+            name = file.stem if stems.count(file.stem) == 1 else file.name
+            try:
+                self._tables[name] = Table(file)
+            except InputError as error:
+                self.refused[name] = error
+        if not self._tables:
+            raise next(iter(self.refused.values()))
+        self.types = dict.fromkeys(self._tables, "table")
+
+    def count(self, topic: str) -> int:
+        return sum(any(map(is_value, cells)) for _, cells in self._tables[topic].rows())
+
+    def columns(self, topic: str) -> list[str]:
+        return self._tables[topic].columns
+
+    def timing(self, request: Request, key: str = "state.time") -> Timing:
+        return find_timing(self._tables[request.topic], request.time, request.columns, self._period, key)
+
+    def read(self, requests: Sequence[Request]) -> Stream:
+        timings = self._timings(requests)
+        first_rows = [next(self._rows(timing), None) for timing in timings]
+        if None in first_rows:
+            raise InputError(f"{timings[first_rows.index(None)].table.path} has no row with a time")
+        streams = [self._messages(i, request, timings[i]) for i, request in enumerate(requests)]
+        return Stream(min(row[0] for row in first_rows if row), None, heapq.merge(*streams, key=itemgetter(0)))
+
+    def _timings(self, requests: Sequence[Request]) -> list[Timing]:
+        """Find each request's time. The first is the state, and the others follow it where they are in doubt."""
+        timings: list[Timing] = []
+        for request in requests:
+            same = [other for other in requests if other.topic == request.topic]
+            time = request.time or next((other.time for other in same if other.time), ())
+            used = tuple(column for other in same for column in other.columns)
+            key = "input.time" if timings and request.time else "state.time"
+            timing = self.timing(replace(request, time=time, columns=used), key)
+            if timings and timing.guessed and len(timings[0].columns) == 1 and timings[0].scales[0]:
+                timing = replace(timing, scales=timings[0].scales)
+            if not timing.columns:
+                self.warn(f"{request.topic}: {timing.describe()}; set period to their spacing, or name one in {key}")
+            elif timing.guessed and timing.scales != (SECOND,):
+                column = timing.table.columns[timing.columns[0]]
+                self.warn(
+                    f"{request.topic}: {timing.describe()}, judging by its steps; if not, set {key} to '{column}:UNIT' "
+                    "with the unit s, ms, us or ns"
+                )
+            timings.append(timing)
+        return timings
+
+    def _timed_rows(self, timing: Timing) -> Iterator[Row]:
+        name, usual = timing.table.path.name, statistics.median_low(timing.head_times() or [0])
+        time_of_day, days, last = timing.scales == (0,) and usual < DAY, 0, usual
+        index = 0
+        for line, cells in timing.table.rows():
+            if not cells:
+                self.warn(f"{name} is torn: its last line is cut short, and is left out")
+                continue
+            try:
+                if not (timing.columns or any(map(is_value, cells))):
+                    raise ValueError("text")
+                time = timing.time(cells, index)
+            except ValueError:
+                self._left_out(name, "that have no readable time", line)
+                continue
+            index += 1
+            if time_of_day:
+                days += round((last - time) / DAY) if index > 1 else 0
+                time, last = time + days * DAY, time
+            if timing.columns and abs(time - usual) > WILD:
+                self._left_out(name, "whose time is years from the others'", line)
+            else:
+                yield time, line, cells
+
+    def _rows(self, timing: Timing) -> Iterator[Row]:
+        """Yield the rows in order of time."""
+        rows = self._timed_rows(timing)
+        waiting = sorted(itertools.islice(rows, REORDERED_ROWS))
+        latest = -math.inf
+        for row in rows:
+            if row[0] < latest:
+                self._left_out(timing.table.path.name, "whose time runs backwards", row[1])
+                continue
+            row = heapq.heappushpop(waiting, row)
+            latest = row[0]
+            yield row
+        yield from sorted(waiting)
+
+    def _left_out(self, name: str, which: str, line: int) -> None:
+        text = f"{name}: rows {which} are left out, the first on line "
+        if not any(warning.startswith(text) for warning in self.warnings):
+            self.warn(f"{text}{line}")
+
+    def _messages(self, position: int, request: Request, timing: Timing) -> Iterator[Message]:
+        """Yield a message once each column has a new value; for held values, whenever one of them has."""
+        table = timing.table
+        columns = [(name, table.columns.index(name)) for name in request.columns or table.columns]
+        scales = {name: TO_METRIC.get(unit_of(name), 1.0) if request.metric else 1.0 for name, _ in columns}
+        values = dict.fromkeys(scales, math.nan)
+        awaited = set(values)
+        for time, line, cells in self._rows(timing):
+            filled = [(name, cells[index]) for name, index in columns if not is_empty(cells[index])]
+            for name, cell in filled:
+                awaited.discard(name)
+                try:
+                    values[name] = table.notation.number(cell) * scales[name]
+                except ValueError as error:
+                    if request.columns:
+                        raise InputError(f"{table.path}, line {line}, column {name!r}: {error}") from error
+            if filled and not (awaited and request.columns):
+                yield Message(time, position, "table", dict(values))
+                awaited = set() if request.held else set(values)

@@ -1,0 +1,43 @@
+"""Text files as people save them."""
+
+from __future__ import annotations
+
+import codecs
+from pathlib import Path
+from typing import TextIO
+
+from ccg_monitor.errors import InputError
+
+MARKS = (  # UTF-32's mark begins with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+SAMPLE_BYTES = 2**16
+
+
+def encoding_of(path: Path) -> str:
+    """Return the encoding that a file marks or shows. What is not Unicode is taken as Windows-1252."""
+    with path.open("rb") as file:
+        head = file.read(SAMPLE_BYTES)
+    for mark, encoding in MARKS:
+        if head.startswith(mark):
+            return encoding
+    head = head.rstrip(b"\0")  # a power cut can leave zeros at the end
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if b"\0" in head[:1024]:
+        raise InputError(f"{path} is not a text file")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def open_text(path: Path) -> TextIO:
+    """Open a file for reading, with any line ends."""
+    return path.open(encoding=encoding_of(path), errors="replace")

@@ -1,0 +1,104 @@
+"""The clock of a replay: messages go in as they were recorded, and a verdict is asked for every period."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from ccg_monitor.errors import InputError
+from ccg_monitor.logs.stream import SECOND, Message, Stream
+from ccg_monitor.messages.feed import Feed, Topic
+from ccg_monitor.monitor import Monitor
+from ccg_monitor.monitor.results import Audit, Verdict
+from ccg_monitor.safety.finding import Status
+
+LONGEST_SILENCE = 36_000  # periods that get a verdict; the rest of a longer gap is skipped
+
+
+class Listener(Protocol):
+    """Takes the results. ``time`` is nanoseconds since the log's first message."""
+
+    def verdict(self, time: int, verdict: Verdict) -> None: ...
+    def audit(self, time: int, audit: Audit) -> None: ...
+    def decision(self, time: int, action: str, scale: float, reason: str) -> None: ...
+    def warn(self, text: str) -> None: ...
+
+
+class Player:
+    """Plays one stream. A verdict sees every message up to its time, and none after."""
+
+    def __init__(self, monitor: Monitor, topics: Sequence[Topic], listener: Listener) -> None:
+        self._monitor, self._topics, self._listener = monitor, topics, listener
+        self._feed = Feed(monitor)
+        self._period = round(monitor.config.period * SECOND)
+        self._vetted = "guard" if any(topic.role == "guard" for topic in topics) else "input"
+        self._read: set[Topic] = set()
+        self._unread: set[Topic] = set()
+        self._start = self._due = 0
+
+    def play(self, stream: Stream, until: float | None = None) -> None:
+        self._start = self._due = last = stream.start
+        stop = 2**80 if until is None else stream.start + round(until * SECOND)
+        for message in stream.messages:
+            last = message.time
+            if last > stop:
+                break
+            self._step_through(last - 1)
+            self._deliver(message)
+        self._step_through(min(max(last, stream.end or last), stop))
+        for topic in self._topics:
+            if topic in self._unread - self._read and topic.key:
+                raise InputError(f"no message of {topic.name} can be decoded: they do not match their type")
+        for audit in self._monitor.finish():
+            self._listener.audit(self._due - self._period - self._start, audit)
+
+    def _step_through(self, end: int) -> None:
+        if end < self._due:
+            return
+        steps = (end - self._due) // self._period + 1
+        for _ in range(min(steps, LONGEST_SILENCE)):
+            self._step()
+            self._due += self._period
+        if steps > LONGEST_SILENCE:
+            skipped = (steps - LONGEST_SILENCE) * self._period
+            self._listener.warn(
+                f"the log's time jumps: there are no verdicts for {skipped / SECOND:.6g} s of silence from "
+                f"{(self._due - self._start) / SECOND:.1f} s on"
+            )
+            self._due += skipped
+
+    def _step(self) -> None:
+        try:
+            verdict = self._monitor.step(self._due / SECOND)
+        except InputError:
+            raise
+        except Exception as error:  # as in the node: a fault gives unknown, and the next period is tried afresh
+            verdict = Verdict(Status.UNKNOWN, f"internal error: {type(error).__name__}: {error}")
+            self._listener.warn(f"an internal error gave unknown: {type(error).__name__}: {error}")
+        self._listener.verdict(self._due - self._start, verdict)
+        for audit in verdict.audits:
+            self._listener.audit(self._due - self._start, audit)
+
+    def _deliver(self, message: Message) -> None:
+        topic, received = self._topics[message.request], message.time / SECOND
+        if message.data is None:
+            self._reject(topic, f"{topic.name} has messages that cannot be decoded", received)
+            return
+        try:
+            guard = self._monitor.guard
+            if guard is not None and topic.role == self._vetted:
+                decision = guard.advise(self._feed.command(message.type, message.data, received))
+                self._listener.decision(message.time - self._start, decision.action, decision.scale, decision.reason)
+            self._feed.push(topic, message.type, message.data, received)
+        except InputError as error:
+            if topic not in self._read:
+                raise
+            self._reject(topic, str(error), received)
+        self._read.add(topic)
+
+    def _reject(self, topic: Topic, reason: str, received: float) -> None:
+        if topic not in self._unread:
+            self._listener.warn(f"{reason} (first at {received - self._start / SECOND:.1f} s)")
+        self._unread.add(topic)
+        if topic.role in ("state", "input"):
+            self._monitor.reject(topic.role, reason, received)

@@ -1,0 +1,113 @@
+"""The files of a replay, written as the results come."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+from ccg_monitor.logs.stream import SECOND
+from ccg_monitor.monitor import Monitor
+from ccg_monitor.monitor.results import Audit, Verdict
+from ccg_monitor.replay.folder import SUMMARY
+from ccg_monitor.replay.formats import seconds, text_cell, to_json, tube_line
+from ccg_monitor.replay.options import Options
+from ccg_monitor.replay.tally import Tally
+
+if TYPE_CHECKING:
+    from ccg_monitor.replay.marker_bag import MarkerBag
+    from ccg_monitor.replay.report.digest import Digest
+
+FORMAT = 1
+MOST_WARNINGS = 50
+
+
+class Recording:
+    """A player's listener. ``files`` closes what it opens; ``start`` is the log's first time, in nanoseconds."""
+
+    def __init__(self, monitor: Monitor, folder: Path, files: ExitStack, options: Options, start: int) -> None:
+        self._monitor, self._folder, self._files = monitor, folder, files
+        self.tally = Tally()
+        self.warnings: list[str] = []
+        self.progress: Callable[[float], None] = lambda time: None
+        self._verdicts = self._table("verdicts.csv", "time", "status", "reason", "margin", "time_to_violation")
+        self._tubes = self._open("tubes.jsonl") if options.save_tubes else None
+        guarded = monitor.config.guard.enabled
+        self._decisions = self._table("guard.csv", "time", "action", "scale", "reason") if guarded else None
+        self._digest: Digest | None = None
+        self._markers: MarkerBag | None = None
+        if options.report:
+            from ccg_monitor.replay.report import digest
+
+            self._digest = digest.Digest(monitor, self.tally)
+        if options.save_markers:
+            from ccg_monitor.replay import marker_bag
+
+            self._markers = files.enter_context(marker_bag.MarkerBag(folder / "markers.mcap", monitor, start))
+
+    def _open(self, name: str) -> TextIO:
+        return self._files.enter_context(
+            (self._folder / name).open("w", encoding="utf-8", errors="replace", newline="")
+        )
+
+    def _table(self, name: str, *columns: str) -> Any:
+        writer = csv.writer(self._open(name), lineterminator="\n")
+        writer.writerow(columns)
+        return writer
+
+    def verdict(self, time: int, verdict: Verdict) -> None:
+        figures = f"{verdict.margin:.6g}", f"{verdict.time_to_violation:.6g}"
+        self._verdicts.writerow((seconds(time), verdict.status.value, text_cell(verdict.reason), *figures))
+        self.tally.verdict(time / SECOND, verdict)
+        if self._digest:
+            self._digest.verdict(time / SECOND, verdict)
+        if self._markers:
+            self._markers.write(time, verdict)
+        self.progress(time / SECOND)
+
+    def audit(self, time: int, audit: Audit) -> None:
+        self.tally.audit(audit)
+        if self._tubes:
+            self._tubes.write(tube_line(audit))
+        if self._digest:
+            self._digest.audit(audit)
+
+    def decision(self, time: int, action: str, scale: float, reason: str) -> None:
+        self.tally.decision(time / SECOND, action, float(scale), reason)
+        if self._decisions:
+            self._decisions.writerow((seconds(time), action, f"{scale:.4g}", text_cell(reason)))
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings and len(self.warnings) < MOST_WARNINGS:
+            self.warnings.append(text)
+
+    def finish(self, about: dict[str, Any]) -> dict[str, Any]:
+        """Write the report and the summary, and return the latter. ``about`` adds to it, or overrides."""
+        self._files.close()
+        monitor, config = self._monitor, self._monitor.config
+        health, model = monitor.health(), monitor.describe_model()
+        summary = {
+            "format": FORMAT,
+            "log": "",
+            "model": config.model,
+            "clock": health.clock,
+            "confidence": config.confidence,
+            "state_fields": list(monitor.state_names),
+            **self.tally.summary(),
+            "learned": {"changes": health.changes, "scale": health.scale, **(asdict(model) if model else {})},
+            **({"guard": self.tally.guard_summary()} if config.guard.enabled else {}),
+            "notes": [],
+            **about,
+            "warnings": list(dict.fromkeys([*about.get("warnings", ()), *self.warnings, *health.hints])),
+            "parameters": config.values(),
+        }
+        if self._digest:
+            from ccg_monitor.replay.report.page import write_report
+
+            write_report(self._folder / "report.html", summary, self._digest)
+        summary["files"] = sorted([SUMMARY, *(file.name for file in self._folder.iterdir())])
+        (self._folder / SUMMARY).write_text(to_json(summary), encoding="utf-8")
+        return summary

@@ -1,0 +1,62 @@
+"""One log, from its path to its folder of results."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from ccg_monitor.logs.model_file import load_model, save_model
+from ccg_monitor.logs.opening import open_log
+from ccg_monitor.logs.stream import SECOND, Stream
+from ccg_monitor.messages.feed import Feed
+from ccg_monitor.monitor import Monitor
+from ccg_monitor.monitor.config import Config
+from ccg_monitor.replay.folder import drafting
+from ccg_monitor.replay.options import Options
+from ccg_monitor.replay.player import Player
+from ccg_monitor.replay.recording import Recording
+from ccg_monitor.replay.selection import check_spacing, route, select
+
+
+def replay_log(path: Path, out: Path, options: Options) -> dict[str, Any]:
+    """Replay a log into ``out`` and return its summary. What a user can put right raises ``InputError``."""
+    values = options.parameters.values
+    with closing(open_log(path, Config.from_values(values).period)) as log:
+        selection = select(log, values)
+        config = selection.config
+        monitor = Monitor(config)
+        if config.learning.file:
+            load_model(monitor, config.learning.file)
+        topics, requests = zip(*route(log, config, Feed(monitor).topics), strict=True)
+        check_spacing(log, config, requests[:2])
+        stream = log.read(requests)
+        with drafting(out) as draft, ExitStack() as files:
+            recording = Recording(monitor, draft, files, options, stream.start)
+            if options.progress:
+                recording.progress = _progress_bar(path.name, stream, options.until, files)
+            Player(monitor, topics, recording).play(stream, options.until)
+            about = {
+                "log": str(path),
+                "notes": list(selection.notes),
+                "warnings": [*options.parameters.warnings, *log.warnings],
+                **({} if log.kind == "bag" else {"clock": "stamp"}),
+            }
+            summary = recording.finish(about)
+        if options.save_model:
+            save_model(monitor, options.save_model)
+    return summary
+
+
+def _progress_bar(name: str, stream: Stream, until: float | None, files: ExitStack) -> Callable[[float], None]:
+    from tqdm import tqdm
+
+    ends = [end for end in (until, stream.end and (stream.end - stream.start) / SECOND) if end]
+    shape = "{l_bar}{bar}| {n:.0f}/{total:.0f} s [{elapsed}<{remaining}]" if ends else "{desc}: {n:.0f} s [{elapsed}]"
+    bar = files.enter_context(tqdm(desc=name, total=min(ends, default=None), bar_format=shape, leave=False))
+
+    def advance(time: float) -> None:
+        bar.update(min(time, bar.total or time) - bar.n)
+
+    return advance

@@ -1,0 +1,198 @@
+"""What is counted during a replay, in memory that does not grow with the log."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.monitor.results import Audit, Verdict
+from ccg_monitor.reach.tubes import PlanarTube, Tube
+from ccg_monitor.safety.finding import Status
+
+MOST_EVENTS = 500
+MOST_CAUSES = 100
+MOST_AUDITS = 2048
+ALARMS = (Status.WARNING, Status.UNSAFE)
+PAUSE = 0.5  # seconds of passing commands that end one intervention of the guard
+
+Item = TypeVar("Item")
+
+
+class Thinned(Generic[Item]):
+    """Evenly spaced items of a stream: whenever there are too many, every other one goes."""
+
+    def __init__(self, most: int) -> None:
+        self.items: list[Item] = []
+        self._most, self._stride, self._seen = most, 1, 0
+
+    def wants(self) -> bool:
+        """Count an item, and tell whether it is one to ``add``."""
+        self._seen += 1
+        return (self._seen - 1) % self._stride == 0
+
+    def add(self, item: Item) -> None:
+        self.items.append(item)
+        if len(self.items) > self._most:
+            self.items, self._stride = self.items[::2], 2 * self._stride
+
+
+@dataclass
+class Events(Generic[Item]):
+    """The first events, and how many there were in all."""
+
+    listed: list[Item] = field(default_factory=list)
+    count: int = 0
+
+    def add(self, event: Item) -> Item:
+        self.count += 1
+        if len(self.listed) < MOST_EVENTS:
+            self.listed.append(event)
+        return event
+
+
+@dataclass
+class Alarm:
+    """An unbroken run of warning and unsafe. Status and reason are those of its worst moment."""
+
+    start: float
+    end: float
+    status: str
+    reason: str
+    margin: float = math.inf
+    time_to_violation: float = math.inf  # when it was raised
+
+
+@dataclass
+class Violation:
+    """The measured state broke a constraint. ``before`` is the status in the period before that."""
+
+    time: float
+    cause: str
+    before: str
+    lead_time: float | None  # how long an alarm had been on; None if none was
+
+
+@dataclass
+class Intervention:
+    """A run of commands that the guard would not have passed. Action and reason go with the least scale."""
+
+    start: float
+    end: float
+    action: str
+    scale: float
+    reason: str
+
+
+def cause_of(reason: str) -> str:
+    return reason.partition(": ")[0]
+
+
+def half_widths(tube: Tube) -> Array:
+    """Return (K + 1, n) half-widths; for a ground robot one column, the polygon's perimeter over 2π."""
+    if isinstance(tube, PlanarTube):
+        edges = tube.polygons - np.roll(tube.polygons, 1, axis=1)
+        return np.hypot(edges[..., 0], edges[..., 1]).sum(axis=1, keepdims=True) / math.tau
+    return tube.radii
+
+
+class Tally:
+    """Times are seconds since the log's first message."""
+
+    def __init__(self) -> None:
+        self.duration = 0.0
+        self.statuses = dict.fromkeys(Status, 0)
+        self.unknown_causes: Counter[str] = Counter()
+        self.unknown_reasons: dict[str, str] = {}  # an example of each cause, with its advice
+        self.alarms: Events[Alarm] = Events()
+        self.alarm: Alarm | None = None  # the one that is on
+        self.violations: Events[Violation] = Events()
+        self.warned = 0
+        self.tubes = 0
+        self.checked: Counter[bool] = Counter()  # by whether the robot moved
+        self.covered: Counter[bool] = Counter()
+        self.audits: Thinned[tuple[Array, Array, Array | None]] = Thinned(MOST_AUDITS)  # ahead, widths, naive errors
+        self.actions = {"pass": 0, "slow": 0, "stop": 0}
+        self.interventions: Events[Intervention] = Events()
+        self._intervention: Intervention | None = None
+        self._last = Status.UNKNOWN
+        self._last_contact = -math.inf
+
+    def contact(self, time: float, cause: str, quiet_time: float) -> None:
+        """Note that the state breaks a constraint. Call it before ``verdict``: an alarm raised now is too late."""
+        if time - self._last_contact > quiet_time:
+            lead_time = None if self.alarm is None else round(time - self.alarm.start, 9)
+            self.violations.add(Violation(time, cause, self._last.value, lead_time))
+            self.warned += lead_time is not None
+        self._last_contact = time
+
+    def verdict(self, time: float, verdict: Verdict) -> None:
+        self.duration, self._last = time, verdict.status
+        self.statuses[verdict.status] += 1
+        if verdict.status is Status.UNKNOWN:
+            cause = cause_of(verdict.reason)
+            if cause not in self.unknown_causes and len(self.unknown_causes) >= MOST_CAUSES:
+                cause = "other causes"
+            self.unknown_causes[cause] += 1
+            self.unknown_reasons.setdefault(cause, verdict.reason)
+        if verdict.status not in ALARMS:
+            self.alarm = None
+            return
+        status = verdict.status.value
+        alarm = self.alarm = self.alarm or self.alarms.add(
+            Alarm(time, time, status, verdict.reason, time_to_violation=verdict.time_to_violation)
+        )
+        if (status == "unsafe", -verdict.margin) > (alarm.status == "unsafe", -alarm.margin):
+            alarm.status, alarm.reason = status, verdict.reason
+        alarm.end, alarm.margin = time, min(alarm.margin, verdict.margin)
+
+    def audit(self, audit: Audit) -> None:
+        self.tubes += 1
+        if audit.covered is None:
+            return
+        self.checked[bool(audit.moving)] += 1
+        self.covered[bool(audit.moving)] += bool(audit.covered)
+        if audit.moving and self.audits.wants():
+            self.audits.add((audit.tube.times - audit.start, half_widths(audit.tube), audit.naive_errors))
+
+    def decision(self, time: float, action: str, scale: float, reason: str) -> None:
+        self.actions[action] += 1
+        current = self._intervention
+        if action == "pass":
+            if current and time - current.end > PAUSE:
+                self._intervention = None
+            return
+        if current is None:
+            current = self._intervention = self.interventions.add(Intervention(time, time, action, scale, reason))
+        if scale < current.scale:
+            current.action, current.scale, current.reason = action, scale, reason
+        current.end = time
+
+    def summary(self) -> dict[str, Any]:
+        ends = [widths[-1] for _, widths, _ in self.audits.items]
+        return {
+            "duration": self.duration,
+            "status_counts": {status.value: count for status, count in self.statuses.items()},
+            "unknown_reasons": dict(self.unknown_causes.most_common()),
+            "audit": {
+                "tubes": self.tubes,
+                "checked": self.checked.total(),
+                "covered": self.covered.total(),
+                "checked_moving": self.checked[True],
+                "covered_moving": self.covered[True],
+                "half_width": np.median(ends, axis=0).tolist() if ends else [],
+            },
+            "alarms": _listed(self.alarms),
+            "violations": {"warned": self.warned, **_listed(self.violations)},
+        }
+
+    def guard_summary(self) -> dict[str, Any]:
+        return {"commands": self.actions, "interventions": _listed(self.interventions)}
+
+
+def _listed(events: Events[Any]) -> dict[str, Any]:
+    return {"count": events.count, "first": [asdict(event) for event in events.listed]}
