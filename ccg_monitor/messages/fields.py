@@ -135,18 +135,14 @@ def _steps(path: str) -> tuple[tuple[str, str], ...]:
 
 def _holder(message: Any, path: str) -> tuple[Any, str | int]:
     """Return the object or array that holds a path's value, and the value's attribute or index in it."""
-    holder: Any = None
-    last: str | int = ""
+    keys: list[str | int] = []
     for name, index in _steps(path):
-        if holder is None:
-            holder = message
-        else:
-            holder = holder[last] if isinstance(last, int) else getattr(holder, last)
-        last = name
+        keys.append(name)
         if index:
-            holder = getattr(holder, name)
-            last = int(index) if index.isdecimal() else joint_names(message).index(index.strip("'\""))
-    return holder, last
+            keys.append(int(index) if index.isdecimal() else joint_names(message).index(index.strip("'\"")))
+    for key in keys[:-1]:
+        message = message[key] if isinstance(key, int) else getattr(message, key)
+    return message, keys[-1]
 
 
 def _walk(value: Any, path: str) -> Iterator[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 from ccg_monitor.arrays import Array
@@ -69,6 +70,10 @@ class Grid(Observation):
     cells: Array  # (rows, columns) of 0 to 100, negative where unknown; x runs along a row
     resolution: float
     origin: Array  # (4, 4) from the corner of the first cell to `frame`
+
+    @cached_property
+    def is_blank(self) -> bool:
+        return bool(self.cells.max(initial=-1) < 0)
 
 
 @dataclass(frozen=True)

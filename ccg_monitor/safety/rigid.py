@@ -41,7 +41,7 @@ def from_quaternion(translation: Sequence[float], quaternion: Sequence[float]) -
     )
 
 
-def from_mount(mount: Sequence[float]) -> Array:
+def from_mount(mount: Sequence[float] | Array) -> Array:
     """Return the motion of ``[x, y, yaw]`` or ``[x, y, z, roll, pitch, yaw]``, with angles about fixed axes."""
     x, y, z, *angles = mount if len(mount) == 6 else (mount[0], mount[1], 0.0, 0.0, 0.0, mount[2])
     (cr, cp, cy), (sr, sp, sy) = ([function(angle / 2) for angle in angles] for function in (math.cos, math.sin))

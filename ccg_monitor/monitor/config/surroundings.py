@@ -21,20 +21,19 @@ MAX_SOURCES = 32
 MAX_ZONES = 256
 MAX_FOOTPRINT_CORNERS = 64
 MAX_ZONE_CORNERS = 1024
-Floats = tuple[float, ...]
 
 
-def _polygon(description: str, corners: int) -> Floats:
-    default: Floats = setting("floats", (), description, low=-1e8, high=1e8, longest=2 * corners, live=True)
+def _polygon(description: str, corners: int) -> tuple[float, ...]:
+    default: tuple[float, ...] = setting("floats", (), description, low=-1e8, high=1e8, longest=2 * corners, live=True)
     return default
 
 
 @dataclass(frozen=True)
 class LimitsConfig:
-    lower: Floats = setting(
+    lower: tuple[float, ...] = setting(
         "floats", (), "Least value of each state field, or `-.inf` (`linear`).", low=-math.inf, high=math.inf, live=True
     )
-    upper: Floats = setting(
+    upper: tuple[float, ...] = setting(
         "floats",
         (),
         "Greatest value of each state field, or `.inf` (`linear`).",
@@ -42,10 +41,10 @@ class LimitsConfig:
         high=math.inf,
         live=True,
     )
-    normals: Floats = setting(
+    normals: tuple[float, ...] = setting(
         "floats", (), "Half-spaces `normal · state ≤ offset`, row after row (`linear`).", live=True
     )
-    offsets: Floats = setting("floats", (), "The offset of each half-space.", longest=64, live=True)
+    offsets: tuple[float, ...] = setting("floats", (), "The offset of each half-space.", longest=64, live=True)
     speed: float = setting("float", 0.0, "Greatest speed in m/s (`planar`). 0: no limit.", low=0.0, live=True)
     turn_rate: float = setting("float", 0.0, "Greatest turn rate in rad/s (`planar`). 0: no limit.", low=0.0, live=True)
 
@@ -83,13 +82,13 @@ class LimitsConfig:
 @dataclass(frozen=True)
 class FootprintConfig:
     radius: float = setting("float", 0.15, "Radius of a round body, in metres.", low=0.0, high=100.0, live=True)
-    points: Floats = _polygon(
+    points: tuple[float, ...] = _polygon(
         "Polygon `[x1, y1, x2, y2, ...]` in the body frame. It replaces the radius.", MAX_FOOTPRINT_CORNERS
     )
     frame: str = setting(
         "str", "", "The body's tf frame. Empty: the odometry's child frame, else `base_link` or `base_footprint`."
     )
-    mask: Floats = _polygon(
+    mask: tuple[float, ...] = _polygon(
         "Polygon in the body frame. Returns inside it are the robot's own and are ignored.", MAX_FOOTPRINT_CORNERS
     )
     mask_inside: bool = setting("bool", False, "Ignore returns inside the footprint itself.", live=True)
@@ -106,7 +105,7 @@ class SourceConfig:
         high=1e6,
         live=True,
     )
-    mount: Floats = setting(
+    mount: tuple[float, ...] = setting(
         "floats",
         (),
         "The sensor's `[x, y, yaw]` or `[x, y, z, roll, pitch, yaw]` on the body. Empty: from tf.",
@@ -125,7 +124,7 @@ class SourceConfig:
         choices=("unknown", "free"),
         live=True,
     )
-    ignore_angles: Floats = setting(
+    ignore_angles: tuple[float, ...] = setting(
         "floats",
         (),
         "Sectors `[from, to, ...]` of a scan, anticlockwise in radians, whose beams carry no information.",
@@ -163,8 +162,8 @@ class ScanConfig(SourceConfig):
 
 @dataclass(frozen=True)
 class ZoneConfig:
-    keep_out: Floats = _polygon("Polygon `[x1, y1, ...]` that the body must stay out of.", MAX_ZONE_CORNERS)
-    keep_in: Floats = _polygon("Polygon `[x1, y1, ...]` that the body must stay inside.", MAX_ZONE_CORNERS)
+    keep_out: tuple[float, ...] = _polygon("Polygon `[x1, y1, ...]` that the body must stay out of.", MAX_ZONE_CORNERS)
+    keep_in: tuple[float, ...] = _polygon("Polygon `[x1, y1, ...]` that the body must stay inside.", MAX_ZONE_CORNERS)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,96 @@
+"""When a tube may pass although it comes too close: a robot that is already too close must be able to leave."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.reach.tubes import PlanarTube
+from ccg_monitor.safety.body import Body
+from ccg_monitor.safety.hazards import Hazard
+from ccg_monitor.safety.obstacles import Obstacles, distinct
+from ccg_monitor.safety.polygons import as_complex, following, unit
+from ccg_monitor.safety.regions import Region, signed_distance
+from ccg_monitor.safety.sweep import Sweep
+
+DIP = 0.003  # metres that a path may close in before it moves away: the noise in a predicted start
+ROUNDING = 1e-6
+CREEP = 0.1  # metres that a tube which touches something may run alongside it
+GAIN = 0.05  # share of a longer path by which it must move away
+DRIFT = 0.02  # share of its length by which a path along a wall may close in, up to MOST_DRIFT metres
+MOST_DRIFT = 0.01
+SPACING = 0.01  # metres between the points that stand for an edge
+_SHARES = np.linspace(0.0, 1.0, 20) ** 2  # of the path's length; dense at the start, where the clearance is least
+
+
+class Escape:
+    """The centre path of a tube, at poses spread along its length."""
+
+    def __init__(self, body: Body, tube: PlanarTube) -> None:
+        self._body = body
+        path, yaw = as_complex(tube.centers[:, :2]), tube.centers[:, 2]
+        travel = np.concatenate(([0.0], np.cumsum(np.abs(np.diff(path)) + body.arm * np.abs(np.diff(yaw)) + 1e-12)))
+        self._length = float(travel[-1])
+        self._origins = np.interp(_SHARES * self._length, travel, path)[:, None]
+        self._turns = np.exp(1j * np.interp(_SHARES * self._length, travel, yaw))[:, None]
+
+    def excuses(self, hazard: Hazard, sweep: Sweep, padding: float) -> bool:
+        """Tell whether all that the sweep comes within ``padding`` of is excused.
+
+        A point is excused if the centre path ends no closer to it and never dips towards it, provided that the body
+        is within the padding already or the tube does not touch it. Points further along a wall do come closer. They
+        are excused if they come no closer than the wall is now, and the tube does not touch them.
+        """
+        if hazard.region is not None and self._has_entered(hazard.region):
+            return self._leaves(hazard.region, hazard.obstacles, padding)
+        if hazard.region is None and hazard.obstacles.ends is not None:
+            points = self._beam_points(hazard.obstacles.starts, hazard.obstacles.ends)
+        else:
+            points = sweep.within(hazard.obstacles.sampled(sweep.center, sweep.reach + padding, SPACING), padding)
+        if not len(points):
+            return True
+        now, end = self._clearances(points, [0, -1])
+        drift = min(DRIFT * self._length, MOST_DRIFT)
+        wall = now.min() - drift if now.min() < padding else padding
+        if ((end < now - ROUNDING) & (end < wall)).any():
+            return False
+        least = self._clearances(points, slice(None)).min(axis=0)
+        receding = (least >= now - DIP) & (end >= now - ROUNDING)
+        gaining = (end - now >= GAIN * min(self._length, 1.0)) | (self._length <= CREEP)
+        free = receding & gaining & (now < padding + SPACING)
+        passing = ~free & (receding | ((least >= wall) & (wall < padding)))
+        return all(
+            sweep.margin(points[chosen], needed, needed) >= needed
+            for chosen, needed in ((~free & ~passing, padding), (passing, ROUNDING))
+        )
+
+    def _clearances(self, points: Obstacles, poses: slice | list[int]) -> Array:
+        local = (points.starts - self._origins[poses]) * self._turns[poses].conj()
+        return self._body.signed_distance(local) - points.radius
+
+    def _beam_points(self, starts: Array, ends: Array) -> Obstacles:
+        """Return the nearest and furthest places of an obstacle on beams that are too close: it is not in the body."""
+        back, directions = self._turns[0].conj(), unit(ends - starts)
+        exits = self._body.exits((starts - self._origins[0]) * back, directions * back)
+        points = np.concatenate((starts + exits * directions, ends[np.abs(ends - starts) > exits]))
+        return Obstacles(points[distinct(points)])
+
+    def _outline(self, poses: slice) -> Array:
+        """Return points round the body at each pose. Those of a round body do not turn with it."""
+        body = self._body
+        if body.round:
+            return self._origins[poses] + body.outline[::2]
+        edges = Obstacles(body.corners, following(body.corners))
+        outline = edges.sampled(0j, 2 * body.reach, body.reach / 4).starts
+        return self._origins[poses] + self._turns[poses] * outline
+
+    def _has_entered(self, region: Region) -> bool:
+        return bool(region.forbids(self._outline(slice(0, 1))).any())
+
+    def _leaves(self, region: Region, edges: Obstacles, padding: float) -> bool:
+        """Tell whether the outline gets no deeper into the padded region, neither at its deepest nor on average."""
+        depths = np.maximum(padding - signed_distance(region, edges, self._outline(slice(None))), 0.0)
+        return all(
+            depth.max() <= depth[0] + DIP and depth[-1] <= depth[0] + ROUNDING
+            for depth in (depths.max(axis=1), depths.mean(axis=1))
+        )

@@ -1,0 +1,103 @@
+"""Limits on numbers: the bounds and half-spaces of a state vector, and a ground robot's speeds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.reach.tubes import LinearTube, PlanarTube
+
+
+@dataclass(frozen=True)
+class Slacks:
+    """How far a tube and its centre are from breaking each of L limits, at T times between which they are linear."""
+
+    causes: Sequence[str]
+    times: Array  # (T,)
+    tube: Array  # (T, L)
+    center: Array  # (T, L)
+
+    def contact_times(self) -> Array:
+        """Return when the tube first breaks each limit; infinite if it does not."""
+        broken, columns = self.tube < 0, np.arange(self.tube.shape[1])
+        row = broken.argmax(axis=0)
+        earlier = np.maximum(row - 1, 0)
+        before, after = self.tube[earlier, columns], self.tube[row, columns]
+        share = np.divide(before, before - after, out=np.zeros(len(row)), where=row > 0)
+        times = self.times[earlier] + share * (self.times[row] - self.times[earlier])
+        return np.where(broken.any(axis=0), times, math.inf)
+
+    def refused(self) -> Array:
+        """Tell which limits the tube breaks, other than those that it starts beyond and its centre moves back to."""
+        recovering = (self.tube[0] < 0) & (self.center >= self.center[0] - 1e-12).all(axis=0)
+        refused: Array = (self.tube < 0).any(axis=0) & ~recovering
+        return refused
+
+
+def linear_slacks(
+    tube: LinearTube,
+    names: Sequence[str],
+    bounds: tuple[Sequence[float], Sequence[float]],
+    offsets: Sequence[float],
+    angles: Sequence[str],
+) -> Slacks:
+    """Return the slacks of lower and upper bounds, and of the half-spaces ``tube.normals · state ≤ offsets``.
+
+    A half-space's slack is the distance from its plane. An angle counts in the turn that is nearest its bounds.
+    """
+    count = tube.centers.shape[1]
+    lower = np.array(bounds[0] or [-math.inf] * count)
+    upper = np.array(bounds[1] or [math.inf] * count)
+    centers = tube.centers.copy()
+    for index, name in enumerate(names):
+        if name in angles and upper[index] - lower[index] < 2 * math.pi:
+            middle = (lower[index] + upper[index]) / 2
+            centers[:, index] -= 2 * math.pi * round((centers[0, index] - middle) / (2 * math.pi))
+    lengths = np.linalg.norm(tube.normals, axis=1)
+    center = np.hstack((centers - lower, upper - centers, (np.array(offsets) - centers @ tube.normals.T) / lengths))
+    radii = np.hstack((tube.radii, tube.radii, tube.normal_radii / lengths))
+    causes = [f"{name} below limits.lower" for name in names] + [f"{name} above limits.upper" for name in names]
+    causes += [f"state beyond half-space {row} of limits.normals" for row in range(len(offsets))]
+    kept = np.flatnonzero(np.isfinite(center[0]))
+    center = center[:, kept]
+    times = np.interp(np.arange(2 * len(center) - 1) / 2, np.arange(len(center)), tube.times)
+    dips = _dips(center)
+    return Slacks([causes[i] for i in kept], times, _halved(center - radii[:, kept], dips), _halved(center, dips))
+
+
+def _dips(slacks: Array) -> Array:
+    """Return how far each slack may fall below its values at the ends of each step, as a smooth signal would.
+
+    That happens only next to a row that is lower than both its neighbours. The parabola through the three tells.
+    """
+    dips = np.full((len(slacks) - 1, slacks.shape[1]), -math.inf)
+    falling, rising = slacks[:-2] - slacks[1:-1], slacks[2:] - slacks[1:-1]
+    row, column = np.nonzero((falling >= 0) & (rising >= 0) & (falling != rising))
+    falling, rising = falling[row, column], rising[row, column]
+    np.maximum.at(dips, (row + (falling > rising), column), (falling - rising) ** 2 / (8 * (falling + rising)))
+    return dips
+
+
+def _halved(slacks: Array, dips: Array) -> Array:
+    """Return the slacks at the rows and half way between them."""
+    result = np.repeat(slacks, 2, axis=0)[:-1]
+    result[1::2] = np.minimum((slacks[:-1] + slacks[1:]) / 2, np.minimum(slacks[:-1], slacks[1:]) - dips)
+    return result
+
+
+def speed_slacks(tube: PlanarTube, speed: float, turn_rate: float) -> Slacks:
+    """Return the slacks of the limits that are not 0. A step's speed counts from the step's start."""
+    causes, columns = [], []
+    both = np.abs(tube.velocities) + np.array([tube.velocity_radii, np.zeros_like(tube.velocity_radii)])
+    if speed:
+        causes.append("speed above limits.speed")
+        columns.append(speed - np.hypot(both[..., 0], both[..., 1]))
+    if turn_rate:
+        causes.append("turn rate above limits.turn_rate")
+        columns.append(turn_rate - both[..., 2])
+    outer, center = np.repeat(np.stack(columns, axis=2), 2, axis=1)
+    return Slacks(causes, np.repeat(tube.times, 2)[1:-1], outer, center)
