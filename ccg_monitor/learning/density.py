@@ -100,7 +100,7 @@ class HighestDensityRegion:
             left = np.flatnonzero(np.diff(heights >= level))
             return grid[left] + (level - heights[left]) / (heights[left + 1] - heights[left]) * np.diff(grid)[left]
 
-        low, high = max(heights[0], heights[-1]) + 1.0, float(logsumexp(self._peaks))
+        low, high = float(heights[[0, -1]].max()) + 1.0, float(logsumexp(self._peaks))
         for _ in range(50):
             level = (low + high) / 2
             gaps = (np.concatenate([[-np.inf], ends(level), [np.inf]]).reshape(-1, 2, 1) - means) / sigmas

@@ -22,13 +22,26 @@ class Parts(NamedTuple):
     bounded: Array  # (n, γ)
     gaussian: Array  # (n, r), of full column rank
 
+    def region(self, steps: int, risk: float) -> CMCG:
+        """The sequences whose ξ, all taken together, lie in one χ² ball."""
+        count = self.gaussian.shape[1] * steps
+        generators = np.kron(np.hstack([self.bounded, ball_radius(count, risk) * self.gaussian]), np.eye(steps))
+        balls = Balls.join([Balls.single(self.bounded.shape[1] * steps), Balls.single(count, 2)])
+        return CMCG.from_flat(CCG._of(np.repeat(self.mean, steps), generators, balls), (len(self.mean), steps))
+
 
 class Noise(ABC):
     """A disturbance whose random part is drawn afresh at each step. A bounded part may be anything within its bound."""
 
+    _surrogates: tuple[str, ...] = ("mixed",)
+
     @abstractmethod
     def _parts(self, n: int) -> Parts:
         """The noise on n states."""
+
+    def _surrogate(self, name: str, n: int, steps: int, risk: float) -> Parts:
+        """One of its convex descriptions. Either its Gaussian part or its bound spends the risk, never both."""
+        return self._parts(n)
 
     def envelope(self, n: int) -> tuple[Array, Array, Array]:
         """(mean, bound, sigma) on each of ``n`` states.
@@ -43,13 +56,8 @@ class Noise(ABC):
 
         It is the highest density region for Gaussian and for uniform noise, and their sum for mixed noise.
         """
-        mean, bounded, gaussian = self._parts(checks.whole("n", n, 1))
-        times = np.eye(checks.whole("steps", steps, 1))
-        count = gaussian.shape[1] * steps
-        radius = ball_radius(count, 1 - checks.probability("confidence", confidence))
-        generators = np.kron(np.hstack([bounded, radius * gaussian]), times)
-        balls = Balls.join([Balls.single(bounded.shape[1] * steps), Balls.single(count, 2)])
-        return CMCG.from_flat(CCG._of(np.repeat(mean, steps), generators, balls), (n, steps))
+        risk = 1 - checks.probability("confidence", confidence)
+        return self._parts(checks.whole("n", n, 1)).region(checks.whole("steps", steps, 1), risk)
 
     def sample(self, n: int, count: int, rng: Any = None) -> Array:
         """``count`` draws on ``n`` states, a row each; a bounded part is uniform. ``rng`` is a generator or a seed."""
@@ -57,6 +65,12 @@ class Noise(ABC):
         rng, count = np.random.default_rng(rng), checks.whole("count", count)
         beta = rng.uniform(-1.0, 1.0, (count, bounded.shape[1]))
         return mean + beta @ bounded.T + rng.standard_normal((count, gaussian.shape[1])) @ gaussian.T
+
+
+def as_noise(noise: Any) -> Noise:
+    if not isinstance(noise, Noise):
+        raise InputError(f"noise must be a GaussianNoise, BoundedNoise, MixedNoise or MixtureNoise, not {noise!r}")
+    return noise
 
 
 class _Spread:
@@ -132,7 +146,7 @@ class MixtureNoise(Noise):
         self, weights: Any, means: Any, sigma: Any = None, *, covariance: Any = None, surrogate: str = "tighter"
     ) -> None:
         checks.choice("surrogate", surrogate, "tighter", "mvee", "mixed")
-        self._surrogate = surrogate
+        self._surrogates = ("mvee", "mixed") if surrogate == "tighter" else (surrogate,)
         weights = checks.shaped("weights", checks.nonnegative("weights", weights), None)
         if not weights.size or not weights.all():
             raise InputError("weights must be positive, one for each component")
@@ -171,9 +185,11 @@ class MixtureNoise(Noise):
             cover = cover + (vectors * np.maximum(values, 0.0)) @ vectors.T
         return Parts(mean, bounded[:, bounded.any(axis=0)], checks.square_root("covariance", cover))
 
-    def _box(self, n: int, steps: int, confidence: float) -> Parts:
-        """The hull of each state's own highest density region. All states share the risk of a step."""
-        mixture, risk = self._mixture(n), split_risk(confidence, steps) / n
+    def _surrogate(self, name: str, n: int, steps: int, risk: float) -> Parts:
+        """For "mvee", the hull of each state's own highest density region. The states share the risk of a step."""
+        if name == "mixed":
+            return self._parts(n)
+        mixture, risk = self._mixture(n), split_risk(1 - risk, steps) / n
         box = CCG.box(*np.transpose([mixture.marginal_hull(state, risk) for state in range(n)]))
         return Parts(box.center, box.generators, np.empty((n, 0)))
 
@@ -186,7 +202,7 @@ class MixtureNoise(Noise):
 
         With the surrogate ``"mixed"`` it is the region of that mixed noise.
         """
-        if self._surrogate == "mixed":
+        if "mvee" not in self._surrogates:
             return super().region(n, steps, confidence)
         risk = split_risk(confidence, checks.whole("steps", steps, 1))
         ellipsoid = HighestDensityRegion(self._mixture(n), risk).enclosing_ellipsoid()

@@ -2,6 +2,7 @@
 
 from ccg_monitor.sets.ccg import CCG
 from ccg_monitor.sets.cmcg import CMCG
+from ccg_monitor.sets.plotting import plot
 from ccg_monitor.sets.probabilistic import (
     ProbabilisticMatrixZonotope,
     ProbabilisticZonotope,
@@ -9,6 +10,7 @@ from ccg_monitor.sets.probabilistic import (
     box_to_ball_ratio,
 )
 from ccg_monitor.sets.solvers import SolverError
+from ccg_monitor.sets.wrapping import gaussian_gap_bound, product_error, wrapping_error
 
 __all__ = [
     "CCG",
@@ -18,4 +20,8 @@ __all__ = [
     "SolverError",
     "box_radius",
     "box_to_ball_ratio",
+    "gaussian_gap_bound",
+    "plot",
+    "product_error",
+    "wrapping_error",
 ]

@@ -162,7 +162,12 @@ class CCG(ConvexSet):
     @cached_property
     def _tied(self) -> Array:
         """The mask of the groups that a constraint touches."""
-        return self._balls.closure(self._matrix.any(axis=0))
+        return self._balls.closure(np.count_nonzero(self._matrix, axis=0) > 0)
+
+    @cached_property
+    def _plain(self) -> Array:
+        """The mask of the coefficients that may be anything in [−1, 1], whatever the others are."""
+        return self._balls.box & ~self._tied if len(self._target) else self._balls.box
 
     @cached_property
     def _inside(self) -> Array | None:

@@ -11,6 +11,7 @@ from ccg_monitor.errors import InputError
 from ccg_monitor.sets import checks
 from ccg_monitor.sets.balls import Balls
 from ccg_monitor.sets.ccg import CCG, Groups, as_ccg
+from ccg_monitor.sets.convex import ConvexSet
 from ccg_monitor.sets.product import multiply
 
 
@@ -110,8 +111,12 @@ class CMCG:
 
     def interval_hull(self) -> tuple[Array, Array]:
         """(lower, upper) of each entry; (+∞, −∞) if the set is empty. Exact."""
-        axes = np.eye(self._center.size).reshape(-1, *self.shape)
-        return -self._support(-axes).reshape(self.shape), self._support(axes).reshape(self.shape)
+        lower, upper = _Entries(self).interval_hull()
+        return lower.reshape(self.shape), upper.reshape(self.shape)
+
+    def outline(self, axes: Any = (0, 1), *, sides: int = 64) -> Array:
+        """`CCG.outline`, with about ``sides`` sides, of two entries. ``axes`` count the entries row after row."""
+        return _Entries(self).outline(axes, sides=sides)
 
     def is_empty(self) -> bool:
         """Whether it holds no matrix."""
@@ -160,8 +165,8 @@ class CMCG:
         """An outer set of {Θ z : z in vectors}, also written ``set @ vectors``. Exact if either is a single point.
 
         It keeps both operands' constraints, and has (m₁ + 1)(m₂ + 1) − 1 generators. ``ball_block`` says how the
-        product of two balls is enclosed: in one ``"ball"``, or in the paper's ``"box"``. ``tighten`` scales the bilinear
-        blocks by `CCG.coefficient_bounds`, at the cost of its convex programs.
+        product of two balls is enclosed: in one ``"ball"``, or in the paper's ``"box"``. ``tighten`` scales the
+        bilinear blocks by `CCG.coefficient_bounds`, at the cost of its convex programs.
         """
         checks.choice("ball_block", ball_block, "ball", "box")
         return multiply(self.flatten(), as_ccg("vectors", vectors, self.shape[1]), ball_block == "box", tighten)
@@ -169,6 +174,20 @@ class CMCG:
     __matmul__ = multiply
     __rmatmul__ = linear_map
     __add__ = __radd__ = minkowski_sum
+
+
+class _Entries(ConvexSet):
+    """A CMCG as vectors, through its own support function: a learned set is not written out for this."""
+
+    def __init__(self, matrices: CMCG) -> None:
+        self._matrices = matrices
+
+    @property
+    def dimension(self) -> int:
+        return self._matrices.center.size
+
+    def _support(self, directions: Array) -> Array:
+        return self._matrices._support(directions.reshape(-1, *self._matrices.shape))
 
 
 def as_cmcg(name: str, value: Any, rows: int | None = None, columns: int | None = None) -> CMCG:

@@ -29,6 +29,6 @@ def reduce_generators(generators: Array, balls: Balls, budget: int) -> tuple[Arr
     parts = [Balls.single(blocks[0].shape[1])]
     for label in kept[kept >= len(singles)] - len(singles):
         block, p = generators[:, balls.labels == label], balls.norms[label]
-        blocks.append(np.linalg.qr(block.T, mode="r").T if p == 2 else block)
+        blocks.append(np.transpose(np.linalg.qr(block.T, mode="r")) if p == 2 else block)
         parts.append(Balls.single(blocks[-1].shape[1], p))
     return np.hstack(blocks), Balls.join(parts)

@@ -130,7 +130,7 @@ def _solve_conic(
     constraints = [matrix @ beta == target]
     if balls.box.any():
         constraints.append(cp.abs(beta[np.flatnonzero(balls.box)]) <= limit)
-    constraints += [cp.pnorm(beta[indices], p) <= limit for indices, p in balls]
+    constraints += [cp.pnorm(beta[indices], p) <= limit for indices, p in balls]  # type: ignore[arg-type]
     problem = cp.Problem(cp.Minimize(limit if objective is None else -objective @ beta), constraints)
     try:
         with warnings.catch_warnings():

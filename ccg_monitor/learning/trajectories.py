@@ -1,0 +1,98 @@
+"""Trajectories as the two sides of the data equation X₊ = Θ M + W, and their least-squares fit."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.errors import InputError
+from ccg_monitor.sets import checks
+
+# Below this ratio of singular values, of columns scaled alike, a direction is rounding and not excitation.
+RANK_TOLERANCE = 1e-11
+
+
+class Data(NamedTuple):
+    """A row per transition."""
+
+    regressors: Array  # (T, p): state, input, and 1 if there is an offset
+    targets: Array  # (T, n): the next state
+    offset: bool
+
+    def rows(self, selection: slice) -> Data:
+        return Data(self.regressors[selection], self.targets[selection], self.offset)
+
+
+class Fit(NamedTuple):
+    """Least squares in whitened coordinates: regressors · whitener = basis, which has orthonormal columns."""
+
+    estimate: Array  # (n, p)
+    residuals: Array  # (T, n)
+    basis: Array  # (T, p)
+    whitener: Array  # (p, p), W with W Wᵀ = S⁻¹
+    dual: Array  # (p, p), W⁻ᵀ
+    rounding: Array  # (n,) bound on the floating-point error in one transition
+
+
+def stack(states: Any, inputs: Any, offset: bool) -> Data:
+    """The transitions of one trajectory, or of a list of them."""
+    if not _several(states):
+        pieces = [_transitions(states, inputs, "")]
+    else:
+        inputs = [None] * len(states) if inputs is None else inputs
+        if not isinstance(inputs, list | tuple | np.ndarray) or len(inputs) != len(states):
+            raise InputError(f"inputs must be a list of {len(states)} trajectories, as states is")
+        pieces = [_transitions(x, u, f"[{i}]") for i, (x, u) in enumerate(zip(states, inputs, strict=True))]
+    for column, name in ((0, "states"), (1, "inputs")):
+        if len({piece[column].shape[1] for piece in pieces}) > 1:
+            raise InputError(f"{name} must have the same number of columns in every trajectory")
+    regressors = [np.concatenate([x[:-1], u, np.ones((len(u), int(offset)))], axis=1) for x, u in pieces]
+    return Data(np.concatenate(regressors), np.concatenate([x[1:] for x, _ in pieces]), offset)
+
+
+def _several(states: Any) -> bool:
+    if isinstance(states, np.ndarray):
+        return states.ndim == 3 and len(states) > 0
+    return isinstance(states, list | tuple) and len(states) > 0 and checks.numbers("states", states[0]).ndim == 2
+
+
+def _transitions(states: Any, inputs: Any, index: str) -> tuple[Array, Array]:
+    x = _table(f"states{index}", states)
+    if len(x) < 2 or not x.shape[1]:
+        raise InputError(f"states{index} must have a row per sample, at least two, not the shape {x.shape}")
+    u = np.empty((len(x) - 1, 0)) if inputs is None else _table(f"inputs{index}", inputs)
+    if len(u) != len(x) - 1:
+        raise InputError(
+            f"inputs{index} must have one row fewer than states{index}: rows are samples, (T, m) and (T + 1, n), "
+            f"but the shapes are {u.shape} and {x.shape}"
+        )
+    return x, u
+
+
+def _table(name: str, value: Any) -> Array:
+    table = checks.numbers(name, value)
+    if table.ndim not in (1, 2):
+        raise InputError(f"{name} must have a row per sample, not the shape {table.shape}")
+    return table[:, None] if table.ndim == 1 else table
+
+
+def least_squares(data: Data) -> Fit:
+    """The fit, or an error that names the fields which the data leave undetermined."""
+    regressors, targets = data.regressors, data.targets
+    count, p = regressors.shape
+    peaks = np.abs(regressors).max(axis=0, initial=0.0)
+    scale = np.where(peaks > 0, peaks, 1.0)
+    basis, spread, frame = np.linalg.svd(regressors / scale, full_matrices=count < p)
+    if count < p or spread[-1] <= RANK_TOLERANCE * spread[0]:
+        n, rank = targets.shape[1], np.count_nonzero(spread > RANK_TOLERANCE * spread.max(initial=0.0))
+        names = [f"states[:, {i}]" for i in range(n)] + [f"inputs[:, {i}]" for i in range(p - n - data.offset)]
+        unexcited = np.array([*names, "the offset"][:p])[np.linalg.norm(frame[rank:], axis=0) > 1e-4]
+        cause = f"{count} transitions are too few for {p} regressors" if count < p else "zero, or tied to each other"
+        raise InputError(f"the data cannot determine the model; not excited: {', '.join(unexcited)} ({cause})")
+    whitener = frame.T / spread / scale[:, None]
+    estimate = (targets.T @ basis) @ whitener.T
+    rounding = 64 * np.finfo(float).eps * (np.abs(estimate) @ peaks + np.abs(targets).max(axis=0))
+    dual = frame.T * spread * scale[:, None]
+    return Fit(estimate, targets - regressors @ estimate.T, basis, whitener, dual, rounding)
