@@ -16,10 +16,10 @@ Timed = TypeVar("Timed", bound=tuple[Any, ...])
 
 @dataclass(frozen=True)
 class Request:
-    """A topic to read. The other fields matter to tables only."""
+    """A topic to read. The other fields are for tables and ULog."""
 
     topic: str
-    columns: tuple[str, ...] = ()  # empty: all, row by row
+    columns: tuple[str, ...] = ()
     time: tuple[str, ...] = ()  # empty: detected
     held: bool = False  # a value stays in force through empty cells, as a command does
     metric: bool = False  # convert columns whose names say degrees or millimetres
@@ -57,6 +57,10 @@ class Log(ABC):
 
     @abstractmethod
     def read(self, requests: Sequence[Request]) -> Stream: ...
+
+    @abstractmethod
+    def survey(self) -> Iterator[tuple[str, int, Any]]:
+        """Yield the topic and time of every message, topic by topic or mixed, with the message if it is a ROS one."""
 
     def columns(self, topic: str) -> list[str]:
         """Return the column names of a table or a ULog topic."""

@@ -39,7 +39,7 @@ class ULogFile(Log):
         self._start, self._end = 2**63, 0
         for ulog in self._slices(None):
             for data in ulog.data_list:
-                topic = f"{data.name}_{data.multi_id}" if data.multi_id else data.name
+                topic = _topic(data)
                 self.types[topic] = "ulog"
                 self._numbers[topic] = data.msg_id
                 self._columns[topic] = [name for name in data.data if "_padding" not in name]
@@ -61,8 +61,16 @@ class ULogFile(Log):
         streams = [self._messages(position, request) for position, request in enumerate(requests)]
         return Stream(self._start * MICROSECOND, self._end * MICROSECOND, heapq.merge(*streams, key=itemgetter(0)))
 
+    def survey(self) -> Iterator[tuple[str, int, Any]]:
+        for ulog in self._slices(None):
+            for data in ulog.data_list:
+                times = data.data["timestamp"]
+                yield from (
+                    (_topic(data), time * MICROSECOND, None) for time in times[_plausible(times, ulog)].tolist()
+                )
+
     def _messages(self, position: int, request: Request) -> Iterator[Message]:
-        names, latest = request.columns or self._columns[request.topic], 0
+        names, latest = request.columns, 0
         for ulog in self._slices(self._numbers[request.topic]):
             for data in ulog.data_list:
                 times = data.data["timestamp"]
@@ -110,6 +118,10 @@ class ULogFile(Log):
         if ulog.file_corruption:
             self.warn(f"{self.path.name} is damaged or torn; the parts that are whole are read")
         return ulog
+
+
+def _topic(data: Any) -> str:
+    return f"{data.name}_{data.multi_id}" if data.multi_id else str(data.name)
 
 
 def _plausible(times: Any, ulog: ULog) -> Any:

@@ -81,11 +81,12 @@ def _run_all(tasks: Sequence[Outcome], options: Options, jobs: int) -> Iterator[
                 process.start()
                 running[receiver] = task, process
                 sender.close()
+            ready: Any
             for ready in wait(list(running)):
                 task, process = running[ready]
                 outcome = None
                 with suppress(EOFError):
-                    outcome = ready.recv()  # type: ignore[union-attr]
+                    outcome = ready.recv()
                 process.join()
                 del running[ready]
                 yield outcome or replace(task, error=f"its process ended with status {process.exitcode}")

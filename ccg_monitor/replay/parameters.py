@@ -161,7 +161,7 @@ def _value(key: str, node: yaml.Node) -> Any:
         if parameter.kind == "floats":
             _check_commas(key, items)
         value = [_scalar(item.value, parameter.kind) for item in items]
-    elif parameter.kind in ("floats", "strs") and "," in node.value and not node.style:
+    elif parameter.kind in ("floats", "strs") and "," in node.value and not getattr(node, "style", None):
         raise InputError(f"{key} is {node.value!r}; write a list in brackets, as [a, b], and decimals with a point")
     else:
         value = _scalar(node.value, parameter.kind)

@@ -19,7 +19,7 @@ class Listener(Protocol):
     """Takes the results. ``time`` is nanoseconds since the log's first message."""
 
     def verdict(self, time: int, verdict: Verdict) -> None: ...
-    def audit(self, time: int, audit: Audit) -> None: ...
+    def audit(self, audit: Audit) -> None: ...
     def decision(self, time: int, action: str, scale: float, reason: str) -> None: ...
     def warn(self, text: str) -> None: ...
 
@@ -50,7 +50,7 @@ class Player:
             if topic in self._unread - self._read and topic.key:
                 raise InputError(f"no message of {topic.name} can be decoded: they do not match their type")
         for audit in self._monitor.finish():
-            self._listener.audit(self._due - self._period - self._start, audit)
+            self._listener.audit(audit)
 
     def _step_through(self, end: int) -> None:
         if end < self._due:
@@ -77,7 +77,7 @@ class Player:
             self._listener.warn(f"an internal error gave unknown: {type(error).__name__}: {error}")
         self._listener.verdict(self._due - self._start, verdict)
         for audit in verdict.audits:
-            self._listener.audit(self._due - self._start, audit)
+            self._listener.audit(audit)
 
     def _deliver(self, message: Message) -> None:
         topic, received = self._topics[message.request], message.time / SECOND

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import csv
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
@@ -20,6 +20,7 @@ from ccg_monitor.replay.tally import Tally
 if TYPE_CHECKING:
     from ccg_monitor.replay.marker_bag import MarkerBag
     from ccg_monitor.replay.report.digest import Digest
+    from ccg_monitor.replay.report.markup import Html
 
 FORMAT = 1
 MOST_WARNINGS = 50
@@ -29,7 +30,7 @@ class Recording:
     """A player's listener. ``files`` closes what it opens; ``start`` is the log's first time, in nanoseconds."""
 
     def __init__(self, monitor: Monitor, folder: Path, files: ExitStack, options: Options, start: int) -> None:
-        self._monitor, self._folder, self._files = monitor, folder, files
+        self._monitor, self._folder, self._files, self._start = monitor, folder, files, start
         self.tally = Tally()
         self.warnings: list[str] = []
         self.progress: Callable[[float], None] = lambda time: None
@@ -42,11 +43,11 @@ class Recording:
         if options.report:
             from ccg_monitor.replay.report import digest
 
-            self._digest = digest.Digest(monitor, self.tally)
+            self._digest = digest.Digest(monitor, self.tally, start / SECOND)
         if options.save_markers:
             from ccg_monitor.replay import marker_bag
 
-            self._markers = files.enter_context(marker_bag.MarkerBag(folder / "markers.mcap", monitor, start))
+            self._markers = files.enter_context(closing(marker_bag.MarkerBag(folder / "markers.mcap", monitor, start)))
 
     def _open(self, name: str) -> TextIO:
         return self._files.enter_context(
@@ -61,14 +62,25 @@ class Recording:
     def verdict(self, time: int, verdict: Verdict) -> None:
         figures = f"{verdict.margin:.6g}", f"{verdict.time_to_violation:.6g}"
         self._verdicts.writerow((seconds(time), verdict.status.value, text_cell(verdict.reason), *figures))
+        violation = self._violation((self._start + time) / SECOND)
+        if violation:
+            self.tally.contact(time / SECOND, violation, self._monitor.config.quiet_time)
         self.tally.verdict(time / SECOND, verdict)
         if self._digest:
-            self._digest.verdict(time / SECOND, verdict)
+            self._digest.verdict(time / SECOND, verdict, bool(violation))
         if self._markers:
             self._markers.write(time, verdict)
         self.progress(time / SECOND)
 
-    def audit(self, time: int, audit: Audit) -> None:
+    def _violation(self, now: float) -> str:
+        """Return the constraint that the measured state itself breaks, if any."""
+        monitor = self._monitor
+        if monitor.state is None or monitor.state_trouble(now):
+            return ""
+        clearance, cause = monitor.surroundings.nearest(monitor.state)
+        return cause if clearance < 0 else ""
+
+    def audit(self, audit: Audit) -> None:
         self.tally.audit(audit)
         if self._tubes:
             self._tubes.write(tube_line(audit))
@@ -77,6 +89,8 @@ class Recording:
 
     def decision(self, time: int, action: str, scale: float, reason: str) -> None:
         self.tally.decision(time / SECOND, action, float(scale), reason)
+        if self._digest and action != "pass":
+            self._digest.mark("guard")
         if self._decisions:
             self._decisions.writerow((seconds(time), action, f"{scale:.4g}", text_cell(reason)))
 
@@ -84,7 +98,7 @@ class Recording:
         if text not in self.warnings and len(self.warnings) < MOST_WARNINGS:
             self.warnings.append(text)
 
-    def finish(self, about: dict[str, Any]) -> dict[str, Any]:
+    def finish(self, about: dict[str, Any], epilogue: Iterable[Html] = ()) -> dict[str, Any]:
         """Write the report and the summary, and return the latter. ``about`` adds to it, or overrides."""
         self._files.close()
         monitor, config = self._monitor, self._monitor.config
@@ -107,7 +121,7 @@ class Recording:
         if self._digest:
             from ccg_monitor.replay.report.page import write_report
 
-            write_report(self._folder / "report.html", summary, self._digest)
+            write_report(self._folder / "report.html", summary, self._digest, epilogue)
         summary["files"] = sorted([SUMMARY, *(file.name for file in self._folder.iterdir())])
         (self._folder / SUMMARY).write_text(to_json(summary), encoding="utf-8")
         return summary

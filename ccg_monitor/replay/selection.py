@@ -88,21 +88,28 @@ def check_spacing(log: Log, config: Config, requests: Sequence[Request]) -> None
     first = (message.time for message in log.read(requests).messages if message.request == 0)
     steps = [b - a for a, b in itertools.pairwise(itertools.islice(first, 12)) if b > a]
     spacing = statistics.median(steps) / SECOND if steps else 0.0
-    if spacing < min(config.state.timeout, 5 * config.period):
+    settings = suggested_times(config, spacing)
+    if not settings:
         return
-    step = float(f"{spacing:.3g}")
-    slow = spacing > 1.5 * config.period
-    settings = {"period": step, "horizon": 10 * step, "window": 300 * step} if slow else {}
-    settings["state.timeout"] = 3 * step
     text = (
-        f"the states in {config.state.topic} are {step:g} s apart, but period is {config.period:g} s and state.timeout "
-        f"{config.state.timeout:g} s; try " + " ".join(f"--set {key}={value:g}" for key, value in settings.items())
+        f"the states in {config.state.topic} are {spacing:.3g} s apart, but period is {config.period:g} s and "
+        f"state.timeout {config.state.timeout:g} s; try "
+        + " ".join(f"--set {key}={value:g}" for key, value in settings.items())
     )
-    if log.kind == "table" and slow:
+    if log.kind == "table" and "period" in settings:
         text += ", or, if the time is not in seconds, --set state.time=COLUMN:ms"
     if spacing > MOST_PERIODS_APART * config.period:
         raise InputError(text)
     log.warn(text)
+
+
+def suggested_times(config: Config, spacing: float) -> dict[str, float]:
+    """Return the parameters that states so many seconds apart call for; none if the configured ones will do."""
+    if spacing < min(config.state.timeout, 5 * config.period):
+        return {}
+    step = float(f"{spacing:.3g}")
+    periods = {"period": 1, "horizon": 10, "window": 300} if spacing > 1.5 * config.period else {}
+    return {key: round(count * step, 9) for key, count in {**periods, "state.timeout": 3}.items()}
 
 
 def find_topic(log: Log, name: str, namespace: str = "") -> str | None:

@@ -119,19 +119,19 @@ class Tally:
         self.actions = {"pass": 0, "slow": 0, "stop": 0}
         self.interventions: Events[Intervention] = Events()
         self._intervention: Intervention | None = None
-        self._last = Status.UNKNOWN
+        self.status = Status.UNKNOWN
         self._last_contact = -math.inf
 
     def contact(self, time: float, cause: str, quiet_time: float) -> None:
         """Note that the state breaks a constraint. Call it before ``verdict``: an alarm raised now is too late."""
         if time - self._last_contact > quiet_time:
             lead_time = None if self.alarm is None else round(time - self.alarm.start, 9)
-            self.violations.add(Violation(time, cause, self._last.value, lead_time))
+            self.violations.add(Violation(time, cause, self.status.value, lead_time))
             self.warned += lead_time is not None
         self._last_contact = time
 
     def verdict(self, time: float, verdict: Verdict) -> None:
-        self.duration, self._last = time, verdict.status
+        self.duration, self.status = time, verdict.status
         self.statuses[verdict.status] += 1
         if verdict.status is Status.UNKNOWN:
             cause = cause_of(verdict.reason)

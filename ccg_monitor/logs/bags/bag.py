@@ -5,16 +5,18 @@ from __future__ import annotations
 import re
 import tempfile
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import yaml
 
 from ccg_monitor.errors import InputError
 from ccg_monitor.logs.bags import mcap, ros1, sqlite
 from ccg_monitor.logs.bags.decoding import Decoder, full_name
-from ccg_monitor.logs.bags.storage import ZSTD_MAGIC, Channel, Storage, unpack_file
+from ccg_monitor.logs.bags.storage import ZSTD_MAGIC, Channel, Record, Storage, unpack_file
 from ccg_monitor.logs.stream import Log, Message, Request, Stream, merge_blocks
 
 
@@ -109,18 +111,31 @@ class Bag(Log):
             blocks.append((storage.start, partial(self._messages, storage, routes)))
         return Stream(min(s.start for s in filled), max(s.end for s in filled), merge_blocks(blocks))
 
+    def survey(self) -> Iterator[tuple[str, int, Any]]:
+        for storage in sorted(self._storages, key=lambda storage: storage.start):
+            decoders = {}
+            for number, channel in storage.channels.items():
+                with suppress(InputError):
+                    decoders[number] = self._decoder(channel) if storage.counts[number] else None
+            for time, number, data in self._records(storage, storage.channels):
+                decoder = decoders.get(number)
+                yield storage.channels[number].topic, time, decoder(data) if decoder else None
+
     def _decoder(self, channel: Channel) -> Decoder:
         if channel not in self._decoders:
             self._decoders[channel] = Decoder(channel, self._folder)
         return self._decoders[channel]
 
     def _messages(self, storage: Storage, routes: dict[int, tuple[Decoder, list[int]]]) -> Iterator[Message]:
+        for time, number, data in self._records(storage, routes):
+            decoder, positions = routes[number]
+            message = decoder(data)
+            for position in positions:
+                yield Message(time, position, decoder.type, message)
+
+    def _records(self, storage: Storage, channels: Collection[int]) -> Iterator[Record]:
         try:
-            for time, number, data in storage.records(routes):
-                decoder, positions = routes[number]
-                message = decoder(data)
-                for position in positions:
-                    yield Message(time, position, decoder.type, message)
+            yield from storage.records(channels)
         except Exception as error:  # each container's library has errors of its own for damaged bytes
             self.warn(f"{storage.path.name} is damaged ({error}); it is read up to there")
 

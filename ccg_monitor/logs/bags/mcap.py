@@ -77,7 +77,8 @@ class ScannedMcap(Storage):
             file.seek(len(MAGIC))
             more = True
             while more:
-                begin, times = file.tell(), []
+                begin = file.tell()
+                times: list[int] = []
                 try:
                     for opcode, body in _walk(file, size, begin + BLOCK_BYTES):
                         times.extend(self._note(opcode, body))

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 from ccg_monitor.errors import InputError
 from ccg_monitor.logs.columns import TO_METRIC, unit_of
@@ -54,11 +55,36 @@ class Tables(Log):
 
     def read(self, requests: Sequence[Request]) -> Stream:
         timings = self._timings(requests)
-        first_rows = [next(self._rows(timing), None) for timing in timings]
-        if None in first_rows:
-            raise InputError(f"{timings[first_rows.index(None)].table.path} has no row with a time")
+        starts = []
+        for timing in timings:
+            first = next(self._rows(timing), None)
+            if first is None:
+                raise InputError(f"{timing.table.path} has no row with a time")
+            starts.append(first[0])
+        if max(starts) - min(starts) > WILD:
+            clocks = "; ".join(
+                f"{timing.table.path.name} starts at {start / SECOND:.0f} s ({timing.describe()})"
+                for timing, start in zip(timings, starts, strict=True)
+            )
+            raise InputError(f"the tables are not on one clock: {clocks}; set state.time and input.time")
         streams = [self._messages(i, request, timings[i]) for i, request in enumerate(requests)]
-        return Stream(min(row[0] for row in first_rows if row), None, heapq.merge(*streams, key=itemgetter(0)))
+        return Stream(min(starts), None, heapq.merge(*streams, key=itemgetter(0)))
+
+    def survey(self) -> Iterator[tuple[str, int, Any]]:
+        for topic in self._tables:
+            try:
+                yield from ((topic, row[0], None) for row in self._timed_rows(self.timing(Request(topic))))
+            except InputError as error:
+                self.warn(str(error))
+
+    def describe_time(self, topic: str) -> str:
+        return self.timing(Request(topic)).describe()
+
+    def numeric_columns(self, topic: str) -> list[str]:
+        """Return the columns whose first rows hold no text."""
+        table = self._tables[topic]
+        cells = zip(table.columns, zip(*table.head, strict=False), strict=False)
+        return [name for name, column in cells if sum(is_value(c) or is_empty(c) for c in column) > len(column) / 2]
 
     def _timings(self, requests: Sequence[Request]) -> list[Timing]:
         """Find each request's time. The first is the state, and the others follow it where they are in doubt."""
@@ -128,7 +154,7 @@ class Tables(Log):
     def _messages(self, position: int, request: Request, timing: Timing) -> Iterator[Message]:
         """Yield a message once each column has a new value; for held values, whenever one of them has."""
         table = timing.table
-        columns = [(name, table.columns.index(name)) for name in request.columns or table.columns]
+        columns = [(name, table.columns.index(name)) for name in request.columns]
         scales = {name: TO_METRIC.get(unit_of(name), 1.0) if request.metric else 1.0 for name, _ in columns}
         values = dict.fromkeys(scales, math.nan)
         awaited = set(values)
@@ -139,8 +165,7 @@ class Tables(Log):
                 try:
                     values[name] = table.notation.number(cell) * scales[name]
                 except ValueError as error:
-                    if request.columns:
-                        raise InputError(f"{table.path}, line {line}, column {name!r}: {error}") from error
-            if filled and not (awaited and request.columns):
+                    raise InputError(f"{table.path}, line {line}, column {name!r}: {error}") from error
+            if filled and not awaited:
                 yield Message(time, position, "table", dict(values))
                 awaited = set() if request.held else set(values)

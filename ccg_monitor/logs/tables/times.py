@@ -84,17 +84,10 @@ def find_timing(table: Table, wanted: Sequence[str], used: Sequence[str], period
     for timing in named:
         if timing and len(times := timing.head_times()) > 2 and times[0] > times[-1]:
             raise InputError(f"{table.path}: {timing.describe()}, which runs backwards; sort the rows oldest first")
-    for column in free[:2]:
-        timing = _timing(table, (column,), period)
-        if timing and timing.scales == (0,):
+    for column in free:
+        timing = None if _is_counter(table, column) else _unnamed(table, column, column + 1 in free, period)
+        if timing:
             return timing
-        if timing and not _is_counter(table, column):
-            if _rising(timing) > 0.5 and _ordered(timing) > 0.97 and column < min(_positions(table, used), default=2):
-                following = _timing(table, (column, column + 1), period) if column + 1 in free else None
-                return following if following and _is_fraction(table, column) else timing
-            if column + 1 in free and _is_fraction(table, column):
-                return _timing(table, (column, column + 1), period) or timing
-            break
     return Timing(table, (), (round(period * SECOND),))
 
 
@@ -115,8 +108,17 @@ def _configured(table: Table, wanted: Sequence[str], period: float, key: str) ->
     return replace(timing, scales=scales, guessed=timing.guessed and not any(units))
 
 
-def _positions(table: Table, names: Sequence[str]) -> list[int]:
-    return [table.columns.index(name) for name in names]
+def _unnamed(table: Table, column: int, with_next: bool, period: float) -> Timing | None:
+    """Return a column as time if it looks like one. Past the first column, its steps must be even too."""
+    if with_next and _is_fraction(table, column):
+        return _timing(table, (column, column + 1), period)
+    timing = _timing(table, (column,), period)
+    if timing is None or _rising(timing) <= 0.5 or _ordered(timing) < 0.97:
+        return None
+    steps = [b - a for a, b in itertools.pairwise(timing.head_times())]
+    usual = statistics.median(steps or [0])
+    even = sum(abs(step - usual) < 0.3 * usual for step in steps) > 0.9 * len(steps)
+    return timing if column == 0 or not timing.guessed or (even and not table.has_header) else None
 
 
 def _named(table: Table, free: Sequence[int]) -> list[tuple[int, ...]]:

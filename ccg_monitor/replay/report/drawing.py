@@ -1,0 +1,67 @@
+"""The look of the figures, and their way into the page."""
+
+from __future__ import annotations
+
+import base64
+import html
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import matplotlib.style
+from matplotlib.figure import Figure
+
+COLORS = {
+    "safe": "#2a9d5c",
+    "warning": "#eda100",
+    "unsafe": "#d7301f",
+    "unknown": "#a3a9b0",
+    "violation": "#1b1f24",
+    "miss": "#8e44ad",
+    "guard": "#1f6fb5",
+}
+INK, TUBE, KEEP_OUT, KEEP_IN = "#1b1f24", "#1f6fb5", "#b03fc4", "#1f8fb5"
+WIDE = 10.0  # inches
+STYLE: Any = {
+    "font.size": 9.5,
+    "text.parse_math": False,  # a name with dollar signs is no formula
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#7a828a",
+    "axes.titlesize": 9.5,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e8eb",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "ccg_monitor",  # the same run gives the same page
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw with our style, whatever the user's matplotlibrc says."""
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # of glyphs that only the browser has, and of cramped axes
+        yield
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def label(name: str, most: int = 34) -> str:
+    """Fit a name to an axis, keeping its end, where fields differ."""
+    name = "".join(letter if letter.isprintable() else " " for letter in name)
+    return name if len(name) <= most else f"…{name[1 - most :]}"
+
+
+def image(figure: Figure, description: str) -> str:
+    drawn = io.BytesIO()
+    figure.savefig(drawn, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    data = base64.b64encode(drawn.getvalue()).decode()
+    return f'<img alt="{html.escape(description)}" src="data:image/svg+xml;base64,{data}">'

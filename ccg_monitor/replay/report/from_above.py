@@ -1,0 +1,116 @@
+"""Figures of a ground robot seen from above: its path with tubes, obstacles and zones."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.spatial import ConvexHull, QhullError
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.monitor.config import Config
+from ccg_monitor.reach.tubes import PlanarTube
+from ccg_monitor.replay.report.digest import LANES, CloseUp, Digest
+from ccg_monitor.replay.report.drawing import COLORS, INK, KEEP_IN, KEEP_OUT, WIDE, label, new_figure
+
+OBSTACLE = "#59626b"
+
+
+def path_map(digest: Digest) -> Figure:
+    poses = np.array(digest.poses.items)
+    path, colors = poses[:, :2], [COLORS[LANES[int(lane)]] for lane in poses[:, 2]]
+    spread = np.ptp(path, axis=0) + 3.0
+    figure = new_figure(WIDE, float(np.clip(WIDE * spread[1] / spread[0], 3.5, 6.5)))
+    plot = figure.subplots()
+    _surroundings(plot, digest.config, digest.obstacles.points, 2.0)
+    outlines = [
+        (piece, COLORS[status.value]) for tube, status in digest.tubes.items for piece in _pieces(tube.polygons)
+    ]
+    pieces, shades = [piece for piece, _ in outlines], [shade for _, shade in outlines]
+    plot.add_collection(PolyCollection(pieces, facecolors=shades, alpha=0.14, linewidths=0, rasterized=True))
+    steps = np.stack([path[:-1], path[1:]], axis=1)
+    lengths = np.hypot(*np.diff(path, axis=0).T)
+    driven = lengths <= max(10 * np.quantile(lengths, 0.9), 0.5) if len(lengths) else lengths > 0  # the rest are jumps
+    shown = [color for color, keep in zip(colors[1:], driven, strict=True) if keep]
+    plot.add_collection(LineCollection(steps[driven], colors=shown, linewidths=1.6, capstyle="round", rasterized=True))
+    plot.plot(*path[0], "o", color=INK, markerfacecolor="white")
+    for close_up in digest.close_ups:
+        assert isinstance(close_up.verdict.tube, PlanarTube)
+        box = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": COLORS[close_up.alarm.status]}
+        place = tuple(close_up.verdict.tube.centers[0, :2])
+        arrow = {"arrowstyle": "-", "color": INK, "linewidth": 0.6}
+        plot.annotate(
+            str(close_up.number), place, (10, 12), textcoords="offset points", bbox=box, arrowprops=arrow, fontsize=8
+        )
+    _frame(plot, path, max(1.5, 0.1 * spread.max()))
+    keys = [Line2D([], [], color=COLORS[name], linewidth=3, label=name) for name in LANES[:4]]
+    keys.append(Line2D([], [], color=INK, marker="o", markerfacecolor="white", linestyle="", label="start"))
+    if len(digest.obstacles.points):
+        keys.append(Line2D([], [], color=OBSTACLE, marker=".", linestyle="", label="obstacles"))
+    figure.legend(handles=keys, loc="outside upper right", ncols=len(keys))
+    plot.set(xlabel="x (m)", ylabel="y (m)")
+    return figure
+
+
+def planar_close_up(close_up: CloseUp, config: Config) -> Figure:
+    verdict, tube = close_up.verdict, close_up.verdict.tube
+    assert isinstance(tube, PlanarTube)
+    figure = new_figure(3.3, 3.0)
+    plot, color = figure.subplots(), COLORS[verdict.status.value]
+    _surroundings(plot, config, close_up.obstacles, 5.0)
+    bodies = np.array([_body(config, pose) for pose in tube.centers])
+    swept = (bodies - tube.centers[:, None, :2])[:, :, None] + tube.polygons[:, None]
+    swept = swept.reshape(len(bodies), -1, 2)
+    light = 1 - 0.25 * (1 - np.array([int(color[i : i + 2], 16) / 255 for i in (1, 3, 5)]))
+    plot.add_collection(PolyCollection(_pieces(swept), color=light, linewidths=0.3, zorder=0.8))
+    plot.add_collection(PolyCollection(_pieces(tube.polygons), color=color, linewidths=0.5))
+    plot.fill(*bodies[0].T, fill=False, edgecolor=INK, linewidth=1.1)
+    if close_up.trace:
+        plot.plot(*np.array([state[:2] for _, state in close_up.trace]).T, color=INK, linewidth=0.9)
+    plot.plot(*verdict.points[:500].T, "x", color=COLORS["unsafe"], markersize=4)
+    points = swept.reshape(-1, 2)
+    _frame(plot, points, 0.15 + 0.3 * np.ptp(points, axis=0).max())
+    plot.locator_params(nbins=4)
+    return figure
+
+
+def _body(config: Config, pose: Array) -> Array:
+    angles = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+    outline = np.reshape(config.footprint.points, (-1, 2))
+    if not len(outline):
+        outline = config.footprint.radius * np.c_[np.cos(angles), np.sin(angles)]
+    cos, sin = np.cos(pose[2]), np.sin(pose[2])
+    return pose[:2] + outline @ np.array([[cos, sin], [-sin, cos]])
+
+
+def _pieces(polygons: Array) -> list[Array]:
+    """Return the hull of each two successive sets of points."""
+    pieces = []
+    for points in np.concatenate([polygons[:-1], polygons[1:]], axis=1):
+        try:
+            pieces.append(points[ConvexHull(points).vertices])
+        except (QhullError, ValueError):  # all on one line
+            pieces.append(points)
+    return pieces
+
+
+def _surroundings(plot: Any, config: Config, obstacles: Array, size: float) -> None:
+    plot.scatter(*obstacles.T, s=size, color=OBSTACLE, linewidths=0, rasterized=True)
+    for name, zone in config.zones.items():
+        for corners, color, filled in ((zone.keep_out, KEEP_OUT, True), (zone.keep_in, KEEP_IN, False)):
+            if corners:
+                polygon = np.reshape(corners, (-1, 2))
+                plot.fill(*polygon.T, facecolor=f"{color}22" if filled else "none", edgecolor=color, linestyle="--")
+                plot.text(*polygon[0], f" {label(name)}", color=color, va="bottom", clip_on=True, in_layout=False)
+
+
+def _frame(plot: Any, points: Array, border: float) -> None:
+    """Show the points with a border, at one scale in both directions, whatever else was drawn."""
+    plot.ignore_existing_data_limits = True
+    plot.update_datalim([points.min(axis=0) - border, points.max(axis=0) + border])
+    plot.margins(0)
+    plot.set_aspect("equal", adjustable="datalim")
+    plot.autoscale_view()

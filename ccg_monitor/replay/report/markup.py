@@ -1,0 +1,50 @@
+"""The pieces of the page. Names from a log or a parameter file stay text."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from ccg_monitor.replay.report.drawing import image
+
+OPEN_ROWS = 12  # of a table; the rest are folded away
+
+
+class Html(str):
+    """Markup of our own. Any other text is escaped on its way into the page."""
+
+
+def tag(name: str, *children: object, kind: str = "") -> Html:
+    inside = "".join(child if isinstance(child, Html) else html.escape(str(child)) for child in children)
+    attributes = f' class="{kind}"' if kind else ""
+    return Html(f"<{name}{attributes}>{inside}</{name}>")
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:]}."
+
+
+def badge(status: str) -> Html:
+    return tag("span", status, kind=f"status {status}")
+
+
+def quantity(value: float | None, unit: str = "") -> str:
+    return "–" if value is None or not math.isfinite(value) else f"{value:.3g} {unit}".strip()
+
+
+def table(heading: Sequence[str], rows: Sequence[Sequence[object]], total: int = 0) -> Iterator[Html]:
+    def block(part: Iterable[Sequence[object]]) -> Html:
+        lines = [tag("tr", *(tag("td", cell) for cell in row)) for row in part]
+        return tag("div", tag("table", tag("tr", *(tag("th", cell) for cell in heading)), *lines), kind="scroll")
+
+    yield block(rows[:OPEN_ROWS])
+    if rows[OPEN_ROWS:]:
+        yield tag("details", tag("summary", f"{len(rows) - OPEN_ROWS} more"), block(rows[OPEN_ROWS:]))
+    if total > len(rows):
+        yield tag("p", f"These are the first {len(rows)} of {total:,}; the CSV files hold every row.", kind="aside")
+
+
+def captioned(figure: Any, caption: str) -> Html:
+    return tag("figure", Html(image(figure, caption)), tag("figcaption", caption))

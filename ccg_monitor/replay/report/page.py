@@ -1,0 +1,244 @@
+"""The page: were there alarms, can the monitor be trusted here, and what did it learn."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ccg_monitor.monitor.config import definition
+from ccg_monitor.replay import wording
+from ccg_monitor.replay.report import from_above, over_time
+from ccg_monitor.replay.report.digest import Digest
+from ccg_monitor.replay.report.drawing import styled
+from ccg_monitor.replay.report.markup import Html, badge, captioned, quantity, sentence, table, tag
+from ccg_monitor.replay.tally import cause_of
+from ccg_monitor.replay.wording import Summary, counted, share
+
+FEW_AUDITS = 10  # horizons of motion, below which an audit says little
+PLANAR_UNITS = {"forward": "m/s", "sideways": "m/s", "turn": "rad/s"}
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def write_report(path: Path, summary: Summary, digest: Digest, epilogue: Iterable[Html] = ()) -> None:
+    name = Path(summary["log"]).name or summary["log"]
+    with styled():
+        body = [
+            *_opening(name, summary, digest),
+            *_alarms(summary, digest),
+            *_trust(summary, digest),
+            *_learned(summary),
+            *epilogue,
+            *_parameters(summary),
+        ]
+    style = Html(resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8"))
+    lines = [
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
+        tag("title", f"{name}: safety monitor report"),
+        tag("style", style),
+        "</head><body><main>",
+        *body,
+        "</main></body></html>\n",
+    ]
+    path.write_text("\n".join(lines), encoding="utf-8", errors="replace")
+
+
+def _judgement(summary: Summary) -> tuple[str, str]:
+    """Return the colour and the words that answer whether the tubes can be trusted."""
+    audit, settings = summary["audit"], summary["parameters"]
+    checked, covered = audit["checked_moving"], audit["covered_moving"]
+    steps = max(1.0, settings["horizon"] / settings["period"])
+    if any(violation["before"] == "safe" for violation in summary["violations"]["first"]):
+        return "unsafe", "No: a violation followed a safe verdict"
+    if checked < FEW_AUDITS * steps:
+        return "unknown", "Too little motion to tell"
+    if covered >= summary["confidence"] * checked:
+        return "safe", "The tubes held as stated"
+    # Tubes overlap in time, so one surprise makes a horizon's worth of them miss.
+    expected = (1 - summary["confidence"]) * checked
+    if checked - covered <= expected + 2 * math.sqrt(expected * steps):
+        return "warning", "A little below the stated confidence"
+    return "unsafe", "The tubes missed more often than stated"
+
+
+def _opening(name: str, summary: Summary, digest: Digest) -> Iterator[Html]:
+    settings, counts = summary["parameters"], summary["status_counts"]
+    yield tag("h1", name)
+    yield tag(
+        "p",
+        f"{summary['duration']:,.1f} s, {counted(sum(counts.values()), 'verdict')}. The {summary['model']} model, with "
+        f"the state from {settings['state.topic']} and the input from {settings['input.topic']}, looking "
+        f"{settings['horizon']:g} s ahead.",
+        kind="aside",
+    )
+    worst = next((status for status in ("unsafe", "warning", "safe") if counts[status]), "unknown")
+    alarms = "Nothing was judged" if worst == "unknown" else counted(summary["alarms"]["count"], "alarm").capitalize()
+    detail = wording.violations(summary)
+    if worst == "unknown" and summary["unknown_reasons"]:
+        detail = f"every verdict is unknown, mostly for this: {next(iter(summary['unknown_reasons']))}"
+    cards = [(worst, alarms, detail), (*_judgement(summary), wording.coverage(summary))]
+    if "guard" in summary:
+        cards.append(("guard", "The guard", wording.guard(summary)))
+    shown = [tag("div", tag("b", head), sentence(text), kind=f"card {color}") for color, head, text in cards]
+    yield tag("div", *shown, kind="cards")
+    if remarks := [*summary["warnings"], *summary["notes"]]:
+        yield tag("ul", *(tag("li", remark) for remark in remarks), kind="remarks")
+
+
+def _alarms(summary: Summary, digest: Digest) -> Iterator[Html]:
+    yield tag("h2", "Were there alarms?")
+    yield tag("p", sentence(wording.alarms(summary)))
+    caption = "Status over time, and the margin: the tube's least clearance, negative inside a constraint."
+    yield captioned(over_time.time_line(digest), caption)
+    planar, names, alarms = summary["model"] == "planar", summary["state_fields"], summary["alarms"]
+    if alarms["count"]:
+        rows = [
+            (
+                number,
+                f"{alarm['start']:.1f} to {alarm['end']:.1f} s",
+                badge(alarm["status"]),
+                quantity(alarm["margin"], "m" * planar),
+                quantity(alarm["time_to_violation"], "s"),
+                alarm["reason"],
+            )
+            for number, alarm in enumerate(alarms["first"], 1)
+        ]
+        heading = ("No.", "When", "Worst", "Least margin", "First seen ahead", "Why")
+        yield from table(heading, rows, alarms["count"])
+    if digest.poses.items:
+        caption = "The path, coloured by status, with a sample of its tubes. Numbers mark the alarms shown below."
+        yield captioned(from_above.path_map(digest), caption if digest.close_ups else caption.partition(" Numbers")[0])
+    if digest.states is not None:
+        caption = "Each state within the tube that was predicted one horizon earlier, for the commands really sent."
+        yield captioned(over_time.states_in_tubes(digest, names), caption)
+    if digest.close_ups:
+        yield from _close_ups(summary, digest)
+    if "guard" in summary:
+        yield from _guard(summary)
+
+
+def _close_ups(summary: Summary, digest: Digest) -> Iterator[Html]:
+    yield tag("h3", "Each alarm, close up")
+    planar, total = summary["model"] == "planar", summary["alarms"]["count"]
+    legend = (
+        "In metres. The outline is the body, the strong colour its origin's tube, the pale one the room that the body "
+        "may take, and crosses the points that caused the alarm. The black line is where the robot really went."
+        if planar
+        else "The tube in colour, the limit dashed, and in black what the state really did."
+    )
+    more = f" Shown are {len(digest.close_ups)} of the {total:,} alarms." if total > len(digest.close_ups) else ""
+    yield tag("p", legend + more, kind="aside")
+    figures = [
+        captioned(
+            from_above.planar_close_up(close_up, digest.config)
+            if planar
+            else over_time.linear_close_up(close_up, digest.config, summary["state_fields"]),
+            f"No. {close_up.number}, {close_up.verdict.status.value} at {close_up.time:.1f} s: "
+            f"{cause_of(close_up.verdict.reason)}",
+        )
+        for close_up in digest.close_ups
+    ]
+    yield tag("div", *figures, kind="grid")
+
+
+def _guard(summary: Summary) -> Iterator[Html]:
+    yield tag("h3", "When the guard would have stepped in")
+    caveat = "The recorded robot drove on unguarded, so each command is judged from where it really was."
+    yield tag("p", f"It {wording.guard(summary)}. {caveat}")
+    found = summary["guard"]["interventions"]
+    rows = [
+        (f"{one['start']:.1f} to {one['end']:.1f} s", one["action"], f"{one['scale']:.0%}", one["reason"])
+        for one in found["first"]
+    ]
+    if rows:
+        yield from table(("When", "Action", "Least speed let through", "Why"), rows, found["count"])
+
+
+def _trust(summary: Summary, digest: Digest) -> Iterator[Html]:
+    yield tag("h2", "Can the monitor be trusted on this robot?")
+    yield tag("p", tag("b", f"{_judgement(summary)[1]}. "), sentence(wording.coverage(summary)))
+    yield tag(
+        "p",
+        "Each tube is made again for the commands that were really sent, and held against the states that followed. "
+        "The truth here is the log's own state, so errors of that state, such as drift of the odometry, do not show.",
+        kind="aside",
+    )
+    if digest.tally.audits.items:
+        caption = f"The tube's width along the horizon: {wording.widths(summary)}."
+        if errors := [naive[-1] for _, _, naive in digest.tally.audits.items if naive is not None]:
+            caption += (
+                " A projection of the command, which takes the robot to obey at once, would need a margin of "
+                f"{np.quantile(errors, summary['confidence']):.2g} m to be right as often as stated."
+            )
+        yield captioned(over_time.widths_ahead(digest, summary["state_fields"]), caption)
+    yield tag("h3", "Violations that really happened")
+    found = summary["violations"]
+    yield tag("p", sentence(wording.violations(summary)))
+    rows: list[Sequence[object]] = [
+        (
+            f"{violation['time']:.1f} s",
+            violation["cause"],
+            "missed" if violation["lead_time"] is None else "warned",
+            quantity(violation["lead_time"], "s"),
+            badge(violation["before"]),
+        )
+        for violation in found["first"]
+    ]
+    if rows:
+        yield from table(("When", "What", "Outcome", "Lead time", "Status just before"), rows, found["count"])
+    yield tag("h3", "Time in each status")
+    counts, period = summary["status_counts"], summary["parameters"]["period"]
+    total = sum(counts.values())
+    rows = [(badge(status), share(count, total), f"{count * period:,.1f} s") for status, count in counts.items()]
+    yield from table(("Status", "Share", "Time"), rows)
+    reasons = digest.tally.unknown_reasons
+    if reasons:
+        rows = [(reasons[cause], share(count, total)) for cause, count in summary["unknown_reasons"].items()]
+        yield from table(("Why unknown", "Share"), rows)
+
+
+def _learned(summary: Summary) -> Iterator[Html]:
+    yield tag("h2", "What was learned?")
+    learned = summary["learned"]
+    if "responses" not in learned:
+        yield tag("p", "No model: the log ended before there was enough motion to learn from.")
+        return
+    yield tag("ul", *(tag("li", *_response(response, summary)) for response in learned["responses"]))
+    if learned["unexcited"]:
+        names = ", ".join(learned["unexcited"])
+        yield tag(
+            "p", tag("b", f"Too little excited: {names}. "), "The tube is wide when these change; vary them more."
+        )
+    else:
+        yield tag("p", "Every input varied enough to learn its effect.")
+    changes = f"The monitor noticed {counted(learned['changes'], 'change')} of dynamics."
+    scale = f"At the end, calibration held the tube at {learned['scale']:.2g} times the model set's own width."
+    yield tag("p", f"This is the model of the log's last window. {changes} {scale}")
+
+
+def _response(response: Mapping[str, Any], summary: Summary) -> tuple[Html, str]:
+    state, gain = response["state"], response["gain"]
+    unit = next((u for word, u in PLANAR_UNITS.items() if word in state and summary["model"] == "planar"), "")
+    if response["input"] in summary["learned"]["unexcited"]:
+        text = f"{response['input']} varied too little to tell how this answers."
+    elif math.isnan(gain):
+        text = f"it answers most to {response['input']}, and does not settle after a step, as with an integrator."
+    else:
+        text = (
+            f"after a step in {response['input']}, nothing happens for {response['delay']:.2f} s (delay); it then gets "
+            f"two thirds of the way in {response['lag']:.2f} s (lag), and settles at {gain:.3g} times the step (gain)."
+        )
+    return tag("b", f"{state}: "), f"{text} Its noise is {quantity(response['noise'], unit)} per step."
+
+
+def _parameters(summary: Summary) -> Iterator[Html]:
+    changed = [(key, value) for key, value in summary["parameters"].items() if value != definition(key).default]
+    lines = "\n".join(f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in changed)
+    yield tag("details", tag("summary", "Parameters that differ from the defaults"), tag("pre", lines or "none"))
