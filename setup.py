@@ -47,7 +47,7 @@ setup(
         "cvxpy",
         "matplotlib",
         "pyulog",
-        "rosbags>=0.11",
+        "rosbags>=0.11.9,<0.12",
         "threadpoolctl",
         "tqdm",
     ],
@@ -56,7 +56,17 @@ setup(
         # environment, so they do not belong beside a sourced ROS.
         "ros": [f"ros-{package}" for package in ROS_PACKAGES],
         "test": ["hypothesis", "pytest", "pytest-timeout"],
-        "dev": ["colcon-ros", "mypy", "ruff", "setuptools<80", "shapely", "types-PyYAML", "types-tqdm", "wheel"],
+        "dev": [
+            "colcon-metadata",
+            "colcon-ros",
+            "mypy",
+            "ruff",
+            "setuptools<80",
+            "shapely",
+            "types-PyYAML",
+            "types-tqdm",
+            "wheel",
+        ],
     },
     entry_points={
         "console_scripts": [

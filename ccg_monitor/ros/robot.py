@@ -1,0 +1,106 @@
+"""The simulated robot as a ROS node: `odom` and `scan` out, `cmd_vel` in, and a driver that makes for a wall."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Callable, Sequence
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import TransformStamped, Twist
+from rclpy.node import Node
+
+from ccg_monitor.errors import InputError
+from ccg_monitor.ros.discovery import message_class
+from ccg_monitor.sim.drivers import DEMO_ROAMING, DEMO_WORLD, heading_for, roaming
+from ccg_monitor.sim.robot import Dynamics, Robot
+from ccg_monitor.sim.simulation import Sensors, Simulation, twist_values
+
+RADIUS = 0.15  # of the body, in metres
+TYPES = {"odom": "nav_msgs/msg/Odometry", "scan": "sensor_msgs/msg/LaserScan", "cmd_vel": "geometry_msgs/msg/Twist"}
+
+
+def as_message(fields: Any, message: Any) -> Any:
+    """Copy a simulated message into the ROS message of the same type."""
+    for name, value in vars(fields).items():
+        if isinstance(value, SimpleNamespace):
+            as_message(value, getattr(message, name))
+        else:
+            setattr(message, name, value.tolist() if isinstance(value, np.ndarray) else value)
+    return message
+
+
+class SimulatedRobot:
+    """Runs a simulation in real time on a node, obeying `cmd_vel`. Its driver publishes on ``driver_topic``.
+
+    ``on_odometry`` is called with each odometry message that was sent.
+    """
+
+    def __init__(
+        self,
+        node: Any,
+        simulation: Simulation,
+        driver_topic: str = "cmd_vel",
+        on_odometry: Callable[[Any], None] | None = None,
+    ) -> None:
+        self.simulation = simulation
+        self._node, self._on_odometry = node, on_odometry
+        self._began = time.monotonic() - simulation.robot.time
+        self._publishers = {
+            topic: node.create_publisher(message_class(type_name), driver_topic if topic == "cmd_vel" else topic, 10)
+            for topic, type_name in TYPES.items()
+        }
+        node.create_subscription(Twist, "cmd_vel", self._obey, 10)
+        node.create_timer(0.01, self._advance)
+
+    def _obey(self, message: Any) -> None:
+        self._advance()
+        self.simulation.robot.command(twist_values(message))
+
+    def _advance(self) -> None:
+        robot, elapsed, now = self.simulation.robot, time.monotonic() - self._began, self._node.get_clock().now()
+        for published in self.simulation.run(elapsed):
+            publisher = self._publishers[published.topic]
+            message = as_message(published.message, publisher.msg_type())
+            if published.topic != "cmd_vel":
+                stamp = message.header.stamp
+                stamp.sec, stamp.nanosec = divmod(now.nanoseconds - round((elapsed - robot.time) * 1e9), 10**9)
+            publisher.publish(message)
+            if published.topic == "odom" and self._on_odometry:
+                self._on_odometry(message)
+
+
+class RobotNode(Node):
+    """Roams, drives at the wall, backs away and starts over, for as long as it runs."""
+
+    def __init__(self, arguments: Sequence[str] = ()) -> None:
+        super().__init__("simulated_robot")
+        self._roam, self._charge = roaming(), heading_for(0.0, 0.5)
+        self._charge_at, self._retreat_until = DEMO_ROAMING, 0.0
+        simulation = Simulation(Robot(Dynamics()), DEMO_WORLD, Sensors(), self._drive)
+        self._tf = None
+        with contextlib.suppress(InputError):  # RViz needs tf to place the scan; the monitor does without
+            self._tf = self.create_publisher(message_class("tf2_msgs/msg/TFMessage"), "/tf", 10)
+        SimulatedRobot(self, simulation, self.declare_parameter("driver_topic", "cmd_vel").value, self._publish_tf)
+
+    def close(self) -> None:
+        """There is nothing to put in order."""
+
+    def _drive(self, now: float, pose: Any) -> Any:
+        if now >= self._charge_at and (DEMO_WORLD.distance(pose) < RADIUS + 0.2 or now > self._charge_at + 15.0):
+            self._retreat_until, self._charge_at = now + 5.0, now + 15.0
+        if now < self._retreat_until:
+            return -0.4, 0.0, 0.0
+        return (self._roam if now < self._charge_at else self._charge)(now, pose)
+
+    def _publish_tf(self, message: Any) -> None:
+        if self._tf is not None:
+            pose, placed = (
+                message.pose.pose,
+                TransformStamped(header=message.header, child_frame_id=message.child_frame_id),
+            )
+            placed.transform.translation.x, placed.transform.translation.y = pose.position.x, pose.position.y
+            placed.transform.rotation = pose.orientation
+            self._tf.publish(self._tf.msg_type(transforms=[placed]))

@@ -1,0 +1,47 @@
+import os
+
+import pytest
+
+from ccg_monitor.logs.model_file import save_model
+from ccg_monitor.messages.feed import Feed
+from ccg_monitor.monitor import Monitor
+from ccg_monitor.monitor.config import Config
+from ccg_monitor.sim.drivers import DEMO_WORLD, roaming
+from ccg_monitor.sim.robot import Dynamics, Robot
+from ccg_monitor.sim.simulation import EPOCH, Sensors, Simulation, twist_values
+
+
+@pytest.fixture(scope="session")
+def ros(tmp_path_factory):
+    rclpy = pytest.importorskip("rclpy")
+    os.environ["ROS_LOG_DIR"] = str(tmp_path_factory.mktemp("ros_logs"))
+    rclpy.init(args=[], signal_handler_options=rclpy.signals.SignalHandlerOptions.NO)
+    yield
+    rclpy.shutdown()
+
+
+@pytest.fixture
+def peer(ros):
+    from support.live import Peer
+
+    peer = Peer()
+    yield peer
+    peer.close()
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory):
+    """Parameters with which the node starts from a model of the simulated robot, so that no test waits for one."""
+    monitor = Monitor(Config.from_values({"scan.topic": ""}))
+    feed = Feed(monitor)
+    topics = {topic.name: topic for topic in feed.topics}
+    simulation = Simulation(Robot(Dynamics()), DEMO_WORLD, Sensors(scan_rate=0.0), roaming(1))
+    for step in range(1, 400):
+        for published in simulation.run(step / 10):
+            feed.push(topics[published.topic], published.type_name, published.message, published.time)
+            if published.topic == "cmd_vel":
+                simulation.robot.command(twist_values(published.message))
+        monitor.step(EPOCH + step / 10)
+    path = tmp_path_factory.mktemp("model") / "model.json"
+    save_model(monitor, path)
+    return {"learning.file": str(path)}
