@@ -1,0 +1,139 @@
+"""The running node over real DDS: its CPU and memory, and the guard's delay from command in to command out.
+
+Each stands beside a bare rclpy node in the same run, which has the same subscriptions, or passes commands straight
+on. Needs ROS and Linux. Takes about a minute and a half.
+"""
+
+import os
+import random
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import rclpy
+from geometry_msgs.msg import Twist
+from rclpy.executors import SingleThreadedExecutor
+
+from ccg_monitor.ros.harness import MonitorProcess
+from ccg_monitor.ros.isolation import isolate, private_namespace
+from ccg_monitor.ros.robot import SimulatedRobot
+from ccg_monitor.sim.drivers import DEMO_WORLD, roaming
+from ccg_monitor.sim.robot import Dynamics, Robot
+from ccg_monitor.sim.simulation import Sensors, Simulation
+from ccg_monitor.sim.world import Laser
+
+WARM_UP, MEASURE = 15.0, 30.0  # seconds
+BARE_NODE = """
+import rclpy, rclpy.qos
+from geometry_msgs.msg import Twist
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import LaserScan
+rclpy.init()
+node, qos = rclpy.create_node("bare"), rclpy.qos.qos_profile_sensor_data
+{}
+rclpy.spin(node)
+"""
+EMPTY = """
+for kind, topic in ((Odometry, "odom"), (LaserScan, "scan"), (Twist, "cmd_vel")):
+    node.create_subscription(kind, topic, lambda message: None, qos)
+"""
+RELAY = 'node.create_subscription(Twist, "bare_in", node.create_publisher(Twist, "bare_out", 10).publish, qos)'
+
+
+class Scene:
+    """The simulated robot with 50 Hz odometry and a 10 Hz scan of 720 beams, a monitor, and a bare node."""
+
+    def __init__(self, parameters, bare, command_rate):
+        self.node = rclpy.create_node("robot", namespace=private_namespace("benchmark"))
+        self.executor = SingleThreadedExecutor()
+        self.executor.add_node(self.node)
+        self.monitor = MonitorProcess(self.node, parameters)
+        namespace = ["--ros-args", "-r", f"__ns:={self.node.get_namespace()}"]
+        self.bare = subprocess.Popen(
+            [sys.executable, "-c", BARE_NODE.format(bare), *namespace], stderr=subprocess.DEVNULL
+        )
+        sensors = Sensors(laser=Laser(beams=720), command_rate=command_rate)
+        self.simulation = Simulation(Robot(Dynamics()), DEMO_WORLD, sensors, roaming())
+        SimulatedRobot(self.node, self.simulation)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        self.monitor.stop()
+        self.bare.terminate()
+        self.bare.wait()
+        self.node.destroy_node()
+
+    def spin(self, seconds):
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            self.executor.spin_once(0.002)
+
+    def share_safe(self):
+        return np.mean([heard.message == "safe" for heard in self.monitor.statuses[-round(10 * MEASURE) :]])
+
+
+def cpu_seconds(process):
+    user, system = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def peak_megabytes(process):
+    return int(Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
+def load():
+    with Scene({}, EMPTY, command_rate=20.0) as scene:
+        processes = (scene.monitor.process, scene.bare)
+        scene.spin(WARM_UP)
+        before, verdicts = np.array([cpu_seconds(process) for process in processes]), len(scene.monitor.statuses)
+        scene.spin(MEASURE)
+        ours, bare = 100 * ([cpu_seconds(process) for process in processes] - before) / MEASURE
+        rate = (len(scene.monitor.statuses) - verdicts) / MEASURE
+        print(f"Monitoring: {rate:.1f} verdicts a second, {scene.share_safe():.0%} of them safe")
+        print(f"  CPU     {ours:.1f}% of a core; empty node {bare:.1f}%; ratio {ours / bare:.2f}")
+        print("  memory  {:.0f} MB at its peak; empty node {:.0f} MB".format(*map(peak_megabytes, processes)))
+
+
+def latency():
+    """One command is under way at a time, at random moments, so that they meet every phase of the monitor's cycle."""
+    with Scene({"guard.enabled": True}, RELAY, command_rate=0.0) as scene:
+        routes = {"guard": ("cmd_vel_raw", "cmd_vel"), "bare relay": ("bare_in", "bare_out")}
+        # A node of their own, so that simulating the robot does not count towards the delay.
+        node = rclpy.create_node("controller", namespace=scene.node.get_namespace())
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        arrivals, publishers = {name: [] for name in routes}, {}
+        for name, (there, back) in routes.items():
+            publishers[name] = node.create_publisher(Twist, there, 10)
+            node.create_subscription(Twist, back, lambda _, name=name: arrivals[name].append(time.monotonic()), 10)
+        delays, pauses, robot = {name: [] for name in routes}, random.Random(0), scene.simulation.robot
+        while robot.time < WARM_UP + MEASURE:
+            command = Twist()
+            command.linear.x, _, command.angular.z = map(float, scene.simulation.driver(robot.time, robot.pose))
+            for name, publisher in publishers.items():
+                scene.spin(pauses.uniform(0.005, 0.02))
+                for _ in range(3):
+                    executor.spin_once(0.0)
+                arrivals[name].clear()
+                sent = time.monotonic()
+                publisher.publish(command)
+                while not arrivals[name] and time.monotonic() < sent + 0.1:
+                    executor.spin_once(0.1)
+                if robot.time > WARM_UP:
+                    delays[name].append(1e3 * (arrivals[name][0] - sent) if arrivals[name] else 100.0)
+        print(f"Command in to command out, there and back over DDS ({scene.share_safe():.0%} of the verdicts safe)")
+        for name, values in delays.items():
+            median, high, most = np.percentile(values, [50, 99, 100])
+            print(f"  {name:10}  {len(values)} commands: median {median:.1f} ms, 99% {high:.1f}, most {most:.1f}")
+
+
+if __name__ == "__main__":
+    isolate(os.environ)
+    rclpy.init(args=[])
+    for benchmark in (load, latency):
+        if benchmark.__name__ in (sys.argv[1:] or [benchmark.__name__]):
+            benchmark()
