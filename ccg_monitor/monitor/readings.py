@@ -92,14 +92,18 @@ class ScanReturns:
 
     @cached_property
     def view(self) -> View:
-        step, bearings = abs(self._scan.angle_increment), np.angle(self._beams)
-        if step * (len(bearings) - 1) < NARROWEST_VIEW and self._informed.any():
+        step, count = abs(self._scan.angle_increment), len(self._beams)
+        origin, reach = self._mount.origin, self._reach * float(np.abs(self._beams).min())
+        if step * count >= TURN - SEAM and step * (count - self._informed.sum() + 1) + SEAM < self._rules.gap:
+            return View(origin, (), reach)
+        bearings = np.angle(self._beams)
+        if step * (count - 1) < NARROWEST_VIEW and self._informed.any():
             blind = [widened(sector) for sector in gaps_between(bearings[self._informed], math.pi)]
         else:
             blind = gaps_between(bearings[self._informed], self._rules.gap + step)
-            if step * len(bearings) < TURN - SEAM:
+            if step * count < TURN - SEAM:
                 blind += gaps_between(bearings, max(SEAM, 2 * step))
-        return View(self._mount.origin, tuple(blind), self._reach * float(np.abs(self._beams).min()))
+        return View(origin, tuple(blind), reach)
 
     def hides(self, points: Array) -> tuple[Array, Array]:
         """Tell which points of the body frame are outside the fan, and which are too close to give a return."""

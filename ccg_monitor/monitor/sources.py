@@ -104,7 +104,7 @@ class Source:
     def forget(self) -> None:
         """Drop what was placed by the robot's pose. A map stays."""
         self._sensors = {
-            frame: _Sensor(deque(maxlen=sensor.pending.maxlen), covered=sensor.covered)
+            frame: _Sensor(deque(maxlen=sensor.pending.maxlen), sensor.stamp, covered=sensor.covered)
             for frame, sensor in self._sensors.items()
         }
         self._grid_times.clear()

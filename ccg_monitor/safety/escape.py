@@ -39,14 +39,15 @@ class Escape:
 
         A point is excused if the centre path ends no closer to it and never dips towards it, provided that the body
         is within the padding already or the tube does not touch it. Points further along a wall do come closer. They
-        are excused if they come no closer than the wall is now, and the tube does not touch them.
+        are excused if they are alongside, come no closer than the wall is now, and the tube does not touch them.
         """
         if hazard.region is not None and self._has_entered(hazard.region):
             return self._leaves(hazard.region, hazard.obstacles, padding)
         if hazard.region is None and hazard.obstacles.ends is not None:
             points = self._beam_points(hazard.obstacles.starts, hazard.obstacles.ends)
         else:
-            points = sweep.within(hazard.obstacles.sampled(sweep.center, sweep.reach + padding, SPACING), padding)
+            points = hazard.obstacles.sampled(sweep.center, sweep.reach + padding, SPACING)
+        points = points[points.distances(sweep.center) <= sweep.reach + padding]
         if not len(points):
             return True
         now, end = self._clearances(points, [0, -1])
@@ -54,11 +55,14 @@ class Escape:
         wall = now.min() - drift if now.min() < padding else padding
         if ((end < now - ROUNDING) & (end < wall)).any():
             return False
-        least = self._clearances(points, slice(None)).min(axis=0)
+        points = sweep.within(points, padding)
+        clearances = self._clearances(points, slice(None))
+        now, end, least = clearances[0], clearances[-1], clearances.min(axis=0)
         receding = (least >= now - DIP) & (end >= now - ROUNDING)
         gaining = (end - now >= GAIN * min(self._length, 1.0)) | (self._length <= CREEP)
         free = receding & gaining & (now < padding + SPACING)
-        passing = ~free & (receding | ((least >= wall) & (wall < padding)))
+        alongside = (np.minimum(least, self._clearances_beyond(points, padding)) >= wall) & (wall < padding)
+        passing = ~free & (receding | alongside)
         return all(
             sweep.margin(points[chosen], needed, needed) >= needed
             for chosen, needed in ((~free & ~passing, padding), (passing, ROUNDING))
@@ -67,6 +71,13 @@ class Escape:
     def _clearances(self, points: Obstacles, poses: slice | list[int]) -> Array:
         local = (points.starts - self._origins[poses]) * self._turns[poses].conj()
         return self._body.signed_distance(local) - points.radius
+
+    def _clearances_beyond(self, points: Obstacles, distance: float) -> Array:
+        """Return the clearances if the path ran on for a distance. They tell a wall ahead from one alongside."""
+        factor = distance / (self._length * (_SHARES[-1] - _SHARES[-2]))
+        origin = self._origins[-1] + factor * (self._origins[-1] - self._origins[-2])
+        turn = self._turns[-1] * np.exp(1j * factor * np.angle(self._turns[-1] / self._turns[-2]))
+        return self._body.signed_distance((points.starts - origin) * turn.conj()) - points.radius
 
     def _beam_points(self, starts: Array, ends: Array) -> Obstacles:
         """Return the nearest and furthest places of an obstacle on beams that are too close: it is not in the body."""

@@ -72,14 +72,14 @@ def linear_slacks(
 def _dips(slacks: Array) -> Array:
     """Return how far each slack may fall below its values at the ends of each step, as a smooth signal would.
 
-    That happens only next to a row that is lower than both its neighbours. The parabola through the three tells.
+    It follows a parabola with the lesser of the curvatures at the two ends, so a signal that levels off has no dip.
     """
-    dips = np.full((len(slacks) - 1, slacks.shape[1]), -math.inf)
-    falling, rising = slacks[:-2] - slacks[1:-1], slacks[2:] - slacks[1:-1]
-    row, column = np.nonzero((falling >= 0) & (rising >= 0) & (falling != rising))
-    falling, rising = falling[row, column], rising[row, column]
-    np.maximum.at(dips, (row + (falling > rising), column), (falling - rising) ** 2 / (8 * (falling + rising)))
-    return dips
+    if len(slacks) < 3:
+        return np.full((len(slacks) - 1, slacks.shape[1]), -math.inf)
+    bends = np.pad(np.diff(slacks, 2, axis=0), ((1, 1), (0, 0)), mode="edge")
+    curvature = np.minimum(bends[:-1], bends[1:])
+    excess = curvature / 2 - np.abs(np.diff(slacks, axis=0))
+    return np.divide(excess**2, 2 * curvature, out=np.full(excess.shape, -math.inf), where=excess > 0)
 
 
 def _halved(slacks: Array, dips: Array) -> Array:

@@ -7,8 +7,9 @@ for the rim of the tube, the same with a tolerance. Turning on the spot goes now
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,10 +53,16 @@ def widened(sector: Sector) -> Sector:
 
 
 def enters_unseen(
-    body: Body, tube: PlanarTube, views: Iterable[tuple[View, Array]], maps: Iterable[Map], tolerance: float
+    body: Body, tube: PlanarTube, views: Iterator[tuple[View, Array]], maps: Iterable[Map], tolerance: float
 ) -> bool:
     """Tell whether the tube goes where no view and no map's known cells reach. Each view comes with the body's pose."""
     start, yaw = complex(*tube.centers[0, :2]), tube.centers[0, 2]
+    latest = list(itertools.islice(views, 1))
+    for view, pose in latest:
+        if not view.blind and np.abs(as_complex(tube.polygons) - complex(*pose[:2])).max() < (
+            view.reach - body.reach - abs(view.origin)
+        ):
+            return False
     moves = as_complex(tube.centers[:, :2]) - start
     moves = moves[np.abs(moves) > STANDING * (1 + np.abs(tube.centers[:, 2] - yaw))]
     rim = as_complex(tube.polygons[:: -max(len(tube.times) // 4, 1)]).ravel() - start
@@ -69,7 +76,7 @@ def enters_unseen(
     ways = unit(shifts)
     lengths, fronts = np.abs(shifts), body.support(ways * np.exp(-1j * yaw))
     unseen = np.ones(len(shifts), bool)
-    for view, pose in views:
+    for view, pose in itertools.chain(latest, views):
         back = np.exp(-1j * pose[2])
         local = ways * back
         ahead = lengths + np.maximum(fronts - (view.origin * local.conj()).real, 0.0)

@@ -15,6 +15,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,14 +23,16 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.reach.tubes import PlanarTube
 from ccg_monitor.safety.body import LONG_EDGE, Body
 from ccg_monitor.safety.obstacles import NOTHING, Obstacles
-from ccg_monitor.safety.polygons import as_complex, as_xy, following, unit
+from ccg_monitor.safety.polygons import as_complex, as_xy, following, segment_distance, unit
 
 TOLERANCE = 0.006  # metres
+TIME_TOLERANCE = 0.005  # seconds
 SPREAD = np.exp(2j * np.pi * np.arange(40) / 40)
 MOST_LEVELS = 7
 MOST_SPLITS = 40  # cells split per level; the others keep their looser bound
 MOST_NORMALS = 32  # of obstacle segments
-CHUNK = 200_000  # numbers held at once
+SAMPLE = 12  # obstacles measured first, so that most others can be ruled out
+CHUNK = 60_000  # numbers held at once
 
 
 @dataclass(frozen=True)
@@ -65,23 +68,31 @@ class _Hulls:
 
     def gaps(self, obstacles: Obstacles) -> Array:
         """Return (C, N) lower bounds on the signed distances."""
-        count, width = self.directions.shape[:2]
-        supports = self.ends.max(axis=1)[..., None] + obstacles.radius
-        planes = np.concatenate((self.directions, -supports), axis=2).reshape(-1, 3)
-        size = max(CHUNK // len(planes), 1)
-        gaps = np.empty((count, len(obstacles)))
-        for first in range(0, len(obstacles), size):
-            chunk = obstacles[first : first + size]
-            beyond = planes @ _homogeneous(chunk.starts)
-            if chunk.ends is not None:
-                np.minimum(beyond, planes @ _homogeneous(chunk.ends), out=beyond)
-            beyond.reshape(count, width, -1).max(axis=1, out=gaps[:, first : first + size])
-        return gaps
+        return _gaps(self.directions, self.ends.max(axis=1), obstacles)
 
-    def attained(self, obstacles: Obstacles) -> Array:
-        """Return (C, 2) clearances that poses at the two ends of each cell really have from one obstacle each."""
-        least: Array = (_projected(self.directions, obstacles)[:, None, None] - self.corners).max(axis=3).min(axis=2)
-        return least
+    def measure(self, obstacles: Obstacles) -> tuple[Array, Array]:
+        """Return the gaps, and for each cell a clearance that some pose in it really has, or has less than."""
+        gaps = self.gaps(obstacles)
+        attained = gaps.min(axis=1) + self.excess
+        if self.excess.max() > TOLERANCE:
+            beyond = _projected(self.directions, obstacles[gaps.argmin(axis=1)])[:, None, None] - self.corners
+            attained = np.minimum(attained, beyond.max(axis=3).min(axis=(1, 2)))
+        return gaps, attained
+
+    def outer_gaps(self, obstacles: Obstacles) -> Array:
+        """Return (N,) looser bounds, at the cost of a single cell: those from one convex set round all cells."""
+        count = len(SPREAD)
+        supports = self.ends[..., :count].max(axis=(0, 1))
+        return _gaps(self.directions[:1, :count], supports[None], obstacles).ravel()
+
+    def split(self, chosen: Array) -> _Cells:
+        """Split cells in time, in heading or in both, by where the body turns most."""
+        headings = self.headings[chosen]
+        in_time = np.abs(headings[:, 1] - headings[:, 0]).max()
+        in_heading = np.abs(headings[..., 1] - headings[..., 0]).max()
+        if in_time > 2 * in_heading:
+            return self.cells[chosen].split(6, 1)
+        return self.cells[chosen].split(*((1, 6) if in_heading > 2 * in_time else (3, 3)))
 
     def entries(self, chosen: Array, obstacles: Obstacles) -> Array:
         """For pairs of a cell and an obstacle that touch, return the fraction of the step before which they do not."""
@@ -91,6 +102,19 @@ class _Hulls:
         first, last = self.cells.shares[chosen].T
         shares: Array = first + inside * (last - first)
         return shares
+
+
+def _gaps(directions: Array, supports: Array, obstacles: Obstacles) -> Array:
+    count, width = supports.shape
+    planes = np.concatenate((directions, -obstacles.radius - supports[..., None]), axis=2).reshape(-1, 3)
+    size = max(CHUNK // len(planes), 16)
+    gaps = np.empty((count, len(obstacles)))
+    for first in range(0, len(obstacles), size):
+        beyond = planes @ _homogeneous(obstacles.starts[first : first + size])
+        if obstacles.ends is not None:
+            np.minimum(beyond, planes @ _homogeneous(obstacles.ends[first : first + size]), out=beyond)
+        gaps[:, first : first + size] = beyond.reshape(count, width, -1).max(axis=1)
+    return gaps
 
 
 def _homogeneous(points: Array) -> Array:
@@ -111,95 +135,107 @@ class Sweep:
         self.body, self.tube = body, tube
         self.path = as_complex(tube.centers[:, :2])
         self.corners = as_complex(tube.polygons)
-        self._middles = (self.path[:-1] + self.path[1:]) / 2
-        rims = np.abs(self.corners - self.path[:, None]).max(axis=1)
-        self._reaches = np.abs(self.path[1:] - self._middles) + np.maximum(rims[:-1], rims[1:]) + tube.bulge
-        self._reaches += body.reach
         # A disc about a point of the centre path that holds the whole sweep.
         self.center = complex(self.path[np.abs(self.path - (self.path[0] + self.path[-1]) / 2).argmin()])
-        self.reach = float((np.abs(self._middles - self.center) + self._reaches).max())
+        self.reach = float(np.abs(self.corners - self.center).max() + tube.bulge.max() + body.reach)
 
     def margin(self, obstacles: Obstacles, ceiling: float = math.inf, floor: float = -math.inf) -> float:
         """Return a tight lower bound on the least signed clearance, or ``ceiling`` if that is less.
 
         Once the clearance is certain to be below ``floor``, a looser bound is returned.
         """
-        obstacles, cells = self._candidates(obstacles, ceiling, nearest_only=True)
-        least, upper = ceiling, ceiling
-        for level in range(MOST_LEVELS if len(obstacles) else 0):
-            hulls = self._hulls(cells, obstacles)
-            gaps = hulls.gaps(obstacles)
+        distances = obstacles.distances(self.center)
+        nearest = max(distances.min(initial=math.inf) - self.body.depth, 0.0)
+        obstacles = obstacles[distances <= min(ceiling, nearest) + self.reach + 1e-9]
+        if not len(obstacles):
+            return ceiling
+        hulls, least, upper = self._whole_steps(obstacles), ceiling, ceiling
+        if len(obstacles) > 2 * SAMPLE:
+            outer = hulls.outer_gaps(obstacles)
+            upper = min(upper, hulls.measure(obstacles[outer.argpartition(SAMPLE)[:SAMPLE]])[1].min())
+            if upper < floor:
+                return float(min(upper, outer.min()))
+            obstacles = obstacles[outer <= max(upper, outer.min())]
+        for level in range(MOST_LEVELS):
+            gaps, attained = hulls.measure(obstacles)
             lower = gaps.min(axis=1)
-            if hulls.excess.max() > TOLERANCE:
-                attained = hulls.attained(obstacles[gaps.argmin(axis=1)])
-                upper = min(upper, attained.min(), (lower + hulls.excess).min())
+            upper = min(upper, attained.min())
             tolerance = TOLERANCE + 0.05 * max(-upper, 0.0)
             loose = (lower < upper - tolerance) & (hulls.excess > tolerance)
             if not loose.any() or upper < floor or level == MOST_LEVELS - 1:
-                return float(min(least, upper, lower.min()))
+                break
             chosen = _first(loose, lower)
             least = min(least, lower.min(initial=math.inf, where=~chosen))
-            obstacles, cells = obstacles[(gaps[chosen] < upper).any(axis=0)], self._split(hulls, chosen)
-        return ceiling
+            obstacles = obstacles[(gaps[chosen] < upper).any(axis=0)]
+            hulls = self._hulls(hulls.split(chosen), obstacles)
+        return float(min(least, upper, lower.min()))
 
     def contact_time(self, obstacles: Obstacles) -> float:
         """Return a tight lower bound on the time of the first touch: infinite if there is none."""
-        obstacles, cells = self._candidates(obstacles, 0.0)
-        times, time = self.tube.times, math.inf
-        for level in range(MOST_LEVELS if len(obstacles) else 0):
-            hulls = self._hulls(cells, obstacles)
-            gaps = hulls.gaps(obstacles)
-            starts, lengths = times[cells.steps], times[cells.steps + 1] - times[cells.steps]
-            spans = starts[:, None] + cells.shares * lengths[:, None]
-            loose = hulls.excess > TOLERANCE / 2
-            time = spans.min(initial=time, where=hulls.attained(obstacles[gaps.argmin(axis=1)]) <= 0)
-            touching = (gaps <= 0) & (spans[:, :1] < time)
-            time = spans[:, 1].min(initial=time, where=touching.any(axis=1) & ~loose)
-            cell, obstacle = np.nonzero(touching & (spans[:, :1] < time))
-            entries = np.full(gaps.shape, math.inf)
-            entries[cell, obstacle] = starts[cell] + lengths[cell] * hulls.entries(cell, obstacles[obstacle])
-            first = entries.min(axis=1)
+        obstacles = self._roughly_within(obstacles, 0.0)
+        if not len(obstacles):
+            return math.inf
+        hulls, times, time = self._whole_steps(obstacles), self.tube.times, math.inf
+        for level in range(MOST_LEVELS):
+            gaps, attained = hulls.measure(obstacles)
+            steps, loose = hulls.cells.steps, hulls.excess > TOLERANCE
+            starts, lengths = times[steps], times[steps + 1] - times[steps]
+            opens, closes = starts + hulls.cells.shares.T * lengths
+            time = closes.min(initial=time, where=attained <= 0)
+            touching = (gaps <= 0) & (opens < time)[:, None]
+            cell, obstacle = np.nonzero(touching)
+            first = np.full(len(steps), math.inf)
+            np.minimum.at(first, cell, starts[cell] + lengths[cell] * hulls.entries(cell, obstacles[obstacle]))
             time = first.min(initial=time, where=~loose)
-            chosen = _first(first < time, first)
+            chosen = _first(first < time - TIME_TOLERANCE, first)
             if not chosen.any() or level == MOST_LEVELS - 1:
-                return float(first.min(initial=time))
+                break
             time = first.min(initial=time, where=~chosen)
-            obstacles, cells = obstacles[touching[chosen].any(axis=0)], self._split(hulls, chosen)
-        return time
+            obstacles = obstacles[touching[chosen].any(axis=0)]
+            hulls = self._hulls(hulls.split(chosen), obstacles)
+        return float(first.min(initial=time))
 
     def within(self, obstacles: Obstacles, distance: float) -> Obstacles:
         """Return the obstacles that the sweep comes within a distance of, and maybe some that it nearly does."""
-        obstacles, cells = self._candidates(obstacles, distance)
+        obstacles = self._roughly_within(obstacles, distance)
         if not len(obstacles):
             return obstacles
-        return obstacles[self._hulls(cells, obstacles).gaps(obstacles).min(axis=0) <= distance]
+        return obstacles[self._whole_steps(obstacles).gaps(obstacles).min(axis=0) <= distance]
 
-    def _candidates(self, obstacles: Obstacles, ceiling: float, nearest_only: bool = False) -> tuple[Obstacles, _Cells]:
-        """Drop the obstacles and steps that discs round the sweep show to be further apart than the ceiling."""
-        steps = np.empty(0, int)
-        if len(obstacles):
-            distances = obstacles.distances(self.center)
-            if nearest_only:
-                ceiling = min(ceiling, max(distances.min() - self.body.depth, 0.0))
-            obstacles = obstacles[distances <= ceiling + self.reach]
-        if len(obstacles):
-            distances = obstacles.distances(self._middles[:, None])
-            if nearest_only:
-                ceiling = min(ceiling, max(distances.min() - self.body.depth, 0.0))
-            near = distances <= (ceiling + self._reaches + 1e-9)[:, None]
-            obstacles, steps = obstacles[near.any(axis=0)], np.flatnonzero(near.any(axis=1))
-        index, parts = np.divmod(np.arange(len(steps) * len(self.body.parts)), len(self.body.parts))
-        whole = np.ones((len(index), 1))
-        return obstacles if len(steps) else NOTHING, _Cells(steps[index], parts, whole * (0, 1), whole * (-1, 1))
+    def _roughly_within(self, obstacles: Obstacles, distance: float) -> Obstacles:
+        obstacles = obstacles[obstacles.distances(self.center) <= distance + self.reach]
+        if len(obstacles) <= 2 * SAMPLE:
+            return obstacles
+        return obstacles[self._whole_steps(obstacles).outer_gaps(obstacles) <= distance]
+
+    def _whole_steps(self, obstacles: Obstacles) -> _Hulls:
+        """Return the hulls of every part of the body over every whole step."""
+        return self._for_points if obstacles.ends is None else self._hulls(self._unsplit, obstacles)
+
+    @cached_property
+    def _for_points(self) -> _Hulls:
+        return self._hulls(self._unsplit, NOTHING)
+
+    @property
+    def _unsplit(self) -> _Cells:
+        steps, parts = np.divmod(np.arange(len(self.tube.bulge) * len(self.body.parts)), len(self.body.parts))
+        whole = np.ones((len(steps), 1))
+        return _Cells(steps, parts, whole * (0, 1), whole * (-1, 1))
+
+    @cached_property
+    def _own_directions(self) -> Array:
+        """For each step: spread directions, the same for all; its chord's normals; those of its last polygon."""
+        chords = unit(np.append(np.diff(self.path), self.path[-1] - self.path[0]))[:, None]
+        outward = -1j * unit(following(self.corners[1:]) - self.corners[1:])
+        spread = np.broadcast_to(chords[-1] * SPREAD, (len(outward), len(SPREAD)))
+        return np.concatenate((spread, chords[:-1] * (1j, -1j), outward), axis=1)
 
     def _hulls(self, cells: _Cells, obstacles: Obstacles) -> _Hulls:
         body, tube, count = self.body, self.tube, len(cells.steps)
         rows = cells.steps[:, None] + (0, 1)
-        polygons = self.corners[rows]
-        chords = 1j * unit(self.path[rows[:, 1:]] - self.path[rows[:, :1]])
-        shared = np.concatenate((SPREAD, _normals(obstacles, self.center)))
-        outward = -1j * unit(following(polygons[:, 1]) - polygons[:, 1])
-        directions = [np.broadcast_to(shared, (count, len(shared))), chords, -chords, outward]
+        directions = [self._own_directions[cells.steps]]
+        if obstacles.ends is not None:
+            directions.append(np.tile(_normals(obstacles.starts, obstacles.ends, self.center), (count, 1)))
         headings = np.zeros((count, 2, 2))
         if not body.round:
             widths = np.minimum(_blend(tube.heading_radii[rows], cells) + tube.heading_bulge[rows[:, :1]], 1e3)
@@ -207,7 +243,7 @@ class Sweep:
             turns = np.exp(1j * headings).reshape(count, 4, 1)
             directions.append((turns * body.normals[cells.parts, None]).reshape(count, -1))
         flat = as_xy(np.concatenate(directions, axis=1))
-        at_rows = _supports(polygons, flat)
+        at_rows = _supports(self.corners[rows], flat)
         origin = at_rows[:, :1] + cells.shares[..., None] * (at_rows[:, 1:] - at_rows[:, :1])
         origin += (tube.bulge[cells.steps] + body.radius)[:, None, None]
         if body.round:
@@ -218,14 +254,6 @@ class Sweep:
         sagitta = body.arm * angle**2 / 8
         ends = origin + np.minimum(turned.max(axis=2) + sagitta[:, None, None], body.arm)
         return _Hulls(cells, flat, headings, origin[:, :, None] + turned, ends, body.arm * angle / 2 + 2 * sagitta)
-
-    def _split(self, hulls: _Hulls, chosen: Array) -> _Cells:
-        """Split cells in time, in heading or in both, by where the body turns most."""
-        headings = hulls.headings[chosen]
-        in_time, in_heading = (float(np.abs(np.diff(headings, axis=axis)).max()) for axis in (1, 2))
-        if in_time > 2 * in_heading:
-            return hulls.cells[chosen].split(5, 1)
-        return hulls.cells[chosen].split(*((1, 5) if in_heading > 2 * in_time else (3, 3)))
 
 
 def _blend(pairs: Array, cells: _Cells) -> Array:
@@ -241,11 +269,9 @@ def _supports(polygons: Array, directions: Array) -> Array:
     return supports
 
 
-def _normals(obstacles: Obstacles, center: complex) -> Array:
+def _normals(starts: Array, ends: Array, center: complex) -> Array:
     """Return both normals of the nearest long segments, each direction once."""
-    if obstacles.ends is None:
-        return NOTHING.starts
-    along = (obstacles.ends - obstacles.starts)[obstacles.distances(center).argsort()]
+    along = (ends - starts)[segment_distance(np.asarray(center), starts, ends).argsort()]
     normals = 1j * unit(along[np.abs(along) >= LONG_EDGE])
     normals = normals[np.sort(np.unique((normals**2).round(9), return_index=True)[1])[:MOST_NORMALS]]
     return np.concatenate((normals, -normals))
