@@ -15,21 +15,20 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ccg_monitor import CCG, BoundedNoise, MixedNoise, learn_model_set, reach
+from ccg_monitor import BoundedNoise, learn_model_set, reach
 from ccg_monitor.paper.common import matrix_zonotope, table
-from ccg_monitor.paper.five_state import PLANT, STEPS, THETA, record, true_sets, volume
+from ccg_monitor.paper.five_state import INITIAL, INPUTS, NOISE, PLANT, STEPS, THETA, record, true_sets, volume
 
 SEEDS = 100
 ROUNDS = 20
-X_LOW, X_HIGH, U_LOW, U_HIGH = np.full(5, 0.9), np.full(5, 1.1), np.array([9.75]), np.array([10.25])
+START = np.ones(5), np.full(5, 0.1), np.array([10.0]), np.array([0.25])  # as INITIAL and INPUTS
 BOX_NOISE = PLANT.bound + 3 * PLANT.sigma
 
 
 def least_squares_box(states, inputs):
     """The baseline, in bare NumPy: one fit, and a box pushed through that single model. It guarantees nothing."""
     theta = np.linalg.lstsq(np.hstack([states[:-1], inputs]), states[1:], rcond=None)[0].T
-    center, radius = (X_LOW + X_HIGH) / 2, (X_HIGH - X_LOW) / 2
-    u_center, u_radius = (U_LOW + U_HIGH) / 2, (U_HIGH - U_LOW) / 2
+    center, radius, u_center, u_radius = START
     for _ in range(STEPS):
         center = theta @ np.concatenate([center, u_center])
         radius = np.abs(theta) @ np.concatenate([radius, u_radius]) + BOX_NOISE
@@ -37,12 +36,11 @@ def least_squares_box(states, inputs):
 
 
 def propagate(models, noise, method="tight"):
-    return reach(models, CCG.box(X_LOW, X_HIGH), CCG.box(U_LOW, U_HIGH), noise, STEPS, method=method)
+    return reach(models, INITIAL, INPUTS, noise, STEPS, method=method)
 
 
 def ours(states, inputs, method="tight", radius="chi2", every_step=False):
-    noise = MixedNoise(PLANT.bound, PLANT.sigma)
-    sets = propagate(learn_model_set(states, inputs, noise, radius=radius), noise, method)
+    sets = propagate(learn_model_set(states, inputs, NOISE, radius=radius), NOISE, method)
     return [one.interval_hull() for one in (sets[1:] if every_step else sets[-1:])][-1]
 
 
@@ -58,10 +56,10 @@ def known_model(states, inputs):
 def zonoopt_known_model(states, inputs):
     import zonoopt
 
-    def box(lower, upper):
-        return zonoopt.Zono(sparse.csc_matrix(np.diag((upper - lower) / 2)), (upper + lower) / 2)
+    def box(center, radius):
+        return zonoopt.Zono(sparse.csc_matrix(np.diag(radius)), center)
 
-    state, command, noise = box(X_LOW, X_HIGH), box(U_LOW, U_HIGH), box(np.full(5, -BOX_NOISE), np.full(5, BOX_NOISE))
+    state, command, noise = box(*START[:2]), box(*START[2:]), box(np.zeros(5), np.full(5, BOX_NOISE))
     theta = sparse.csc_matrix(THETA)
     for _ in range(STEPS):
         state = zonoopt.minkowski_sum(zonoopt.affine_map(zonoopt.cartesian_product(state, command), theta), noise)
@@ -79,7 +77,7 @@ def main():
         "Product": partial(ours, method="product"),
         "Matrix zonotope, 3 sigma box": partial(zonotopes, sigmas=3),
         "Matrix zonotope, 5 sigma box": partial(zonotopes, sigmas=5),
-        "Known model, 3 sigma box": known_model,
+        "Known model, product, 3 sigma box": known_model,
     }
     if importlib.util.find_spec("zonoopt"):
         methods["ZonoOpt, known model, 3 sigma box"] = zonoopt_known_model

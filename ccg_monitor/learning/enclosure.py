@@ -32,25 +32,16 @@ class Enclosure(NamedTuple):
         center = (lower + upper) / 2 @ whitener.T
         return Enclosure(center, np.empty((n, 0)), np.eye(n), np.abs(upper - lower) / 2, np.eye(p), whitener)
 
-    def ball_part(self, whitened: Array) -> Array:
-        """Rᵀ H W, flattened, for a stack of H W."""
-        return (self.ball.T @ whitened).reshape(*whitened.shape[:-2], -1)
+    def support(self, directions: Array) -> Array:
+        """For a stack of H."""
+        whitened = directions @ self.whitener
+        ball = lengths((self.ball.T @ whitened).reshape(len(directions), -1))
+        return np.tensordot(directions, self.center) + ball + self.box_support(self.box.T @ whitened)
 
-    def box_support(self, whitened: Array) -> Array:
-        """The last term of the support, for a stack of H W."""
-        stack = whitened.shape[:-2]
-        if not self.extents.size:
-            return np.zeros(stack)
-        terms = (self.box.T @ whitened).reshape(-1, self.basis.shape[1]) @ self.basis.T
-        return np.abs(terms, out=terms).reshape(*stack, self.extents.size) @ self.extents.ravel()
-
-    def spread(self, whitened: Array) -> Array:
-        """The support about the centre, for a stack of H W."""
-        return lengths(self.ball_part(whitened)) + self.box_support(whitened)
-
-    def gains(self) -> Array:
-        """Generators of a zonotope that holds G B Q y for every B and every ‖y‖₂ ≤ 1."""
-        return self.box * lengths(self.extents)
+    def box_support(self, mapped: Array) -> Array:
+        """The last term of the support, for a stack of Gᵀ H W."""
+        terms = mapped.reshape(-1, len(self.whitener)) @ self.basis.T
+        return np.abs(terms, out=terms).reshape(*mapped.shape[:-2], self.extents.size) @ self.extents.ravel()
 
     def deviations(self, right: Array) -> CCG:
         """{(R U + G B Q) · rightᵀ}, flattened by rows."""

@@ -106,7 +106,7 @@ def _gaussian_set(data: Data, parts: Parts, risk: float, radius: str, regularize
     """Θ̂ − (W_b + W_g) M†, where the Gaussian term is a ball in the coordinates that the radius prescribes."""
     fit, rank = least_squares(data), parts.gaussian.shape[1]
     coarse = fit.rounding > 1e-6 * lengths(parts.gaussian)
-    if coarse.any():  # Noise this small is not all that separates the data from the model.
+    if np.count_nonzero(coarse):  # Noise this small is not all that separates the data from the model.
         parts = parts._replace(bounded=np.hstack([parts.bounded, np.diag(fit.rounding)[:, coarse]]))
     if kernel and radius != "likelihood":
         risk /= 2

@@ -45,7 +45,7 @@ class ProjectedModelSet(ModelSet):
         return self._enclosure.deviations(np.eye(self.shape[1]))
 
     def _support(self, directions: Array) -> Array:
-        return np.tensordot(directions, self._center) + self._enclosure.spread(directions @ self._enclosure.whitener)
+        return self._enclosure.support(directions)
 
     def _contains(self, theta: Array) -> bool:
         return self._whitened.contains(((theta - self._center) @ self._dual).ravel())

@@ -88,7 +88,7 @@ class _Spread:
         if self.values.shape[:1] != (n,) and self.values.shape not in ((), (1,)):
             raise InputError(f"the noise's {self.name} is for {len(self.values)} states, but there are {n}")
         matrix = self.values if self.values.ndim == 2 else np.eye(n) * self.values
-        return matrix[:, matrix.any(axis=0)]
+        return matrix if np.count_nonzero(self.values) == self.values.size else matrix[:, matrix.any(axis=0)]
 
 
 def _gaussian(sigma: Any, covariance: Any) -> _Spread:

@@ -12,6 +12,7 @@ from ccg_monitor.sets import checks
 
 # Below this ratio of singular values, of columns scaled alike, a direction is rounding and not excitation.
 RANK_TOLERANCE = 1e-11
+ROUNDING = 128 * np.finfo(float).eps  # of the terms that add up to a state
 
 
 class Data(NamedTuple):
@@ -45,11 +46,13 @@ def stack(states: Any, inputs: Any, offset: bool) -> Data:
         if not isinstance(inputs, list | tuple | np.ndarray) or len(inputs) != len(states):
             raise InputError(f"inputs must be a list of {len(states)} trajectories, as states is")
         pieces = [_transitions(x, u, f"[{i}]") for i, (x, u) in enumerate(zip(states, inputs, strict=True))]
-    for column, name in ((0, "states"), (1, "inputs")):
-        if len({piece[column].shape[1] for piece in pieces}) > 1:
-            raise InputError(f"{name} must have the same number of columns in every trajectory")
-    regressors = [np.concatenate([x[:-1], u, np.ones((len(u), int(offset)))], axis=1) for x, u in pieces]
-    return Data(np.concatenate(regressors), np.concatenate([x[1:] for x, _ in pieces]), offset)
+        for column, name in ((0, "states"), (1, "inputs")):
+            if len({piece[column].shape[1] for piece in pieces}) > 1:
+                raise InputError(f"{name} must have the same number of columns in every trajectory")
+    regressors = np.concatenate([np.concatenate([x[:-1], u], axis=1) for x, u in pieces])
+    if offset:
+        regressors = np.column_stack([regressors, np.ones(len(regressors))])
+    return Data(regressors, np.concatenate([x[1:] for x, _ in pieces]), offset)
 
 
 def _several(states: Any) -> bool:
@@ -82,8 +85,8 @@ def least_squares(data: Data) -> Fit:
     """The fit, or an error that names the fields which the data leave undetermined."""
     regressors, targets = data.regressors, data.targets
     count, p = regressors.shape
-    peaks = np.abs(regressors).max(axis=0, initial=0.0)
-    scale = np.where(peaks > 0, peaks, 1.0)
+    peaks = np.abs(regressors.T, order="C").max(axis=1, initial=0.0)
+    scale = peaks + (peaks == 0)
     basis, spread, frame = np.linalg.svd(regressors / scale, full_matrices=count < p)
     if count < p or spread[-1] <= RANK_TOLERANCE * spread[0]:
         n, rank = targets.shape[1], np.count_nonzero(spread > RANK_TOLERANCE * spread.max(initial=0.0))
@@ -93,6 +96,6 @@ def least_squares(data: Data) -> Fit:
         raise InputError(f"the data cannot determine the model; not excited: {', '.join(unexcited)} ({cause})")
     whitener = frame.T / spread / scale[:, None]
     estimate = (targets.T @ basis) @ whitener.T
-    rounding = 64 * np.finfo(float).eps * (np.abs(estimate) @ peaks + np.abs(targets).max(axis=0))
+    rounding = ROUNDING * (np.abs(estimate) @ peaks)
     dual = frame.T * spread * scale[:, None]
     return Fit(estimate, targets - regressors @ estimate.T, basis, whitener, dual, rounding)

@@ -11,6 +11,8 @@ distance of the state from the nominal one, and with g_j = (Âᵀ)^(K−1−j) h
 from __future__ import annotations
 
 from functools import cache, cached_property
+from itertools import accumulate
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -44,130 +46,124 @@ class Propagation:
         steps = len(inputs)
         self.radius = ball_radius(min(n, noise.gaussian.shape[1] * steps), risk / steps)
 
-        # Column 0 is the constant; the coefficients of operand k end at column ends[k].
-        self.ends = np.cumsum([operand.generators.shape[1] for operand in self.operands]) + 1
-        self.nominal = np.zeros((steps + 1, p, self.ends[-1]))
-        self.nominal[0, :n, 0], self.nominal[0, :n, 1 : self.ends[0]] = initial.center, initial.generators
-        self.powers = np.empty((steps, n, n))
-        self.powers[0] = np.eye(n)
+        # Column 0 is the constant, and the coefficients of operand k end at column ends[k].
+        # The last n columns start as the identity, so that the same products give the powers of Â.
+        self.ends = list(accumulate((operand._balls.size for operand in self.operands), initial=1))[1:]
+        columns = self.ends[-1]
+        z = np.zeros((steps + 1, p, columns + n))
+        z[0, :n] = np.concatenate(
+            [initial.center[:, None], initial.generators, z[0, :n, self.ends[0] : -n], np.eye(n)], 1
+        )
+        biased = np.count_nonzero(noise.mean)
         for k, step in enumerate(inputs):
-            z = self.nominal[k]
-            z[n:, 0], z[n:, self.ends[k] : self.ends[k + 1]] = step.center, step.generators
-            self.nominal[k + 1, :n] = models.center @ z
-            self.nominal[k + 1, :n, 0] += noise.mean
-            if k:
-                self.powers[k] = models.center[:, :n] @ self.powers[k - 1]
+            z[k, n:, 0], z[k, n:, self.ends[k] : self.ends[k + 1]] = step.center, step.generators
+            models.center.dot(z[k], out=z[k + 1, :n])
+            if biased:
+                z[k + 1, :n, 0] += noise.mean
+        self.nominal, self.powers = z[:, :, :columns], z[:steps, :n, columns:]
         self.whitened = models.whitener.T @ self.nominal[:steps]
 
-        # A coefficient is plain if it may be anything in [−1, 1] whatever the others are.
-        self.plain = np.concatenate([operand._plain for operand in self.operands])
-        self.balls = Balls.single(len(self.plain))
-        if not self.plain.all():
-            self.balls = Balls.join([operand._balls for operand in self.operands])
-        self.gains = models.gains()
+        # A column is plain if it is the constant, or may be anything in [−1, 1] whatever the others are.
+        self.plain = np.concatenate([[True], *(operand._plain for operand in self.operands)])
+        self.all_plain = np.count_nonzero(self.plain) == columns
+        # ‖G B Q y‖ is bounded row by row: |B_a Q y| ≤ gains[a] · ‖y‖.
+        self.gains = lengths(models.extents)
         self.errors = self._error_norms()
+
+    @cached_property
+    def balls(self) -> Balls:
+        """Of all columns, without their constraints."""
+        return Balls.join([Balls.single(1), *(operand._balls for operand in self.operands)])
 
     def _error_norms(self) -> Array:
         """ε_j ≥ ‖L e_j‖ for j < K, where L is the state's part of Wᵀ.
 
         e_j = Σ_i Â^(j−1−i) (Δ z_i + w_i), and ‖L Â^k Δ z‖ ≤ μ_k ‖Wᵀ z‖, and ‖Wᵀ z_i‖ ≤ ζ_i + ε_i.
         """
-        steps, n, _ = self.powers.shape
-        errors = np.zeros(steps)
-        if steps == 1:
-            return errors
-        mapped = self.models.whitener[:n].T @ self.powers[:-1]
-        ball, gaussian = mapped @ self.models.ball, mapped @ self.noise.gaussian
-        shapes = np.concatenate([_gram(ball), _gram(gaussian).cumsum(axis=0)])
-        if not np.isfinite(shapes).all():
-            return errors + np.inf
-        largest = np.sqrt(np.linalg.eigvalsh(shapes)[:, -1]).reshape(2, -1)
-        mu = largest[0] + _zonotope_radii(mapped @ self.gains)
-        errors[1:] = self.radius * largest[1] + _zonotope_radii(mapped @ self.noise.bounded).cumsum()
-        z = self.whitened[:-1].transpose(0, 2, 1)
-        sizes = np.sqrt(self._largest_squares(z[:, :1], z[:, 1:], self.balls)[:, 0])
-        for j in range(1, steps):
-            errors[j] += mu[j - 1 :: -1] @ (sizes[:j] + errors[:j])
-        return errors
-
-    @staticmethod
-    def _largest_squares(starts: Array, moves: Array, balls: Balls) -> Array:
-        """A bound on ‖s + Σ β_i f_i‖² over the balls, for each row s of starts; the f_i are the rows of moves."""
-        cross = balls.support(starts @ moves.transpose(0, 2, 1))
-        return lengths(starts) ** 2 + 2 * cross + balls.support(balls.support(_gram(moves)))[:, None]
+        models, noise = self.models, self.noise
+        mapped = models.whitener[: len(models.center)].T @ self.powers[:-1]
+        shapes = np.concatenate([_gram(mapped @ models.ball), _gram(mapped @ noise.gaussian).cumsum(axis=0)])
+        ball, gaussian = _ellipsoid_radii(shapes).reshape(2, -1)
+        mu = (ball + _zonotope_radii(mapped @ (models.box * self.gains))).tolist()
+        disturbed = (self.radius * gaussian + _zonotope_radii(mapped @ noise.bounded).cumsum()).tolist()
+        zeta = _zonotope_radii(self.whitened[:-1], None if self.all_plain else self.balls).tolist()
+        errors, sizes = [0.0], list[float]()
+        for nominal, error in zip(zeta, disturbed, strict=True):
+            sizes.insert(0, nominal + errors[-1])
+            errors.append(error + sum(map(mul, mu, sizes)))
+        return np.array(errors)
 
     def support(self, step: int, directions: Array) -> Array:
         """An upper bound on h · x_step for each row h."""
         adjoints = directions @ self.powers[step - 1 :: -1]  # g_j, as (step, directions, n)
-        values = self._first_order(step, directions, adjoints) + self._noise(adjoints) + self._second_order(adjoints)
-        return np.where(np.isnan(values), np.inf, values)  # NaN comes only from an overflow.
+        ball, box, gaussian = adjoints @ self.models.ball, adjoints @ self.models.box, adjoints @ self.noise.gaussian
+        values = self._first_order(directions, adjoints, np.concatenate([ball, box], axis=2))
+        values += np.einsum("jdg->d", np.abs(adjoints @ self.noise.bounded))
+        values += self.radius * np.sqrt(np.einsum("jdr,jdr->d", gaussian, gaussian))
+        values += self.errors[:step] @ (lengths(ball) + np.abs(box) @ self.gains)
+        return np.fmin(values, np.inf)  # An overflow leaves NaN.
 
-    def _noise(self, adjoints: Array) -> Array:
-        gaussian = adjoints @ self.noise.gaussian
-        deviation = np.sqrt(np.einsum("jdr,jdr->d", gaussian, gaussian))
-        return np.abs(adjoints @ self.noise.bounded).sum(axis=(0, 2)) + self.radius * deviation
+    def _first_order(self, directions: Array, adjoints: Array, weights: Array) -> Array:
+        """max over β and Δ of c₀ + c · β + ⟨Δ, F₀ + Σ β_i F_i⟩, which is convex in β. The weights are g_jᵀ [R G].
 
-    def _second_order(self, adjoints: Array) -> Array:
-        gains = lengths(adjoints @ self.models.ball) + np.abs(adjoints @ self.gains).sum(axis=2)
-        return self.errors[: len(adjoints)] @ gains
-
-    def _first_order(self, step: int, directions: Array, adjoints: Array) -> Array:
-        """max over β and Δ of c₀ + c · β + ⟨Δ, F₀ + Σ β_i F_i⟩, which is convex in β.
-
-        Where |c_i| is at least the support of F_i, β_i = sign c_i is best and is folded into F₀. Of the other plain
-        coefficients the largest are enumerated. What is left is split off.
+        Where |c_i| is at least the support of F_i, β_i = sign c_i is best whatever the others are. Of the other plain
+        coefficients the largest are enumerated, and what is left is split off.
         """
-        models, (count, n), columns = self.models, directions.shape, self.ends[step]
-        plain = self.plain[: columns - 1]
-        linear = directions @ self.nominal[step, :n, :columns]
-        base, linear = linear[:, 0], linear[:, 1:]
-        # F W, as (directions, columns, n, p)
-        terms = adjoints.reshape(step, -1).T @ self.whitened[:step, :, :columns].reshape(step, -1)
-        terms = np.ascontiguousarray(terms.reshape(count, n, -1, columns).transpose(0, 3, 1, 2))
-        fixed, moves = terms[:, 0], terms[:, 1:]
+        (step, count, n), rank = adjoints.shape, self.models.ball.shape[1]
+        p, columns = len(self.models.whitener), self.ends[step]
+        plain, linear = self.plain[:columns], directions @ self.nominal[step, :n, :columns]
+        # [R G]ᵀ F_i W, as (directions, r + γ, p, columns)
+        terms = weights.reshape(step, -1).T @ self.whitened[:step, :, :columns].reshape(step, -1)
+        terms = terms.reshape(count, -1, p, columns)
+        squares = np.einsum("dapi,dapi->dai", terms, terms)
+        sizes = np.sqrt(np.einsum("dai->di", squares[:, :rank])) + self.gains @ np.sqrt(squares[:, rank:])
+        terms = terms.reshape(count, -1, columns).transpose(0, 2, 1)
 
-        sizes = lengths(models.ball_part(moves)) + lengths(self.gains.T @ moves).sum(axis=2)
-        folded = plain & (np.abs(linear) >= sizes)
-        fixed = fixed + np.einsum("di,dinp->dnp", np.sign(linear) * folded, moves)
-        undecided = plain & ~folded
-        base = base + (np.abs(linear) * plain).sum(axis=1) + self._other_linear(step, linear)
+        undecided = np.abs(linear) < sizes
+        undecided[:, 0] = False
+        chosen = undecided & plain
+        places = chosen.cumsum(axis=1)
+        width = int(places[:, -1].max())
+        if width > ENUMERATED:
+            width, places = ENUMERATED, np.argsort(np.argsort(-sizes * chosen, axis=1), axis=1) + 1
+            chosen &= places <= width
+        settled = np.copysign(plain > undecided, linear)
+        settled[:, 0] = 1.0
+        betas = (_corners(width)[places * chosen] + settled[..., None]).transpose(0, 2, 1)
+        corners = betas @ terms
+        ball, box = corners[..., : rank * p], corners[..., rank * p :].reshape(count, 2**width, -1, p)
+        values = (betas @ linear[..., None])[..., 0] + self.models.box_support(box)
 
-        width = min(ENUMERATED, undecided.sum(axis=1).max())
-        picked = np.arange(count)[:, None], np.argsort(-sizes * undecided, axis=1)[:, :width]
-        chosen, signs = undecided[picked], _corners(width)
-        shifts = signs @ (moves[picked].reshape(count, width, fixed[0].size) * chosen[..., None])
-        corners = fixed[:, None] + shifts.reshape(count, len(signs), n, -1)
-        slopes = linear[picked] * chosen
-        values = slopes @ signs.T - np.abs(slopes).sum(axis=1)[:, None] + models.box_support(corners)
-
-        left = ~folded
-        left[picked] &= ~chosen
-        if left.any():
+        split: Array | float = 0.0
+        left = (undecided | ~plain) > chosen
+        if np.count_nonzero(left):
             used = left.any(axis=0)
-            rest, balls = (moves * left[..., None, None])[:, used], self.balls.take(np.flatnonzero(used))
-            values += np.sqrt(self._largest_squares(models.ball_part(corners), models.ball_part(rest), balls))
-            values += balls.support(models.box_support(rest))[:, None]
+            rest, balls = (terms * left[..., None])[:, used], self.balls.take(np.flatnonzero(used))
+            values += _longest(ball, rest[..., : rank * p], balls)
+            split = self._other_linear(step, linear)
+            values += (split + np.abs(linear * left) @ plain + balls.support(self._box_spread(rest)))[:, None]
         else:
-            values += lengths(models.ball_part(corners))
+            values += lengths(ball)
         best = values.max(axis=1)
-        if self.exact is not None and np.isfinite(best).all():
-            best = np.minimum(best, self._constrained(step, adjoints, np.sign(linear) * folded, ~folded, moves))
-        return base + best
+        if self.exact is None or not np.isfinite(best).all():
+            return best
+
+        # The model set's own support for the settled part, and the enclosure's for each of the other terms.
+        fixed = np.einsum("jdn,jpd->dnp", adjoints, self.nominal[:step, :, :columns] @ settled.T)
+        spreads = lengths(terms[..., : rank * p]) + self._box_spread(terms)
+        split += self.balls.take(np.arange(columns)).support((spreads + np.abs(linear) * plain) * (settled == 0))
+        constrained = self.exact._support(fixed) - np.tensordot(fixed, self.models.center)
+        return np.minimum(best, (linear * settled).sum(axis=1) + constrained + split)
+
+    def _box_spread(self, terms: Array) -> Array:
+        p = len(self.models.whitener)
+        return self.models.box_support(terms[..., self.models.ball.shape[1] * p :].reshape(*terms.shape[:2], -1, p))
 
     def _other_linear(self, step: int, linear: Array) -> Array | float:
         """max c · β over the coefficients that are not plain, with their constraints."""
-        if self.plain.all():
-            return 0.0
-        blocks = np.split(linear, self.ends[:step] - 1, axis=1)
+        blocks = np.split(linear, self.ends[:step], axis=1)
+        blocks[0] = blocks[0][:, 1:]
         return sum(one._maximize(block * ~one._plain) for one, block in zip(self.operands, blocks, strict=False))
-
-    def _constrained(self, step: int, adjoints: Array, signs: Array, unfolded: Array, moves: Array) -> Array:
-        """The same term with the model set's own support for F₀, and the enclosure's for each F_i not folded."""
-        assert self.exact is not None
-        z = self.nominal[:step, :, : self.ends[step]] @ np.column_stack([np.ones(len(signs)), signs]).T
-        fixed = np.einsum("jdn,jpd->dnp", adjoints, z)
-        rest = self.balls.take(np.arange(unfolded.shape[1])).support(self.models.spread(moves) * unfolded)
-        return self.exact._support(fixed) - np.tensordot(fixed, self.models.center) + rest
 
     def to_ccg(self, step: int) -> CCG:
         """The same four terms as one CCG. The product β_i Δ gets fresh coefficients, so nothing is folded."""
@@ -190,7 +186,7 @@ class Propagation:
         origin = np.zeros(n)
         result += CCG.ellipsoid(origin, self.radius * np.hstack(list(powers @ self.noise.gaussian)))
         for power, error in zip(powers, self.errors, strict=False):
-            result += CCG(origin, power @ np.hstack([self.noise.bounded, error * self.gains]))
+            result += CCG(origin, power @ np.hstack([self.noise.bounded, error * self.gains * self.models.box]))
             result += CCG.ellipsoid(origin, error * power @ self.models.ball)
         return result
 
@@ -250,12 +246,28 @@ def _gram(rows: Array) -> Array:
     return rows @ rows.transpose(0, 2, 1)
 
 
-def _zonotope_radii(generators: Array) -> Array:
-    """A bound on ‖G β‖₂ over ‖β‖_∞ ≤ 1, for a stack of G."""
-    return np.sqrt(np.abs(generators.transpose(0, 2, 1) @ generators).sum(axis=(1, 2)))
+def _ellipsoid_radii(shapes: Array) -> Array:
+    """‖S⁴‖_F^⅛ for a stack of semidefinite S. It bounds √λ_max within n^(1/16), for less than eigenvalues cost."""
+    square = shapes @ shapes
+    return np.einsum("kab,kab->k", fourth := square @ square, fourth) ** (1 / 16)
+
+
+def _zonotope_radii(generators: Array, balls: Balls | None = None) -> Array:
+    """A bound on ‖G β‖₂ over the balls, by default a box, for a stack of G: βᵀ Gᵀ G β bounded one β at a time."""
+    gram = _gram(generators.transpose(0, 2, 1))
+    return np.sqrt(np.einsum("kab->k", np.abs(gram)) if balls is None else balls.support(balls.support(gram)))
+
+
+def _longest(starts: Array, moves: Array, balls: Balls) -> Array:
+    """A bound on ‖s + Σ β_i f_i‖₂ over the balls, for each row s of starts; the f_i are the rows of moves."""
+    moves = moves.transpose(0, 2, 1)
+    return np.sqrt(
+        lengths(starts) ** 2 + 2 * balls.support(starts @ moves) + _zonotope_radii(moves, balls)[:, None] ** 2
+    )
 
 
 @cache
 def _corners(count: int) -> Array:
-    """Every row of ``count`` signs."""
-    return checks.frozen(1.0 - 2 * (np.arange(2**count)[:, None] >> np.arange(count) & 1))
+    """A row of zeros, then ``count`` rows whose columns are every choice of signs."""
+    signs = 1.0 - 2 * (np.arange(2**count) >> np.arange(count)[:, None] & 1)
+    return checks.frozen(np.vstack([np.zeros(2**count), signs]))

@@ -27,6 +27,7 @@ class Balls:
         self.labels = frozen(labels)
         self.norms = frozen(norms)
         self.size = len(labels)
+        self.box = labels == BOX
 
     @classmethod
     def single(cls, size: int, p: float = np.inf) -> Balls:
@@ -72,10 +73,6 @@ class Balls:
     def closure(self, mask: Array) -> Array:
         """The mask, widened to whole groups."""
         return mask | (~self.box & np.isin(self.labels, self.labels[mask]))
-
-    @cached_property
-    def box(self) -> Array:
-        return self.labels == BOX
 
     @cached_property
     def _sorted(self) -> tuple[Array, Array]:

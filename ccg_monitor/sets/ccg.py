@@ -69,9 +69,9 @@ class CCG(ConvexSet):
         """{x : lower ≤ x ≤ upper}."""
         lower = checks.shaped("lower", lower, None)
         upper = checks.shaped("upper", upper, len(lower))
-        if (lower > upper).any():
+        if np.count_nonzero(lower > upper):
             raise InputError(f"lower exceeds upper at index {int(np.argmax(lower > upper))}")
-        generators = np.diag(upper / 2 - lower / 2)[:, upper > lower]
+        generators = np.diag(upper / 2 - lower / 2).compress(upper > lower, axis=1)
         return CCG._of(lower / 2 + upper / 2, generators, Balls.single(generators.shape[1]))
 
     @staticmethod
@@ -164,7 +164,7 @@ class CCG(ConvexSet):
         """The mask of the groups that a constraint touches."""
         return self._balls.closure(np.count_nonzero(self._matrix, axis=0) > 0)
 
-    @cached_property
+    @property
     def _plain(self) -> Array:
         """The mask of the coefficients that may be anything in [−1, 1], whatever the others are."""
         return self._balls.box & ~self._tied if len(self._target) else self._balls.box

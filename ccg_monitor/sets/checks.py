@@ -13,7 +13,7 @@ from ccg_monitor.errors import InputError
 
 def frozen(values: Array) -> Array:
     """The same array, made read-only."""
-    values.flags.writeable = False
+    values.setflags(write=False)
     return values
 
 
@@ -26,9 +26,9 @@ def numbers(name: str, value: Any) -> Array:
         values = values.astype(float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of real numbers, with rows of equal length") from None
-    if np.ma.is_masked(value):
+    if hasattr(value, "mask") and np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries")
-    if not np.isfinite(values).all():
+    if np.count_nonzero(np.isfinite(values)) < values.size:
         where = f" at index {np.argwhere(~np.isfinite(values))[0].tolist()}" if values.ndim else ""
         raise InputError(f"{name} has NaN or infinity{where}")
     return values
@@ -63,13 +63,13 @@ def nonnegative(name: str, value: Any) -> Array:
 
 
 def probability(name: str, value: Any) -> float:
-    if not isinstance(value, Real) or not 0.0 < float(value) < 1.0:
+    if not isinstance(value, (float, Real)) or not 0.0 < float(value) < 1.0:
         raise InputError(f"{name} must lie strictly between 0 and 1, not {value!r}")
     return float(value)
 
 
 def whole(name: str, value: Any, least: int = 0) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+    if not isinstance(value, (int, Integral)) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{name} must be an integer of at least {least}, not {value!r}")
     return int(value)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ccg_monitor.sets.ccg import CCG
 from ccg_monitor.sets.cmcg import CMCG
 
 
+@lru_cache(maxsize=256)
 def ball_radius(dimension: int, risk: float) -> float:
     """The radius that a standard normal vector exceeds with probability ``risk``: the root of a χ² quantile."""
     return math.sqrt(chdtri(dimension, risk)) if dimension else 0.0
