@@ -4,7 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+import scipy.linalg
+
 from ccg_monitor.arrays import Array
+from ccg_monitor.sets import CCG
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,25 @@ class PlanarTube:
     velocity_radii: Array  # (K, 3) their half-widths
     bulge: Array  # (K,) metres
     heading_bulge: Array  # (K,) radians
+
+    def gauge(self, poses: Array) -> Array:
+        """Return for a pose at each time (K + 1, 3) the least factor on the tube's width with which it holds it."""
+        corners, offsets = self.polygons - self.centers[:, None, :2], poses - self.centers
+        # The sides' normals are those of a regular polygon, whose direction the longest side gives.
+        sides = np.roll(corners, -1, axis=1) - corners
+        longest = sides[np.arange(len(sides)), np.hypot(sides[..., 0], sides[..., 1]).argmax(axis=1)]
+        count = corners.shape[1]
+        angles = np.arctan2(-longest[:, :1], longest[:, 1:]) + np.arange(count) * (2 * np.pi / count)
+        normals = np.stack([np.cos(angles), np.sin(angles)], axis=2)
+        reach = (normals @ corners.transpose(0, 2, 1)).max(axis=2)
+        position = ((normals @ offsets[:, :2, None])[..., 0] / np.maximum(reach, 1e-12)).max(axis=1)
+        return np.maximum(position, np.abs(offsets[:, 2]) / np.maximum(self.heading_radii, 1e-12))
+
+    def ccg(self, step: int) -> CCG:
+        """Return the poses (x, y, yaw) of a step. A symmetric polygon is the zonotope of half of its sides."""
+        corners = self.polygons[step, : self.polygons.shape[1] // 2 + 1]
+        generators = scipy.linalg.block_diag(np.diff(corners, axis=0).T / 2, self.heading_radii[step])
+        return CCG.zonotope(self.centers[step], generators)
 
 
 @dataclass(frozen=True)
@@ -45,6 +68,10 @@ class LinearTube:
     @property
     def upper(self) -> Array:
         return self.centers + self.radii
+
+    def ccg(self, step: int) -> CCG:
+        """Return the box of a step."""
+        return CCG.box(self.lower[step], self.upper[step])
 
 
 Tube = PlanarTube | LinearTube

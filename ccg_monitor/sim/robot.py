@@ -33,7 +33,7 @@ class Dynamics:
 
 
 class Robot:
-    """The true pose (x, y, yaw) and body velocity (forward, sideways, turn). ``dynamics`` may be replaced at any time."""
+    """The true pose (x, y, yaw) and body velocity (forward, sideways, turn). ``dynamics`` may be replaced."""
 
     def __init__(self, dynamics: Dynamics, pose: Sequence[float] = (0.0, 0.0, 0.0), seed: int = 0) -> None:
         self.dynamics = dynamics

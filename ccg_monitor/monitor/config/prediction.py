@@ -103,12 +103,26 @@ class NoiseConfig:
 @dataclass(frozen=True)
 class LearningConfig:
     radius: str = setting(
-        "str", "chi2", "How the model set's size follows from `confidence`.", choices=("chi2", "martingale")
+        "str", "chi2", "How the model set's size follows from `confidence`.", choices=("chi2", "likelihood")
     )
-    state_lags: int = setting("int", 0, "States that a step depends on, the latest included. 0: chosen.", low=0, high=10)
-    input_lags: int = setting("int", 0, "Inputs that a step depends on, the latest included. 0: chosen.", low=0, high=60)
+    state_lags: int = setting(
+        "int", 0, "States that a step depends on, the latest included. 0: chosen.", low=0, high=10
+    )
+    input_lags: int = setting(
+        "int", 0, "Inputs that a step depends on, the latest included. 0: chosen.", low=0, high=60
+    )
     offset: bool = setting("bool", True, "Learn a constant term (`linear`).")
-    calibrate: bool = setting("bool", True, "Widen the tube as far as its audit demands.", live=True)
+    calibrate: bool = setting(
+        "bool", True, "Fit the tube's width to its audit. Off, it is the worst case over the model set.", live=True
+    )
+    least_radius: float = setting(
+        "float",
+        0.015,
+        "No half-width of a `planar` tube is below this, in metres and in radians: room for bumps that no data foretell.",
+        low=0.0,
+        high=10.0,
+        live=True,
+    )
     file: str = setting("str", "", "Saved model: loaded at the start, and written by the node's `~/save_model`.")
 
 

@@ -19,6 +19,7 @@ from ccg_monitor.monitor.config.surroundings import (
     ScanConfig,
     SourceConfig,
     ZoneConfig,
+    check_surroundings,
 )
 
 MAX_HORIZON_STEPS = 100
@@ -92,6 +93,7 @@ class Config:
             for name in names:
                 if self.state.fields and name not in self.state.fields:
                     raise InputError(f"{key} names {name!r}, which is not in state.fields")
+        check_surroundings(self)
 
     def _check_steps(self, key: str, seconds: float, least: int, most: int) -> None:
         steps = seconds / self.period

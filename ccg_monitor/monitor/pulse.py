@@ -1,0 +1,35 @@
+"""Whether a topic is alive."""
+
+from __future__ import annotations
+
+import math
+
+
+class Pulse:
+    """When a topic last brought something of use, what was wrong with it since, and its rate."""
+
+    def __init__(self) -> None:
+        self.last_good = self.last_heard = math.nan
+        self.fault = ""  # of the latest message
+        self._unreported = ""
+        self._interval = 0.0
+
+    def good(self, received: float) -> None:
+        if received >= self.last_good:
+            step = received - self.last_good
+            self._interval += (0.05 if self._interval else 1.0) * (step - self._interval)
+        self.last_good = self.last_heard = received
+        self.fault = ""
+
+    def bad(self, received: float, reason: str) -> None:
+        self.last_heard = received
+        self.fault = self._unreported = reason
+
+    def take_fault(self) -> str:
+        """Return the present fault, or one that came and went since the last call."""
+        fault, self._unreported = self.fault or self._unreported, ""
+        return fault
+
+    def rate(self, now: float) -> float:
+        interval = max(self._interval, (now - self.last_good) / 2)
+        return 1.0 / interval if self._interval else 0.0

@@ -1,0 +1,138 @@
+"""From the body velocities of a model set to the poses that they reach.
+
+A step is p⁺ = p + dt·R(θ + dt·ω/2)·v and θ⁺ = θ + dt·ω. Velocities are defined from measured poses by this very
+relation, so it is exact. The position is linearised about the centre path, which keeps the model's error shared
+between the steps. With the heading off by δ and the velocity by e, what that leaves out of a step is at most
+dt·(|v̂|·δ²/2 + |e|·min(δ, 2)).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.reach.response import Forecast, Response, noise_radius
+from ccg_monitor.reach.tubes import PlanarTube
+
+SIDES = 12
+ANGLES = np.arange(SIDES // 2) * (2 * np.pi / SIDES)
+
+
+def body_velocities(poses: Array, period: float) -> Array:
+    """Return the velocities (N − 1, 3) that lead through poses (N, 3) with an unwrapped yaw."""
+    dx, dy, turn = ((poses[1:] - poses[:-1]) / period).T
+    heading = poses[:-1, 2] + turn * (period / 2)
+    cos, sin = np.cos(heading), np.sin(heading)
+    return np.column_stack([cos * dx + sin * dy, cos * dy - sin * dx, turn])
+
+
+def integrate(pose: Array, velocities: Array, period: float) -> Array:
+    """Return the poses (K + 1, 3) that velocities (K, 3) lead through: the inverse of ``body_velocities``."""
+    forward, sideways, turn = velocities.T
+    heading = pose[2] + period * (turn.cumsum() - turn / 2)
+    cos, sin = np.cos(heading), np.sin(heading)
+    poses = np.zeros((len(velocities) + 1, 3))
+    poses[1:, 0], poses[1:, 1], poses[1:, 2] = cos * forward - sin * sideways, sin * forward + cos * sideways, turn
+    return pose + period * poses.cumsum(axis=0)
+
+
+@dataclass(frozen=True)
+class Slack:
+    """What a measured pose may be off by, beside the noise that is learned."""
+
+    timing: float = 0.0  # seconds by which its stamp may be wrong
+    position: float = 0.0  # metres
+    heading: float = 0.0  # radians
+    least: float = 0.0  # metres, and radians: no half-width is below it
+
+
+def planar_tube(
+    response: Response,
+    forecast: Forecast,
+    span: tuple[float, float],
+    pose: Array,
+    period: float,
+    risk: float,
+    slack: Slack,
+    *,
+    second_order: bool,
+) -> tuple[PlanarTube, Array]:
+    """Return the tube over a span of time, and the half-widths (K, 3) of each velocity's integral.
+
+    The pose was measured at the start of the span, and the last step is cut short at its end.
+    Each velocity of the model set must depend on its own past alone. ``risk`` is that of the future noise: per step,
+    the position is one 2-D event, and the heading and the three velocities together cost less than two more.
+    """
+    dt, velocities, steps = period, forecast.states, len(forecast.states)
+    rho = noise_radius(risk, 3 * steps)
+    centers = integrate(pose, velocities, dt)
+    normals = (pose[2] + centers[:, 2:]) / 2 + ANGLES  # (K + 1, D) angles: the first is along the path's chord
+    normals[-1] = normals[-2]  # so that the last step can be cut short
+    units = np.stack([np.cos(normals), np.sin(normals)], axis=2)
+    impulse, step = response.own_gains[..., :steps, :steps]
+    along = (units[1:] @ _position_effects(centers, dt)).reshape(3, -1, steps)
+    excess = own_excess = None
+    if second_order:
+        impulse_excess, step_excess = response.own_excess[..., :steps, :steps]
+        # Summed by parts, a gain's excess follows from that of the step response, which is much the smaller bound.
+        excess = np.abs(np.diff(along, axis=2, append=0.0)) @ step_excess
+        own_excess = np.hstack([impulse_excess, step_excess])
+    support = forecast.spread(along @ impulse, excess, rho).reshape(steps, -1)
+    own = forecast.own_spread(np.hstack([impulse, step]), own_excess, rho).T
+    velocity_radii, integral_radii = own[:steps], dt * own[steps:]
+
+    turned = np.concatenate([[0.0], integral_radii[:, 2]])
+    off = (turned[:-1] + turned[1:]) / 2
+    speed, speed_radius = np.hypot(*velocities[:, :2].T), np.hypot(*velocity_radii[:, :2].T)
+    support += dt * (speed * off**2 / 2 + speed_radius * np.minimum(off, 2.0)).cumsum()[:, None]
+    # Once the heading is wide open, the distance that can be driven bounds the position better.
+    disc = dt * (speed_radius + speed * np.minimum(off, 2.0)).cumsum()[:, None]
+    support = np.where(disc < support.mean(axis=1, keepdims=True), disc, support)
+    travel = (centers[1:] - centers[:-1]) / dt
+    support += slack.timing * np.abs(units[1:] @ travel[:, :2, None])[..., 0]
+    support += (slack.position + slack.heading * np.hypot(*(centers[1:, :2] - pose[:2]).T))[:, None]
+    headings = integral_radii[:, 2] + slack.timing * np.abs(velocities[:, 2])
+
+    # The measured start is as uncertain as one step's noise makes the next measurement.
+    jitter = dt * (rho * forecast.sigma[0] + forecast.bound[0])
+    first = np.hypot(jitter[0] * np.cos(ANGLES), jitter[1] * np.sin(ANGLES)) + slack.position
+    change = np.abs(velocities - forecast.regressors[:, :3]) + velocity_radii
+    swing = (speed + speed_radius) * np.minimum(dt * (np.abs(velocities[:, 2]) + velocity_radii[:, 2]), 2.0)
+    bulge, heading_bulge = dt / 8 * swing + dt / 4 * np.hypot(*change[:, :2].T), dt / 4 * change[:, 2]
+    times = span[0] + dt * np.arange(steps + 1)
+    support, headings = np.vstack([first, support]), np.append(jitter[2], headings) + slack.heading
+    share = (span[1] - times[-2]) / dt
+    if 0 < share < 1:
+        for rows in (times, centers, support, headings):
+            rows[-1] = rows[-2] + share * (rows[-1] - rows[-2])
+        support[-1] += 4 * share * (1 - share) * bulge[-1]
+        headings[-1] += 4 * share * (1 - share) * heading_bulge[-1]
+    polygons = centers[:, None, :2] + _corners(units, np.maximum(support, slack.least))
+    headings = np.maximum(headings, slack.least)
+    return PlanarTube(
+        times, centers, polygons, headings, velocities, velocity_radii, bulge, heading_bulge
+    ), integral_radii
+
+
+def _position_effects(centers: Array, dt: float) -> Array:
+    """Return [i, k, c, j]: what velocity i during step j adds to coordinate c after step k, to first order."""
+    steps = len(centers) - 1
+    middle = (centers[:-1] + centers[1:]) / 2
+    cos, sin = np.cos(middle[:, 2]), np.sin(middle[:, 2])
+    effect = np.empty((3, steps, 2, steps))
+    effect[0, :, 0], effect[0, :, 1], effect[1, :, 0], effect[1, :, 1] = cos, sin, -sin, cos
+    # A turn swings the rest of the path about the middle of its step.
+    effect[2, :, 0] = middle[:, 1] - centers[1:, 1:2]
+    effect[2, :, 1] = centers[1:, 0:1] - middle[:, 0]
+    return effect * (dt * np.tri(steps)[:, None])
+
+
+def _corners(units: Array, support: Array) -> Array:
+    """Return the corners (K, SIDES, 2) of the symmetric polygons whose sides have these normals and distances."""
+    step = 2 * np.pi / SIDES
+    following = np.concatenate([support[:, 1:], support[:, :1]], axis=1)
+    sideways = (following - support * np.cos(step)) / np.sin(step)
+    half = support[..., None] * units + sideways[..., None] * (units[..., ::-1] * (-1.0, 1.0))
+    return np.concatenate([half, -half], axis=1)
