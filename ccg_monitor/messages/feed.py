@@ -50,8 +50,7 @@ class Feed:
 
     def __init__(self, monitor: Sink) -> None:
         self._monitor = monitor
-        self._transforms = Transforms()
-        self._transforms.body = fields.frame_name(monitor.config.footprint.frame)
+        self._transforms = Transforms(monitor.config.footprint.frame)
         self._paths: dict[tuple[str, str], tuple[str, ...]] = {}
         for role, (counts, meaning) in _PLANAR_FIELDS.items():
             count = len(getattr(monitor.config, role).fields)
@@ -124,15 +123,16 @@ class Feed:
         config = self._monitor.config
         paths = self.paths("state", type_name, message)
         values = self._read("state", message, paths)
+        frame = fields.frame_of(message)
         names = paths if config.model == "linear" and not config.state.fields else ()
         if config.model == "planar":
             if len(values) > 3:
                 quaternion = values[2:] if len(values) == 6 else (0.0, 0.0, *values[2:])
                 values = (*values[:2], euler_angles(*quaternion)[2])
-            if not config.footprint.frame:
-                self._transforms.body = fields.frame_name(getattr(message, "child_frame_id", ""))
+            child = fields.frame_name(getattr(message, "child_frame_id", ""))
+            self._transforms.state_child = "" if child == frame else child
         stamp = received if isinstance(message, Mapping) else fields.stamp_of(message)
-        self._monitor.add_state(State(received, stamp, values, fields.frame_of(message), names))
+        self._monitor.add_state(State(received, stamp, values, frame, names))
 
     def _push_observation(self, source: str, type_name: str, message: Any, received: float) -> None:
         try:
@@ -153,7 +153,7 @@ class Feed:
     @staticmethod
     def _read(role: str, message: Any, paths: tuple[str, ...]) -> tuple[float, ...]:
         try:
-            return tuple(fields.read(message, path) for path in paths)
+            return fields.read_all(message, paths)
         except InputError as error:
             raise InputError(f"{role}.fields: {error}") from error
 

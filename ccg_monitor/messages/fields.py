@@ -12,8 +12,9 @@ import dataclasses
 import functools
 import math
 import numbers
+import operator
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,17 @@ def read(message: Any, path: str) -> float:
     if type(value) is not float and not isinstance(value, _NUMBERS):
         raise missing(message, f"there is no numeric field {path!r}")
     return float(value)
+
+
+def read_all(message: Any, paths: tuple[str, ...]) -> tuple[float, ...]:
+    """Return ``read`` of each path. Plain floats at plain paths, the usual case, take a short cut."""
+    try:
+        values = _getter(paths)(message)
+    except AttributeError:
+        values = None
+    if type(values) is tuple and len(paths) > 1 and all(type(value) is float for value in values):
+        return values
+    return tuple(read(message, path) for path in paths)
 
 
 def write(message: Any, path: str, value: float) -> None:
@@ -124,6 +136,11 @@ def joint_names(message: Any) -> list[str]:
         if isinstance(names, list | tuple):
             return list(names)
     return []
+
+
+@functools.lru_cache(maxsize=64)
+def _getter(paths: tuple[str, ...]) -> Callable[[Any], Any]:
+    return operator.attrgetter(*paths)
 
 
 @functools.lru_cache(maxsize=1024)

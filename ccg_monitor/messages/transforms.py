@@ -17,8 +17,8 @@ from ccg_monitor.safety.observations import Placement
 MAX_FRAMES = 4096
 MAX_SAMPLES = 2000  # per link
 HISTORY = 10.0  # seconds
+BODY_FRAMES = ("base_link", "base_footprint")  # the usual names
 REWIND = 1.0  # seconds that a stamp must go back for the clock to count as restarted
-USUAL_BODY_FRAMES = ("base_link", "base_footprint")
 
 
 @dataclass
@@ -65,8 +65,9 @@ class _Link:
 class Transforms:
     """Tells where sensor and map frames are, relative to the body or to the state's frame."""
 
-    def __init__(self) -> None:
-        self.body = ""  # the body's frame, where the configuration or the state tells it
+    def __init__(self, body: str) -> None:
+        self.state_child = ""  # the frame whose pose the state says it is
+        self._configured_body = frame_name(body)
         self._links: dict[str, _Link] = {}
 
     def add(self, message: Any, *, static: bool) -> None:
@@ -91,24 +92,22 @@ class Transforms:
         state_frame, body = frame_name(state_frame), self._body(frame)
         if frame and frame in (state_frame, body):
             return Placement(np.eye(4), on_body=frame != state_frame)
-        to_body, to_state = self._chain(frame, body), self._chain(frame, state_frame)
-        # With the body's own link in the chain, the frame is on the world's side of it unless that link is rigid.
+        to_body = self._chain(frame, body)
+        # A moving link above the body in the chain is the robot's own motion: the frame is then part of the world.
         rides = to_body is not None and all(link.static for link in to_body[1])
-        chain = to_body if rides or to_state is None else to_state
+        chain = to_body if rides else self._chain(frame, state_frame)
         if chain is None:
             return None
         up, down = (self._product(links, stamp) for links in chain)
         lag = max(link.lag(stamp) for link in chain[0] + chain[1])
-        return Placement(rigid.inverse(down) @ up, on_body=chain is to_body, lag=lag)
+        return Placement(rigid.inverse(down) @ up, on_body=rides, lag=lag)
 
     def _body(self, frame: str) -> str:
-        if self.body:
-            return self.body
-        ancestors = [name.rpartition("/")[2] for name in self._ancestors(frame)]
-        for usual in USUAL_BODY_FRAMES:
-            if usual in ancestors:
-                return self._ancestors(frame)[ancestors.index(usual)]
-        return USUAL_BODY_FRAMES[0]
+        """Return the body's frame: as configured, else as the state names it, else a usual one above the frame."""
+        if self._configured_body or frame == self.state_child or self._chain(frame, self.state_child):
+            return self._configured_body or self.state_child
+        usual = (name for end in BODY_FRAMES for name in self._ancestors(frame) if name.rpartition("/")[2] == end)
+        return next(usual, BODY_FRAMES[0])
 
     def _ancestors(self, frame: str) -> list[str]:
         """Return the frame and those above it. A loop ends the list."""

@@ -18,6 +18,7 @@ from ccg_monitor.safety.sight import NARROWEST_VIEW, TURN, Sector, View, gaps_be
 LEVEL = math.sin(math.radians(3))  # slope up to which a scan counts as level, so that no height band applies
 SEAM = math.radians(20)  # a laser that sweeps all but this angle counts as seeing all round
 FARTHEST = 1e4  # metres; a coordinate beyond it is a driver's mark for no return
+RANGE_NOISE = 0.02  # metres
 BINS = 180  # of the bearings at which a cloud has points
 
 
@@ -57,7 +58,7 @@ class ScanReturns:
         self._beams = complex(*matrix[:2, 0]) * cosines + complex(*matrix[:2, 1]) * sines
         self._reach = min(scan.range_max, rules.source.max_range or math.inf)
         close = ranges == -math.inf
-        self._valid = valid = (ranges >= scan.range_min) & (ranges > 0)
+        valid = (ranges >= scan.range_min) & (ranges > 0)
         # A fixed-distance ranger has no span between its limits, and says "something" with −inf alone.
         hit = valid & (ranges < min(scan.range_max, FARTHEST))
         self._informed = informed = valid | close | (rules.source.invalid == "free")
@@ -106,18 +107,20 @@ class ScanReturns:
         return View(origin, tuple(blind), reach)
 
     def hides(self, points: Array) -> tuple[Array, Array]:
-        """Tell which points of the body frame are outside the fan, and which are too close to give a return."""
+        """Tell which points of the body frame this scan cannot show to be gone, and which of those it has lost.
+
+        The first are outside its fan or inside its minimum range. The lost ones are inside the minimum range on a
+        beam without information, which is just what an obstacle there looks like.
+        """
         scan, matrix, offsets = self._scan, self._mount.matrix, points - self._mount.origin
         x, y = ((offsets * complex(*matrix[:2, axis]).conjugate()).real for axis in (0, 1))
-        step = scan.angle_increment or TURN
-        beam = ((np.arctan2(y, x) - scan.angle_min) / step + 0.5) % (TURN / abs(step))
-        outside = beam >= len(scan.ranges)
-        beam = np.where(outside, 0, beam).astype(int)
-        answered = self._hit[beam] | self._close[beam]
-        # A centimetre or two of noise decides on which side of the minimum range a point falls.
-        return outside & (abs(step) * len(scan.ranges) < TURN - SEAM), ~answered & (
-            np.abs(offsets) < scan.range_min + 0.02
-        )
+        step, count = scan.angle_increment or TURN, len(scan.ranges)
+        beam = (((np.arctan2(y, x) - scan.angle_min) / step + 0.5) % (TURN / abs(step))).astype(int)
+        outside = (beam >= count) & (abs(step) * count < TURN - SEAM)
+        beam = np.minimum(beam, count - 1)
+        depth, blank = scan.range_min - np.abs(offsets), ~self._informed[beam]
+        too_close = (depth > np.where(blank, -RANGE_NOISE, 0.0)) & ~self._hit[beam]
+        return outside | too_close, ~outside & blank & (depth > 0)
 
     def _in_band(self, slopes: Array, lengths: Array) -> Array:
         """Tell which returns of a tilted scan are at an obstacle's height, and end its reach where it leaves that."""

@@ -55,6 +55,7 @@ class Source:
         self.key = key
         self.trouble = ""
         self.hint = ""
+        self.is_late = False  # messages arrive longer after their stamps than the time-out
         self.points = NOTHING
         self.beams = NOTHING  # along which something is too close to measure
         self.map: Map | None = None
@@ -62,7 +63,7 @@ class Source:
         self._grid: Grid | None = None
         self._grid_pose: Array | None = None
         self._grid_times: deque[float] = deque(maxlen=3)
-        self._streams = False
+        self._grid_interval = math.inf
         self._fault = ""  # why the latest message was of no use
         self._unreadable = False
         self._heard = False
@@ -83,10 +84,7 @@ class Source:
         if isinstance(observation, Unreadable):
             self._fault = f"{self.topic} cannot be used: {observation.reason}"
         elif isinstance(observation, Grid):
-            self._grid, self._grid_pose, self._fault = observation, None, ""
-            self._grid_times.append(observation.received)
-            if len(self._grid_times) == 3:
-                self._streams |= bool(np.diff(self._grid_times).max() <= self._rules.source.timeout)
+            self._add_grid(observation)
         elif isinstance(observation, Scan | Cloud):
             self._grid = None
             if observation.frame not in self._sensors and len(self._sensors) >= MOST_SENSORS:
@@ -101,6 +99,15 @@ class Source:
                 sensor.stamp, self._fault = observation.stamp, ""
                 sensor.pending.append(observation)
 
+    def _add_grid(self, grid: Grid) -> None:
+        """Take a grid. It can time out only once three in a row have come within the time-out of each other."""
+        is_repeat = self._grid is not None and grid.stamp != 0 and grid.stamp == self._grid.stamp
+        self._grid, self._grid_pose, self._fault = grid, None, ""
+        if not is_repeat:
+            self._grid_times.append(grid.received)
+        if len(self._grid_times) == 3 and (interval := np.diff(self._grid_times).max()) <= self._rules.source.timeout:
+            self._grid_interval = float(interval)
+
     def forget(self) -> None:
         """Drop what was placed by the robot's pose. A map stays."""
         self._sensors = {
@@ -111,6 +118,12 @@ class Source:
         if self._grid_pose is not None:
             self._grid = self._grid_pose = None
         self.points, self.beams, self._refreshed = NOTHING, NOTHING, math.nan
+
+    @property
+    def infers_view(self) -> bool:
+        """Whether it is a cloud whose field of view is taken from its points."""
+        readings = (reading for sensor in self._sensors.values() for reading in sensor.readings)
+        return not self._rules.source.field_of_view and any(isinstance(r.observation, Cloud) for r in readings)
 
     def views(self) -> Iterator[tuple[View, Array]]:
         """Yield what each recent message saw, with the body's pose then; the latest of each sensor first."""
@@ -167,6 +180,7 @@ class Source:
         observation = reading.observation
         if math.isnan(reading.time):
             reading.time = track.locate(observation.stamp, observation.received)
+            self.is_late = track.locate(0.0, observation.received) - reading.time > self._rules.source.timeout
         first = None if math.isnan(reading.time) else track.pose(reading.time)
         if first is None:
             if not reading.poses:
@@ -239,9 +253,8 @@ class Source:
         times = np.concatenate((np.full(len(old.points), old.observation.received), sensor.hidden_times))[near]
         points = points[near]
         if len(points):
-            outside, too_close = returns.hides((points - complex(x, y)) * np.exp(-1j * yaw))
-            # What has vanished into the minimum range is not forgotten while the robot stays that close.
-            kept = too_close | (outside & (scan.received - times < self._keep_for))
+            hidden, lost = returns.hides((points - complex(x, y)) * np.exp(-1j * yaw))
+            kept = lost | (hidden & (scan.received - times < self._keep_for))
             points, times = points[kept], times[kept]
         chosen = distinct(points) if len(points) else slice(None)
         sensor.hidden, sensor.hidden_times = points[chosen], times[chosen]
@@ -250,7 +263,7 @@ class Source:
         if not self._grid_times:
             self._grid_times.append(now)
         found = self._mount(grid, track)
-        if found is None or (self._streams and abs(now - self._grid_times[-1]) >= self._rules.source.timeout):
+        if found is None or abs(now - self._grid_times[-1]) >= max(self._rules.source.timeout, 2 * self._grid_interval):
             return None
         if grid.is_blank:
             self._fault = f"{self.topic} holds no information: every cell is unknown"

@@ -182,7 +182,12 @@ class Surroundings:
             )
         if footprint.points and not is_default:
             hints.append("footprint.radius has no effect, because footprint.points is set")
-        return (*hints, *(source.hint for source in self._sources.values() if source.hint))
+        for source in self._sources.values():
+            if source.hint:
+                hints.append(source.hint)
+            if source.is_late:
+                hints.append(f"{source.topic} arrives long after its stamps, so what has moved since is not seen")
+        return tuple(hints)
 
     def _masks(self) -> Callable[[Array], Array] | None:
         footprint, body = self._config.footprint, self._body
@@ -264,7 +269,10 @@ class Surroundings:
         if not enters_unseen(self._body, tube, views, maps, blind.tolerance):
             return ""
         topics = ", ".join(source.topic for source in sources)
-        return f"heading into space unseen by {topics}: add a source that looks there, slow down, or set blind.allow"
+        settings = " or ".join(
+            [f"{source.key}.field_of_view" for source in sources if source.infers_view] + ["blind.allow"]
+        )
+        return f"heading into space unseen by {topics}: add a source that looks there, slow down, or set {settings}"
 
 
 def _judge_limits(slacks: Slacks | None) -> Finding:

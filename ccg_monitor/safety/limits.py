@@ -16,7 +16,7 @@ from ccg_monitor.reach.tubes import LinearTube, PlanarTube
 class Slacks:
     """How far a tube and its centre are from breaking each of L limits, at T times between which they are linear."""
 
-    causes: Sequence[str]
+    causes: list[str]
     times: Array  # (T,)
     tube: Array  # (T, L)
     center: Array  # (T, L)
@@ -76,7 +76,7 @@ def _dips(slacks: Array) -> Array:
     """
     if len(slacks) < 3:
         return np.full((len(slacks) - 1, slacks.shape[1]), -math.inf)
-    bends = np.pad(np.diff(slacks, 2, axis=0), ((1, 1), (0, 0)), mode="edge")
+    bends = np.pad(np.diff(slacks, 2, axis=0), ((1, 1), (0, 0)), mode="reflect")
     curvature = np.minimum(bends[:-1], bends[1:])
     excess = curvature / 2 - np.abs(np.diff(slacks, axis=0))
     return np.divide(excess**2, 2 * curvature, out=np.full(excess.shape, -math.inf), where=excess > 0)

@@ -59,10 +59,14 @@ def merged(tube: PlanarTube, arm: float) -> PlanarTube:
         ]
         if (strays[0] + arm * strays[1]).max() <= MERGE_ERROR:
             return PlanarTube(
-                *(x[rows] for x in (tube.times, tube.centers, tube.polygons, tube.heading_radii)),
-                *(x[rows[:-1]] for x in (tube.velocities, tube.velocity_radii)),
-                np.maximum.reduceat(tube.bulge, rows[:-1]) + strays[0],
-                np.maximum.reduceat(tube.heading_bulge, rows[:-1]) + strays[1],
+                times=tube.times[rows],
+                centers=tube.centers[rows],
+                polygons=tube.polygons[rows],
+                heading_radii=tube.heading_radii[rows],
+                velocities=tube.velocities[rows[:-1]],
+                velocity_radii=tube.velocity_radii[rows[:-1]],
+                bulge=np.maximum.reduceat(tube.bulge, rows[:-1]) + strays[0],
+                heading_bulge=np.maximum.reduceat(tube.heading_bulge, rows[:-1]) + strays[1],
             )
         count *= 2
     return tube

@@ -166,7 +166,7 @@ class Sweep:
                 break
             chosen = _first(loose, lower)
             least = min(least, lower.min(initial=math.inf, where=~chosen))
-            obstacles = obstacles[(gaps[chosen] < upper).any(axis=0)]
+            obstacles = obstacles[gaps[chosen].min(axis=0) < upper]
             hulls = self._hulls(hulls.split(chosen), obstacles)
         return float(min(least, upper, lower.min()))
 
@@ -232,7 +232,7 @@ class Sweep:
 
     def _hulls(self, cells: _Cells, obstacles: Obstacles) -> _Hulls:
         body, tube, count = self.body, self.tube, len(cells.steps)
-        rows = cells.steps[:, None] + (0, 1)
+        rows: Array = cells.steps[:, None] + np.arange(2)
         directions = [self._own_directions[cells.steps]]
         if obstacles.ends is not None:
             directions.append(np.tile(_normals(obstacles.starts, obstacles.ends, self.center), (count, 1)))

@@ -192,8 +192,14 @@ def test_a_sonar_echo_may_come_from_anywhere_across_its_cone():
 
 @pytest.mark.parametrize(
     ("distance", "least", "status"),
-    [(math.inf, 0.05, "safe"), (4.0, 0.05, "safe"), (0.01, 0.3, "unsafe"), (math.nan, 0.05, "unknown")]
-    + [(math.inf, 4.0, "safe"), (-math.inf, 4.0, "unsafe")],
+    [
+        (math.inf, 0.05, "safe"),
+        (4.0, 0.05, "safe"),
+        (0.01, 0.3, "unsafe"),
+        (math.nan, 0.05, "unknown"),
+        (math.inf, 4.0, "safe"),
+        (-math.inf, 4.0, "unsafe"),
+    ],
 )
 def test_special_ranges_of_a_sonar(distance, least, status):
     assert Scene().show(sonar(distance, least=least)).status(arc(0.3)) == status

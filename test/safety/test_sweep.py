@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support.scenes import BOX, FORK, START, arc
+from support.scenes import BOX, FORK, START, Scene, arc, grid
 
 from ccg_monitor.safety import paths
 from ccg_monitor.safety.body import Body
@@ -151,3 +151,21 @@ def test_polygons_are_measured_and_cut_as_shapely_says():
         sign = np.where(shapely.contains_xy(whole, *points.T), -1, 1)
         expected = sign * shapely.distance(whole.exterior, shapely.points(points))
         assert signed_distance(corners, as_complex(points)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ["round", "box"])
+def test_a_turned_grid_is_as_good_as_its_squares(name):
+    random, values = (
+        np.random.default_rng(5),
+        {"footprint.points": BOX} if name == "box" else {"footprint.radius": 0.25},
+    )
+    for _ in range(12):
+        tube, cells, yaw = random_tube(random), 100 * (random.random((30, 40)) < 0.01), random.uniform(-3, 3)
+        origin = complex(*tube.centers[0, :2]) - (4 + 3j) * np.exp(1j * yaw)
+        rows, columns = np.nonzero(cells)
+        squares = origin + 0.2 * np.exp(1j * yaw) * ((columns + 1j * rows)[:, None] + np.array([0, 1, 1 + 1j, 1j]))
+        least = brute_force(name, tube, Obstacles(squares.ravel(), np.roll(squares, 1, axis=1).ravel()))[1].min()
+        scene = Scene({**values, "blind.allow": True}).show(grid(cells, 0.2, (origin.real, origin.imag, yaw)))
+        margin = scene.check(tube).margin
+        assert margin <= least + 1e-9
+        assert least <= 0 or margin >= least - 0.012
