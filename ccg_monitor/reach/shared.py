@@ -12,7 +12,6 @@ from __future__ import annotations
 
 from functools import cache, cached_property
 from itertools import accumulate
-from operator import mul
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.errors import InputError
 from ccg_monitor.learning.enclosure import Enclosure, lengths
 from ccg_monitor.learning.noise import Parts
+from ccg_monitor.reach.second_order import deviations, zonotope_radii
 from ccg_monitor.sets import CCG, CMCG, checks
 from ccg_monitor.sets.balls import Balls
 from ccg_monitor.sets.convex import ConvexSet
@@ -51,9 +51,7 @@ class Propagation:
         self.ends = list(accumulate((operand._balls.size for operand in self.operands), initial=1))[1:]
         columns = self.ends[-1]
         z = np.zeros((steps + 1, p, columns + n))
-        z[0, :n] = np.concatenate(
-            [initial.center[:, None], initial.generators, z[0, :n, self.ends[0] : -n], np.eye(n)], 1
-        )
+        z[0, :n, 0], z[0, :n, 1 : self.ends[0]], z[0, :n, columns:] = initial.center, initial.generators, np.eye(n)
         biased = np.count_nonzero(noise.mean)
         for k, step in enumerate(inputs):
             z[k, n:, 0], z[k, n:, self.ends[k] : self.ends[k + 1]] = step.center, step.generators
@@ -65,33 +63,13 @@ class Propagation:
 
         # A column is plain if it is the constant, or may be anything in [−1, 1] whatever the others are.
         self.plain = np.concatenate([[True], *(operand._plain for operand in self.operands)])
-        self.all_plain = np.count_nonzero(self.plain) == columns
-        # ‖G B Q y‖ is bounded row by row: |B_a Q y| ≤ gains[a] · ‖y‖.
-        self.gains = lengths(models.extents)
-        self.errors = self._error_norms()
+        balls = None if np.count_nonzero(self.plain) == columns else self.balls
+        self.deviations = deviations(models, self.powers, self.whitened, balls, noise, self.radius)
 
     @cached_property
     def balls(self) -> Balls:
         """Of all columns, without their constraints."""
         return Balls.join([Balls.single(1), *(operand._balls for operand in self.operands)])
-
-    def _error_norms(self) -> Array:
-        """ε_j ≥ ‖L e_j‖ for j < K, where L is the state's part of Wᵀ.
-
-        e_j = Σ_i Â^(j−1−i) (Δ z_i + w_i), and ‖L Â^k Δ z‖ ≤ μ_k ‖Wᵀ z‖, and ‖Wᵀ z_i‖ ≤ ζ_i + ε_i.
-        """
-        models, noise = self.models, self.noise
-        mapped = models.whitener[: len(models.center)].T @ self.powers[:-1]
-        shapes = np.concatenate([_gram(mapped @ models.ball), _gram(mapped @ noise.gaussian).cumsum(axis=0)])
-        ball, gaussian = _ellipsoid_radii(shapes).reshape(2, -1)
-        mu = (ball + _zonotope_radii(mapped @ (models.box * self.gains))).tolist()
-        disturbed = (self.radius * gaussian + _zonotope_radii(mapped @ noise.bounded).cumsum()).tolist()
-        zeta = _zonotope_radii(self.whitened[:-1], None if self.all_plain else self.balls).tolist()
-        errors, sizes = [0.0], list[float]()
-        for nominal, error in zip(zeta, disturbed, strict=True):
-            sizes.insert(0, nominal + errors[-1])
-            errors.append(error + sum(map(mul, mu, sizes)))
-        return np.array(errors)
 
     def support(self, step: int, directions: Array) -> Array:
         """An upper bound on h · x_step for each row h."""
@@ -100,7 +78,8 @@ class Propagation:
         values = self._first_order(directions, adjoints, np.concatenate([ball, box], axis=2))
         values += np.einsum("jdg->d", np.abs(adjoints @ self.noise.bounded))
         values += self.radius * np.sqrt(np.einsum("jdr,jdr->d", gaussian, gaussian))
-        values += self.errors[:step] @ (lengths(ball) + np.abs(box) @ self.gains)
+        values += self.deviations.ball[:step] @ lengths(ball)
+        values += np.einsum("jg,jdg->d", self.deviations.box[:step], np.abs(box))
         return np.fmin(values, np.inf)  # An overflow leaves NaN.
 
     def _first_order(self, directions: Array, adjoints: Array, weights: Array) -> Array:
@@ -116,7 +95,8 @@ class Propagation:
         terms = weights.reshape(step, -1).T @ self.whitened[:step, :, :columns].reshape(step, -1)
         terms = terms.reshape(count, -1, p, columns)
         squares = np.einsum("dapi,dapi->dai", terms, terms)
-        sizes = np.sqrt(np.einsum("dai->di", squares[:, :rank])) + self.gains @ np.sqrt(squares[:, rank:])
+        sizes = np.sqrt(np.einsum("dai->di", squares[:, :rank]))  # At least the support of each F_i.
+        sizes += lengths(self.models.extents) @ np.sqrt(squares[:, rank:])
         terms = terms.reshape(count, -1, columns).transpose(0, 2, 1)
 
         undecided = np.abs(linear) < sizes
@@ -169,7 +149,7 @@ class Propagation:
         """The same four terms as one CCG. The product β_i Δ gets fresh coefficients, so nothing is folded."""
         (n, p), columns = self.models.center.shape, self.ends[step]
         powers, nominal = self.powers[step - 1 :: -1], self.nominal[: step + 1, :, :columns]
-        if not (np.isfinite(self.errors[:step]).all() and np.isfinite(nominal).all()):
+        if not (np.isfinite(self.deviations.ball[:step]).all() and np.isfinite(nominal).all()):
             raise InputError(f"the set of step {step} has overflowed, and a CCG cannot be unbounded")
         operands = self.operands[0]
         for operand in self.operands[1 : step + 1]:
@@ -177,17 +157,17 @@ class Propagation:
         result = CCG._of(nominal[step, :n, 0], nominal[step, :n, 1:], operands._balls, operands.constraints)
 
         # Σ_j Â^(K−1−j) Δ z̄_j is [Â^(K−1) Δ W⁻ᵀ, …, Δ W⁻ᵀ] times the stacked Wᵀ z̄_j.
-        deviations = self.models.deviations(np.eye(p))
-        blocks = np.einsum("jab,bpk->ajpk", powers, deviations.generators.reshape(n, p, -1)).reshape(n * step * p, -1)
-        matrices = CMCG.from_flat(CCG._of(np.zeros(len(blocks)), blocks, deviations._balls), (n, step * p))
+        errors = self.models.deviations(np.eye(p))
+        blocks = np.einsum("jab,bpk->ajpk", powers, errors.generators.reshape(n, p, -1)).reshape(n * step * p, -1)
+        matrices = CMCG.from_flat(CCG._of(np.zeros(len(blocks)), blocks, errors._balls), (n, step * p))
         stacked = self.whitened[:step, :, :columns].reshape(step * p, -1)
         result += matrices @ CCG._of(stacked[:, 0], stacked[:, 1:], operands._balls)
 
         origin = np.zeros(n)
         result += CCG.ellipsoid(origin, self.radius * np.hstack(list(powers @ self.noise.gaussian)))
-        for power, error in zip(powers, self.errors, strict=False):
-            result += CCG(origin, power @ np.hstack([self.noise.bounded, error * self.gains * self.models.box]))
-            result += CCG.ellipsoid(origin, error * power @ self.models.ball)
+        for power, ball, box in zip(powers, *self.deviations, strict=False):
+            result += CCG(origin, power @ np.hstack([self.noise.bounded, self.models.box * box]))
+            result += CCG.ellipsoid(origin, ball * power @ self.models.ball)
         return result
 
 
@@ -242,27 +222,11 @@ class ReachableSet(ConvexSet):
         return bool(found[0]) if single else found
 
 
-def _gram(rows: Array) -> Array:
-    return rows @ rows.transpose(0, 2, 1)
-
-
-def _ellipsoid_radii(shapes: Array) -> Array:
-    """‖S⁴‖_F^⅛ for a stack of semidefinite S. It bounds √λ_max within n^(1/16), for less than eigenvalues cost."""
-    square = shapes @ shapes
-    return np.einsum("kab,kab->k", fourth := square @ square, fourth) ** (1 / 16)
-
-
-def _zonotope_radii(generators: Array, balls: Balls | None = None) -> Array:
-    """A bound on ‖G β‖₂ over the balls, by default a box, for a stack of G: βᵀ Gᵀ G β bounded one β at a time."""
-    gram = _gram(generators.transpose(0, 2, 1))
-    return np.sqrt(np.einsum("kab->k", np.abs(gram)) if balls is None else balls.support(balls.support(gram)))
-
-
 def _longest(starts: Array, moves: Array, balls: Balls) -> Array:
     """A bound on ‖s + Σ β_i f_i‖₂ over the balls, for each row s of starts; the f_i are the rows of moves."""
     moves = moves.transpose(0, 2, 1)
     return np.sqrt(
-        lengths(starts) ** 2 + 2 * balls.support(starts @ moves) + _zonotope_radii(moves, balls)[:, None] ** 2
+        lengths(starts) ** 2 + 2 * balls.support(starts @ moves) + zonotope_radii(moves, balls)[:, None] ** 2
     )
 
 

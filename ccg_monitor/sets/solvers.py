@@ -58,8 +58,15 @@ def deepest_point(
         return None
     if np.abs(np.diag(triangle)).min() < 1e-3:  # Otherwise keep the rows as they are, which may be sparse.
         system, target = basis.T, whitened
-    point = _solve(padded, system, target, None, 0.0)[0]
-    return point[: balls.size] if padded.gauge(point) <= 1 + REACH else None
+    # The solver is not taken at its word: a yes needs a point that solves the system, a no a separating direction.
+    point, weights = _solve(padded, system, target, None, 0.0)
+    point = point + basis @ (whitened - point @ basis)
+    gauge = padded.gauge(point)
+    if gauge > 1 + REACH and abs(weights @ target) > padded.support(weights @ system):
+        return None
+    if not gauge <= 1 + 100 * REACH:
+        raise SolverError("the solver gave neither a point of the set nor a proof that there is none")
+    return point[: balls.size]
 
 
 def maximize(balls: Balls, matrix: Array, target: Array, inside: Array, objectives: Array) -> Array:
@@ -138,7 +145,6 @@ def _solve_conic(
             problem.solve(solver=cp.CLARABEL)
     except cp.SolverError as error:
         raise SolverError(f"cvxpy failed: {error}") from error
-    # Rough multipliers still give a valid bound, but a rough gauge could give a wrong yes or no.
-    if problem.status != cp.OPTIMAL and (objective is None or problem.status != cp.OPTIMAL_INACCURATE):
+    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):  # Both callers verify what they get.
         raise SolverError(f"cvxpy ended with the status {problem.status}")
     return np.asarray(beta.value), np.atleast_1d(constraints[0].dual_value)

@@ -72,7 +72,7 @@ def scalar_models(bound, sigma):
 
 
 @pytest.mark.parametrize("steps", [1, 2, 5])
-@pytest.mark.parametrize(("bound", "sigma"), [(0, 0.2), (0.2, 1e-6), (0.2, 0), (0.1, 0.1)])
+@pytest.mark.parametrize(("bound", "sigma"), [(0, 0.2), (0.2, 1e-6), (0.2, 0), (0.1, 0.1), (0.3, 0.2)])
 @pytest.mark.parametrize(("start", "future"), [(1.0, 0.0), (0.0, 0.3), (1.0, 0.3)])
 def test_every_order_of_the_model_error_is_there_and_no_more(steps, bound, sigma, start, future):
     # All is positive, so the largest model, start and noise are the worst case, and each bound is attained.
@@ -82,6 +82,11 @@ def test_every_order_of_the_model_error_is_there_and_no_more(steps, bound, sigma
     assert sets[-1].support(1) == pytest.approx(exact, rel=1e-6)
 
 
+def test_a_bounded_part_that_few_samples_decide_stays_exact():
+    models = learn_model_set(0.5 ** np.arange(100), None, MixedNoise(0.1, 1e-9))
+    assert reach(models, 1, None, QUIET, 10)[10].support(1) == pytest.approx(models.support([[1]]) ** 10)
+
+
 def test_gaussian_noise_accumulates_as_a_covariance_with_its_risk_split():
     sets = reach(np.eye(2), [0, 0], None, GaussianNoise(0.1), 9, 0.91)
     assert sets[9].support([0.6, 0.8]) == pytest.approx(0.1 * 3 * np.sqrt(chi2.ppf(0.99, 2)))
@@ -89,8 +94,9 @@ def test_gaussian_noise_accumulates_as_a_covariance_with_its_risk_split():
     assert product[9].support([0.6, 0.8]) == pytest.approx(0.1 * 9 * np.sqrt(chi2.ppf(0.99, 2)))
 
 
-def test_the_model_error_acts_on_earlier_gaussian_noise():
-    models, a = scalar_models(0, 0.2)
+@pytest.mark.parametrize("bound", [0, 0.3])
+def test_the_model_error_acts_on_earlier_gaussian_noise(bound):
+    models, a = scalar_models(bound, 0.2)
     radius = 0.1 * np.sqrt(chi2.ppf(1 - 0.05 / 2, 1))
     expected = radius * np.sqrt(1 + 0.5**2) + (a - 0.5) * radius
     assert reach(models, 0, None, GaussianNoise(0.1), 2)[2].support(1) == pytest.approx(expected)
