@@ -29,7 +29,7 @@ def encoding_of(path: Path) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if b"\0" in head[:1024]:
+    if head.count(0) > len(head) / 500 + 2:
         raise InputError(f"{path} is not a text file")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)

@@ -83,7 +83,9 @@ def run_demo(out: Path, say: Say) -> None:
         topics, watched = Feed(monitor).topics, Drive()
         stream = Stream(start, None, _watch(watched, [topic.name for topic in topics]))
         Player(monitor, topics, recording).play(stream)
-        drives = {"without the guard": watched, "with the guard": _guard(config)}
+        drives = {"without the guard": watched}
+        if Monitor(config.updated({"guard.enabled": True})).guard is not None:
+            drives["with the guard"] = _guard(config)
         summary = recording.finish({"log": "demo"}, _comparison(drives))
     outcomes = [f"  {name:<18} {drive.outcome()}" for name, drive in drives.items()]
     say(["", *summary_lines(summary), "", "The same drive:", *outcomes, "", f"The report is {out / 'report.html'}"])
@@ -121,7 +123,7 @@ def _comparison(drives: dict[str, Drive]) -> Iterator[Html]:
     yield tag("p", " ".join(sentence(f"{name}, {drive.outcome()}") for name, drive in drives.items()))
     figure = new_figure(WIDE, 2.8)
     plot = figure.subplots()
-    for (name, drive), color in zip(drives.items(), (COLORS["unsafe"], COLORS["guard"]), strict=True):
+    for (name, drive), color in zip(drives.items(), (COLORS["unsafe"], COLORS["guard"]), strict=False):
         plot.plot(*np.array(drive.approach).T, color=color, linewidth=2, label=name)
     plot.axvspan(-0.1, 0, color=COLORS["unknown"], label="wall")
     plot.set(xlim=(1.5, -0.1), xlabel="distance from the body to the wall (m)", ylabel="speed (m/s)")

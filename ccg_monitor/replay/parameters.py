@@ -26,6 +26,8 @@ OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")  # 
 TRUE, FALSE = ("true", "yes", "on", "y"), ("false", "no", "off", "n")
 NOTHING = ("", "~", "null", "Null", "NULL")
 DEEPEST = 8
+# A field such as data[0] in a list. YAML wants it quoted, which is easily lost on the way through a shell.
+INDEXED = re.compile(r"((?:^\[|,)\s*)((?:[\w.]+\[[\w/-]+\])+[\w.]*)(?=\s*[,\]])")
 
 
 @dataclass
@@ -42,7 +44,7 @@ def load_parameters(file: Path | None = None, settings: Sequence[str] = ()) -> P
         if not (key and equals):
             raise InputError(f"--set takes KEY=VALUE, not {setting!r}")
         try:
-            node = yaml.compose(text, yaml.SafeLoader)
+            node = yaml.compose(INDEXED.sub(r'\1"\2"', text), yaml.SafeLoader)
         except (yaml.YAMLError, RecursionError) as error:
             if text.startswith(("[", "{", "'", '"')):
                 raise InputError(f"--set {setting}: the value is not valid YAML") from error
@@ -63,6 +65,7 @@ def _read_file(file: Path) -> Parameters:
     except yaml.MarkedYAMLError as error:
         where = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         advice = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""
+        advice = "; in a list, quote a name that holds brackets" if "got '['" in str(error.problem) else advice
         raise InputError(f"{file}{where}: not valid YAML: {error.problem}{advice}") from error
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{file} is not valid YAML: {' '.join(str(error).split())}") from error
@@ -100,7 +103,7 @@ def _sections(documents: Sequence[yaml.Node], file: Path, warnings: list[str]) -
     if not found:
         top = [(str(key.value), value) for key, value in documents[0].value]
         if any(name.lower().endswith((NODE, "**", "parameters")) for name, _ in top):
-            raise InputError(f"{file} needs the line '{SECTION}:', with two underscores, indented under '{HEADING}:'")
+            raise InputError(f"{file} needs '{SECTION}:' (lower case, two underscores) indented under '{HEADING}:'")
         warnings.append(f"ROS would reject {file}: it lacks the lines '{HEADING}:' and '  {SECTION}:'")
         return [("", document) for document in documents]
     for name, _ in ours:
@@ -122,11 +125,11 @@ def _sections(documents: Sequence[yaml.Node], file: Path, warnings: list[str]) -
 def _headings(node: yaml.Node, name: str, depth: int) -> Iterator[tuple[str, yaml.Node]]:
     if isinstance(node, yaml.MappingNode) and depth < DEEPEST:
         entries = [(str(key.value), value) for key, value in node.value]
-        beside = [key for key, _ in entries if key.lower() != SECTION]
+        beside = [key for key, _ in entries if key != SECTION]
         if name and beside and len(beside) < len(entries):
             raise InputError(f"{beside[0]} is beside '{SECTION}:' of {name}; indent it beneath that line")
         for key, value in entries:
-            if key.lower() == SECTION and name:
+            if key == SECTION and name:
                 yield name, value
             else:
                 yield from _headings(value, f"{name}/{key}" if name else key, depth + 1)
@@ -206,12 +209,12 @@ def _ros_type(node: yaml.Node) -> str:
 def _value_faults(key: str, node: yaml.Node) -> Iterator[str]:
     items = node.value if isinstance(node, yaml.SequenceNode) else [node]
     kind, types = definition(key).kind, {_ros_type(item) for item in items}
-    if not items or (isinstance(node, yaml.ScalarNode) and not node.style and not node.value):
+    if _is_nothing(node):
         yield 'has no value; leave it out, or write ""'
     elif kind in ("str", "strs") and "boolean" in types:
         yield "holds a bare y, n, on or off, which is a boolean there; quote it"
     elif kind not in ("str", "strs") and "text" in types and items[0].value:
-        yield "is text there; write it without quotes, and decimals with a point"
+        yield "is text there; write it without quotes, in lower case, and decimals with a point"
     elif len(types) > 1:
         yield f"mixes {' and '.join(sorted(types))} in one list; " + (
             "quote each" if kind == "strs" else "write 0 as 0.0"

@@ -44,7 +44,9 @@ def violations(summary: Summary) -> str:
     leads = [violation["lead_time"] for violation in found["first"] if violation["lead_time"] is not None]
     lead = f", at least {min(leads):.2g} s ahead" if leads else ""
     missed = found["count"] - found["warned"]
-    return f"{counted(found['count'], 'violation')} happened: {found['warned']} warned of{lead}; {missed} missed"
+    unknown = sum(violation["before"] == "unknown" for violation in found["first"])
+    which = f" ({unknown} while the status was unknown)" if unknown else ""
+    return f"{counted(found['count'], 'violation')} happened: {found['warned']} warned of{lead}; {missed} missed{which}"
 
 
 def coverage(summary: Summary) -> str:

@@ -24,16 +24,16 @@ class Pages:
         self.count = -(-file.seek(0, io.SEEK_END) // self._size)
 
     def rows(self, number: int) -> Iterator[tuple[int, list[Value]]]:
-        """Yield the row id and the values of each whole row on a page, if it is the leaf of a table."""
+        """Yield the row id and the values of the rows on a table's leaf, up to the first that is broken."""
         page = self._page(number)
-        if not page.startswith(TABLE_LEAF):
+        # A page fills from its end, so one that is cut short has lost its first rows.
+        if not page.startswith(TABLE_LEAF) or len(page) < self._usable:
             return
-        with suppress(struct.error):
+        with suppress(IndexError, ValueError, struct.error):
             for offset in struct.unpack_from(f">{struct.unpack_from('>H', page, 3)[0]}H", page, 8):
-                with suppress(IndexError, ValueError, struct.error):
-                    length, offset = _varint(page, offset)
-                    row_id, offset = _varint(page, offset)
-                    yield row_id, _values(self._payload(page, offset, length))
+                length, offset = _varint(page, offset)
+                row_id, offset = _varint(page, offset)
+                yield row_id, _values(self._payload(page, offset, length))
 
     def _page(self, number: int) -> bytes:
         self._file.seek((number - 1) * self._size)

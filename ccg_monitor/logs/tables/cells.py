@@ -5,6 +5,7 @@ from __future__ import annotations
 import calendar
 import datetime
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from ccg_monitor.logs.stream import SECOND
@@ -12,9 +13,9 @@ from ccg_monitor.logs.stream import SECOND
 EMPTY = frozenset(("", "-", "--", "na", "n/a", "#n/a", "null", "none", "?", "—", "–"))
 TRUTH = {"true": "1", "false": "0"}
 NUMBER = re.compile(r"[-+]?((\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
-SPACED = re.compile(r"[-+]?\d{1,3}([ '’\u00a0\u202f]\d{3})+([.,]\d+)?")
+SPACED = re.compile(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d+)?")
 GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-DATE = re.compile(r"(\d{1,4})([-/.])(\d{1,2}|[a-z]{3})\2(\d{1,4})(?![\d.])", re.IGNORECASE)
+DATE = re.compile(r"(\d{1,4})([-/.]| (?=[a-z]))(\d{1,2}|[a-z]{3,9})(?:\2| )(\d{1,4})(?![\d.])", re.IGNORECASE)
 CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d)(?:[.,](\d+))?\s*([ap]m)?\s*(?:z|utc|([-+]\d\d):?(\d\d)?)?", re.IGNORECASE)
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
@@ -33,7 +34,9 @@ def is_value(cell: str) -> bool:
 
 
 def _tidy(cell: str) -> str:
-    cell = TRUTH.get(cell.lower(), cell).replace("\u2212", "-").lstrip("'")
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    cell = TRUTH.get(cell.lower(), cell).lstrip("'")
     return re.sub(r"[^-+\d.,]", "", cell) if SPACED.fullmatch(cell) else cell
 
 
@@ -43,10 +46,13 @@ class Notation:
     def __init__(self, sample: Iterable[str]) -> None:
         self._decimal: set[str] = set()
         self._grouping: set[str] = set()
-        self._day_first = False
+        self._day_first = self._month_first = self._slashed = False
         for cell in sample:
             if date := DATE.match(cell):
-                self._day_first |= date[2] == "." or 12 < int(date[1]) < 32
+                if len(date[1]) < 4 and date[3].isdigit():
+                    self._slashed |= int(date[1]) != int(date[3])
+                    self._day_first |= date[2] == "." or int(date[1]) > 12
+                    self._month_first |= int(date[3]) > 12
             elif NUMBER.fullmatch(cell := _tidy(cell)):
                 marks = re.findall("[.,]", cell)
                 if len(marks) > 1:
@@ -54,6 +60,11 @@ class Notation:
                 if marks and not GROUPED[marks[-1]].fullmatch(cell):
                     self._decimal.add(marks[-1])
         self._plain = "." in self._decimal or not (self._decimal or self._grouping)
+
+    @property
+    def doubtful_dates(self) -> bool:
+        """Whether the dates, like 05/03/2024, can be read in two ways. They are read with the month first."""
+        return self._slashed and not (self._day_first or self._month_first)
 
     def number(self, cell: str) -> float:
         """Return a cell's value, or raise a ``ValueError`` that says what is wrong with it."""
@@ -88,7 +99,7 @@ class Notation:
         seconds, rest = 0, cell
         if date := DATE.match(cell):
             first, last = int(date[1]), int(date[4])
-            middle = int(date[3]) if date[3].isdigit() else MONTHS.index(date[3].lower()) + 1
+            middle = int(date[3]) if date[3].isdigit() else MONTHS.index(date[3][:3].lower()) + 1
             if len(date[1]) == 4:
                 year, month, day = first, middle, last
             else:

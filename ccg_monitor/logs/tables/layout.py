@@ -63,7 +63,7 @@ class Table:
         with open_text(self.path) as file:
             for number, line in enumerate(file, 1):
                 for _ in range(20):  # a quoted cell may hold line breaks
-                    if line.count('"') % 2 == 0 or not re.search(r'(^|[,;\t])"[^"]*$', line):
+                    if line.count('"') % 2 == 0 or not re.search(r'(^|[,;\t])"([^"]|"")*$', line):
                         break
                     line += next(file, "")
                 if line.strip(INVISIBLE):
@@ -83,12 +83,15 @@ class Table:
                 for index, column in enumerate(itertools.zip_longest(*later[:40], fillvalue=""))
                 if sum(is_value(cell) or is_empty(cell) for cell in column) > len(column) / 2
             ]
+            first = 0  # of the rows since the last that was mostly text: a bad cell does not make a row a title
             for position, (number, cells) in enumerate(rows):
                 filled = [cells[index] for index in numeric if index < len(cells) and not is_empty(cells[index])]
                 numbering = position == 0 and len(filled) > 2 and filled == [str(n) for n in range(len(filled))]
                 enough = len(filled) >= min(2, len(numeric)) and len(cells) >= min(width, max(2, width // 2))
-                if filled and enough and all(map(is_value, filled)) and not numbering:
-                    return number, width
+                values = sum(map(is_value, filled)) if enough and not numbering else 0
+                first = (first or number) if values > len(filled) / 2 and len(cells) >= width - 1 else 0
+                if values == len(filled) > 0:
+                    return first or number, width
         raise InputError(f"{self.path} is no table: its first lines hold no rows of numbers")
 
     def _find_header(self, above: list[str], width: int, data: list[list[str]]) -> list[str]:

@@ -105,6 +105,8 @@ class Tables(Log):
                     f"{request.topic}: {timing.describe()}, judging by its steps; if not, set {key} to '{column}:UNIT' "
                     "with the unit s, ms, us or ns"
                 )
+            elif timing.scales[0] == 0 and timing.table.notation.doubtful_dates:
+                self.warn(f"{request.topic}: its dates are read as month/day/year; if wrong, save them as 2024-03-05")
             timings.append(timing)
         return timings
 
@@ -157,7 +159,7 @@ class Tables(Log):
         columns = [(name, table.columns.index(name)) for name in request.columns]
         scales = {name: TO_METRIC.get(unit_of(name), 1.0) if request.metric else 1.0 for name, _ in columns}
         values = dict.fromkeys(scales, math.nan)
-        awaited = set(values)
+        awaited, silent = set(values), True
         for time, line, cells in self._rows(timing):
             filled = [(name, cells[index]) for name, index in columns if not is_empty(cells[index])]
             for name, cell in filled:
@@ -168,4 +170,6 @@ class Tables(Log):
                     raise InputError(f"{table.path}, line {line}, column {name!r}: {error}") from error
             if filled and not awaited:
                 yield Message(time, position, "table", dict(values))
-                awaited = set() if request.held else set(values)
+                awaited, silent = set() if request.held else set(values), False
+        if silent:
+            self.warn(f"{table.path.name} has no values in {', '.join(sorted(awaited))}")

@@ -13,10 +13,11 @@ from decimal import Decimal
 from ccg_monitor.errors import InputError
 from ccg_monitor.logs.columns import find_column, plain, unit_of
 from ccg_monitor.logs.stream import SECOND
-from ccg_monitor.logs.tables.cells import is_empty, is_moment
+from ccg_monitor.logs.tables.cells import is_empty, is_moment, is_value
 from ccg_monitor.logs.tables.layout import Table
 
-UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "min": 60 * SECOND, "h": 3600 * SECOND}
+DAY = 86400 * SECOND
+UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "min": 60 * SECOND, "h": 3600 * SECOND, "days": DAY}
 SPELLINGS = {
     "ms": "ms|msecs?|millis(ec(ond)?s?)?",
     "us": "us|[µμ]s|usecs?|micros(ec(ond)?s?)?|utime",
@@ -28,7 +29,7 @@ SPELLINGS = {
 TIME_NAME = re.compile(r"time(?!out)|stamp|clock|elapsed|epoch|(^|\.)(t|ts|date|utc|zeit|temps|tiempo|tempo)($|\.)")
 INDEX_NAME = re.compile(r"|\d+|index|idx|id|seq|frame|row|sample|step|[ikn]|no|nr|unnamed.*")
 EPOCH = (2e8, 4.2e9)  # seconds since 1970 that can be a real date
-DAY = 86400 * SECOND
+SERIAL = (36_000, 60_000)  # likewise, days since 1900, as spreadsheets count
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,13 @@ def find_timing(table: Table, wanted: Sequence[str], used: Sequence[str], period
         if timing and len(times := timing.head_times()) > 2 and times[0] > times[-1]:
             raise InputError(f"{table.path}: {timing.describe()}, which runs backwards; sort the rows oldest first")
     for column in free:
+        cells = _cells(table, column)
+        is_time = plain(table.columns[column]) in ("time", "timestamp", "date", "datetime", "stamp")
+        if is_time and cells and not any(map(is_value, cells)):
+            raise InputError(
+                f"{table.path}: the times in column {table.columns[column]!r}, such as {cells[0]!r}, cannot be read; "
+                "save them as numbers, or as 2024-03-05 10:00:00.25"
+            )
         timing = None if _is_counter(table, column) else _unnamed(table, column, column + 1 in free, period)
         if timing:
             return timing
@@ -208,6 +216,8 @@ def _guess_unit(values: Sequence[float], period: float) -> tuple[tuple[int], boo
     for scale in scales:
         if EPOCH[0] < size * scale / SECOND < EPOCH[1] and step * scale / SECOND < max(600.0, 10 * period):
             return (scale,), False
+    if SERIAL[0] < size < SERIAL[1] and step < 2e-4:
+        return (DAY,), True
     if step < max(5.0, 10 * period):
         return (SECOND,), True
     return (min(scales[1:], key=lambda scale: abs(math.log(3 * step * scale / SECOND / period))),), True

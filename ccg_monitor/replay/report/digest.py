@@ -169,11 +169,14 @@ class Digest:
         tube = audit.tube
         if not isinstance(tube, LinearTube) or audit.actual is None:
             return
-        lower, upper, actual = tube.lower[-1], tube.upper[-1], audit.actual[-1]
+        actual, count = audit.actual, len(self.monitor.state_names)
         wraps = np.isin(self.monitor.state_names, self.config.state.angles)
-        turns = np.where(wraps, np.round((self._recent[-1][1] - actual) / math.tau), 0.0) if self._recent else 0.0
-        outside = np.where((actual < lower) | (actual > upper), actual, np.nan)
-        late = self.monitor.state_time(self._start + self._time) - tube.times[-1]
-        row = self.row - round(late / self.config.period) if abs(late) < self.config.horizon else self.row
-        self.bounds = self.bounds or Envelope(3 * len(actual))
-        self.bounds.add(max(row, 0), (np.array([lower, upper, outside]) + math.tau * turns).ravel())
+        latest = self._recent[-1][1] if self._recent else actual[-1]
+        shift = np.where(wraps, math.tau * np.round((latest - actual[-1]) / math.tau), 0.0)
+        late = np.nan_to_num(self.monitor.state_time(self._start + self._time) - tube.times[-1]) / self.config.period
+        last = self.row - round(float(np.clip(late, 0, len(actual))))
+        self.bounds = self.bounds or Envelope(3 * count)
+        self.bounds.add(max(last, 0), np.r_[tube.lower[-1] + shift, tube.upper[-1] + shift, [np.nan] * count])
+        outside = np.where((actual < tube.lower) | (actual > tube.upper), actual + shift, np.nan)
+        for step in np.flatnonzero(np.isfinite(outside).any(axis=1)):
+            self.bounds.add(max(last + int(step) + 1 - len(actual), 0), np.r_[[np.nan] * 2 * count, outside[step]])

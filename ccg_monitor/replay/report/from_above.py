@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from scipy.spatial import ConvexHull, QhullError
 
 from ccg_monitor.arrays import Array
@@ -26,11 +29,10 @@ def path_map(digest: Digest) -> Figure:
     figure = new_figure(WIDE, float(np.clip(WIDE * spread[1] / spread[0], 3.5, 6.5)))
     plot = figure.subplots()
     _surroundings(plot, digest.config, digest.obstacles.points, 2.0)
-    outlines = [
-        (piece, COLORS[status.value]) for tube, status in digest.tubes.items for piece in _pieces(tube.polygons)
-    ]
-    pieces, shades = [piece for piece, _ in outlines], [shade for _, shade in outlines]
-    plot.add_collection(PolyCollection(pieces, facecolors=shades, alpha=0.14, linewidths=0, rasterized=True))
+    sizes = [np.ptp(tube.polygons.reshape(-1, 2), axis=0).prod() for tube, _ in digest.tubes.items]
+    for (tube, status), size in zip(digest.tubes.items, sizes, strict=True):
+        alpha = 0.25 * min(1.0, 0.01 * spread.prod() / max(size, 1e-9))  # a huge tube must not hide the rest
+        plot.add_artist(_swept(tube.polygons, facecolor=COLORS[status.value], alpha=alpha, rasterized=True))
     steps = np.stack([path[:-1], path[1:]], axis=1)
     lengths = np.hypot(*np.diff(path, axis=0).T)
     driven = lengths <= max(10 * np.quantile(lengths, 0.9), 0.5) if len(lengths) else lengths > 0  # the rest are jumps
@@ -64,13 +66,12 @@ def planar_close_up(close_up: CloseUp, config: Config) -> Figure:
     bodies = np.array([_body(config, pose) for pose in tube.centers])
     swept = (bodies - tube.centers[:, None, :2])[:, :, None] + tube.polygons[:, None]
     swept = swept.reshape(len(bodies), -1, 2)
-    light = 1 - 0.25 * (1 - np.array([int(color[i : i + 2], 16) / 255 for i in (1, 3, 5)]))
-    plot.add_collection(PolyCollection(_pieces(swept), color=light, linewidths=0.3, zorder=0.8))
-    plot.add_collection(PolyCollection(_pieces(tube.polygons), color=color, linewidths=0.5))
+    plot.add_artist(_swept(swept, facecolor=color, alpha=0.25))
+    plot.add_artist(_swept(tube.polygons, facecolor=color))
     plot.fill(*bodies[0].T, fill=False, edgecolor=INK, linewidth=1.1)
     if close_up.trace:
         plot.plot(*np.array([state[:2] for _, state in close_up.trace]).T, color=INK, linewidth=0.9)
-    plot.plot(*verdict.points[:500].T, "x", color=COLORS["unsafe"], markersize=4)
+    plot.plot(*verdict.points[:500].T, "x", color=INK, markersize=3.5, markeredgewidth=0.7)
     points = swept.reshape(-1, 2)
     _frame(plot, points, 0.15 + 0.3 * np.ptp(points, axis=0).max())
     plot.locator_params(nbins=4)
@@ -86,15 +87,14 @@ def _body(config: Config, pose: Array) -> Array:
     return pose[:2] + outline @ np.array([[cos, sin], [-sin, cos]])
 
 
-def _pieces(polygons: Array) -> list[Array]:
-    """Return the hull of each two successive sets of points."""
+def _swept(polygons: Array, **style: Any) -> PathPatch:
+    """Return the hulls of each two successive sets of points as one shape, so that overlaps are no darker."""
     pieces = []
     for points in np.concatenate([polygons[:-1], polygons[1:]], axis=1):
-        try:
-            pieces.append(points[ConvexHull(points).vertices])
-        except (QhullError, ValueError):  # all on one line
-            pieces.append(points)
-    return pieces
+        with suppress(QhullError, ValueError):  # all on one line
+            corners = points[ConvexHull(points).vertices]
+            pieces.append(Path(np.vstack([corners, corners[:1]]), closed=True))
+    return PathPatch(Path.make_compound_path(*pieces), linewidth=0, **style)
 
 
 def _surroundings(plot: Any, config: Config, obstacles: Array, size: float) -> None:

@@ -36,6 +36,10 @@ def time_line(digest: Digest) -> Figure:
         axes[1].plot(times, margins, color=INK, linewidth=1.0)
         axes[1].fill_between(times, margins, 0, where=margins < 0, color=COLORS["unsafe"], alpha=0.3, linewidth=0)
         axes[1].axhline(0, color=COLORS["unsafe"], linewidth=0.8)
+        top = max(np.nanmax(margins), 0.0)
+        depth = max(top, -np.nanquantile(margins, 0.5))  # one very wide tube must not flatten the rest
+        if np.nanmin(margins) < -depth < 0:
+            axes[1].set_ylim(-1.05 * depth, top + 0.05 * depth)
         axes[1].set_ylabel("margin (m)" if digest.config.model == "planar" else "margin")
     _time_axis(axes[-1], digest)
     return figure
@@ -68,8 +72,12 @@ def states_in_tubes(digest: Digest, names: list[str]) -> Figure:
         extent = [np.nanmin(low), np.nanmax(high)]
         if bounds is not None:
             times, lower, upper = bounds.rows * period, bounds.low[:, index], bounds.high[:, count + index]
-            plot.fill_between(times, lower, upper, color=TUBE, alpha=0.25, linewidth=0, label="tube")
-            plot.plot(times, bounds.high[:, 2 * count + index], "x", color=COLORS["miss"], zorder=4, label="outside")
+            known = np.isfinite(lower)
+            drawn = known | ~(np.roll(known, 1) & np.roll(known, -1))  # uneven states leave single periods out
+            plot.fill_between(times[drawn], lower[drawn], upper[drawn], color=TUBE, alpha=0.25, lw=0, label="tube")
+            plot.plot(
+                times, bounds.high[:, 2 * count + index], "x", color=COLORS["miss"], zorder=4, label="outside a tube"
+            )
             extent += [np.nanquantile(lower, 0.2), np.nanquantile(upper, 0.8)]
         _limits(plot, digest.config, index, extent)
         plot.set_title(label(name, 100), loc="left", pad=2)
@@ -78,10 +86,10 @@ def states_in_tubes(digest: Digest, names: list[str]) -> Figure:
     return figure
 
 
-def _limits(plot: Any, config: Config, index: int, extent: list[float]) -> None:
-    """Draw a state's limits, and frame the extent together with those that are near it."""
+def _limits(plot: Any, config: Config, index: int, extent: list[float], reach: float = 2.0) -> None:
+    """Draw a state's limits, and frame the extent together with those within ``reach`` times its size."""
     low, high = min(extent), max(extent)
-    reach = 2 * (high - low)
+    reach *= max(high - low, 1e-9)
     limits = [side[index] for side in (config.limits.lower, config.limits.upper) if side and math.isfinite(side[index])]
     for number, limit in enumerate(limits):
         plot.axhline(limit, color=COLORS["unsafe"], linestyle="--", linewidth=1, label=None if number else "limit")
@@ -96,7 +104,7 @@ def _limits(plot: Any, config: Config, index: int, extent: list[float]) -> None:
 def linear_close_up(close_up: CloseUp, config: Config, names: list[str]) -> Figure:
     tube = close_up.verdict.tube
     assert isinstance(tube, LinearTube)
-    index = _nearest_state(tube, config)
+    index = _alarming_state(close_up.verdict.reason, tube, config, names)
     figure = new_figure(3.3, 2.7)
     plot, color = figure.subplots(), COLORS[close_up.verdict.status.value]
     times = tube.times - close_up.state_time + close_up.time
@@ -104,20 +112,20 @@ def linear_close_up(close_up: CloseUp, config: Config, names: list[str]) -> Figu
     plot.plot(times, tube.centers[:, index], color=color)
     measured = [state[index] for _, state in close_up.trace]
     plot.plot([time for time, _ in close_up.trace], measured, color=INK, linewidth=1.1)
-    _limits(plot, config, index, [*measured, tube.lower[:, index].min(), tube.upper[:, index].max()])
+    near = max(len(times) // 2, 1)
+    extent = [*measured, *tube.centers[:, index], tube.lower[near, index], tube.upper[near, index]]
+    _limits(plot, config, index, extent, reach=math.inf)
     plot.set(xlabel="seconds", title=label(names[index]))
     return figure
 
 
-def _nearest_state(tube: LinearTube, config: Config) -> int:
-    """Return the state that is deepest in its limits, or else the one that counts most in the half-spaces."""
-    below = tube.lower - np.array(config.limits.lower or [-math.inf])
-    above = np.array(config.limits.upper or [math.inf]) - tube.upper
-    clearance = np.minimum(below, above).min(axis=0)
-    if clearance.min() > 0 and len(tube.normals):
-        slack = (np.array(config.limits.offsets) - tube.centers @ tube.normals.T - tube.normal_radii).min(axis=0)
-        return int(np.abs(tube.normals[slack.argmin()]).argmax())
-    return int(clearance.argmin())
+def _alarming_state(reason: str, tube: LinearTube, config: Config, names: list[str]) -> int:
+    """Return the state that the reason names, or else the one that counts most in the nearest half-space."""
+    named = [index for index, name in enumerate(names) if reason.startswith(f"{name} ")]
+    if named or not len(tube.normals):
+        return max(named, key=lambda index: len(names[index]), default=0)
+    slack = (np.array(config.limits.offsets) - tube.centers @ tube.normals.T - tube.normal_radii).min(axis=0)
+    return int(np.abs(tube.normals[slack.argmin()]).argmax())
 
 
 def widths_ahead(digest: Digest, names: list[str]) -> Figure:

@@ -171,7 +171,7 @@ def _trust(summary: Summary, digest: Digest) -> Iterator[Html]:
         kind="aside",
     )
     if digest.tally.audits.items:
-        caption = f"The tube's width along the horizon: {wording.widths(summary)}."
+        caption = f"The tube's width along the horizon; {wording.widths(summary)}."
         if errors := [naive[-1] for _, _, naive in digest.tally.audits.items if naive is not None]:
             caption += (
                 " A projection of the command, which takes the robot to obey at once, would need a margin of "
@@ -200,8 +200,8 @@ def _trust(summary: Summary, digest: Digest) -> Iterator[Html]:
     yield from table(("Status", "Share", "Time"), rows)
     reasons = digest.tally.unknown_reasons
     if reasons:
-        rows = [(reasons[cause], share(count, total)) for cause, count in summary["unknown_reasons"].items()]
-        yield from table(("Why unknown", "Share"), rows)
+        rows = [(share(count, total), reasons[cause]) for cause, count in summary["unknown_reasons"].items()]
+        yield from table(("Share", "Why unknown"), rows)
 
 
 def _learned(summary: Summary) -> Iterator[Html]:

@@ -1,0 +1,170 @@
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from support.recordings import LINEAR, START, counting, drive, replay, run, write_bag, write_table, write_ulog
+
+from ccg_monitor.replay.parameters import load_parameters
+
+pytest.importorskip("rosbags")
+pytest.importorskip("tqdm")
+
+ROOT = Path(__file__).resolve().parents[2]
+SETS = [f"--set={setting}" for setting in LINEAR]
+
+
+@pytest.fixture(scope="module")
+def logs(tmp_path_factory):
+    folder, messages = tmp_path_factory.mktemp("logs"), list(drive(3.0))
+    write_bag(folder / "bag", messages)
+    write_bag(folder / "empty", [])
+    write_bag(folder / "chatter", counting(5))
+    write_bag(folder / "garbled", [(*m[:3], b"\0\1\0\0") if m[0] == "/odom" else m for m in messages])
+    write_bag(folder / "two", [(f"/{robot}{topic}", *rest) for robot in "ab" for topic, *rest in messages])
+    write_table(folder / "table.csv")
+    write_table(folder / "slow.csv", times=[1.7e9 + 500 * step for step in range(150)])
+    (folder / "photo.jpg").write_bytes(bytes(range(256)))
+    (folder / "junk.mcap").write_bytes(bytes(range(256)))
+    (folder / "stub.db3").write_bytes(b"SQLite format 3\0")
+    (folder / "nothing").mkdir()
+    return folder
+
+
+def start(*words, **options):
+    return subprocess.Popen([sys.executable, "-m", "ccg_monitor", *map(str, words)], cwd=ROOT, **options)
+
+
+@pytest.mark.parametrize(
+    ("log", "words", "cause"),
+    [
+        ("absent", [], "does not exist"),
+        ("photo.jpg", [], "is no log"),
+        ("junk.mcap", [], "is no bag"),
+        ("stub.db3", [], "is no bag"),
+        ("nothing", [], "holds no log"),
+        ("empty", [], "empty bag"),
+        ("chatter", [], "set state.topic; its topics are /count (std_msgs/msg/Float64MultiArray)"),
+        ("garbled", [], "no message of /odom can be decoded"),
+        ("two", [], "several candidates for the state: /a/odom, /b/odom"),
+        ("bag", ["--set=state.topic=odmo"], "its topics are /cmd_vel"),
+        ("bag", ["--set=scan.topic=lidar"], "scan.topic is 'lidar'"),
+        ("bag", ["--set=state.topic=scan"], "angle_min"),
+        ("bag", ["--set=state.fields=[a, b, c]"], "pose.pose.position.x"),
+        ("bag", ["--set=horizen=2"], "did you mean 'horizon'"),
+        ("bag", ["--set=confidence=7"], "confidence must be"),
+        ("bag", ["--set=horizon=1e9"], "horizon is"),
+        ("bag", ["--set=learning.file=absent.json"], "absent.json cannot be read"),
+        ("bag", ["--config=absent.yaml"], "absent.yaml cannot be read"),
+        ("bag", ["--until=-1"], "--until"),
+        ("bag", ["--fail-on=bad"], "--fail-on"),
+        ("table.csv", [], "its fields are time, x, u"),
+        ("table.csv", [*SETS, "--set=state.fields=[z]"], "its fields are time, x, u"),
+        ("slow.csv", SETS, "--set period=500"),
+    ],
+)
+def test_bad_input_gives_exit_2_one_message_and_no_result(logs, tmp_path, log, words, cause):
+    result = replay(logs / log, tmp_path / "new" / "out", *words)
+    assert (result.status, result.err.count("error:")) == (2, 1)
+    assert cause in result.err
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_out_that_is_a_file_is_refused(logs):
+    assert "cannot be written" in replay(logs / "bag", logs / "photo.jpg").err
+
+
+def test_choosing_the_state_of_one_robot_chooses_its_other_topics(logs, tmp_path):
+    chosen = replay(logs / "two", tmp_path, settings=["state.topic=/b/odom"]).summary["parameters"]
+    assert (chosen["input.topic"], chosen["scan.topic"]) == ("/b/cmd_vel", "/b/scan")
+
+
+@pytest.mark.parametrize(
+    ("limit", "level", "status"), [(1e6, "unsafe", 0), (1e6, "warning", 0), (1e6, "unknown", 1), (0.3, "warning", 1)]
+)
+def test_fail_on_trips_at_its_status_or_a_worse_one(logs, tmp_path, limit, level, status):
+    result = replay(logs / "table.csv", tmp_path, "--fail-on", level, settings=[*LINEAR, f"limits.upper=[{limit}]"])
+    assert (result.status, "--fail-on" in result.err) == (status, bool(status))
+    assert result.summary["format"] == 1
+
+
+def test_several_logs_give_an_overview_and_a_bad_one_stops_no_other(logs, tmp_path):
+    twin = write_table(tmp_path / "table.csv", steps=100)
+    result = run("replay", logs / "table.csv", "=absent", twin, *SETS, "--no-report", folder=tmp_path / "out")
+    rows = result.rows("overview.csv")
+    assert result.status == 2
+    assert [(row["folder"], row["seconds"]) for row in rows] == [("table", "14.9"), ("", ""), ("table-2", "9.9")]
+    assert (rows[1]["log"], rows[1]["error"]) == ("'=absent", "'=absent does not exist")
+    assert result.rows("table/verdicts.csv") == replay(logs / "table.csv", tmp_path / "alone", *SETS).rows()
+    assert "failed" in result.out
+
+
+def test_a_new_result_replaces_all_of_the_earlier_one_and_nothing_else(logs, tmp_path):
+    (tmp_path / "notes.txt").touch()
+    replay(logs / "table.csv", tmp_path, "--save-tubes", settings=LINEAR)
+    replay(logs / "bag", tmp_path)
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["notes.txt", "summary.json", "verdicts.csv"]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_an_interrupted_run_leaves_the_earlier_result(logs, tmp_path, number):
+    out = tmp_path / "out"
+    replay(logs / "bag", out)
+    before = {file.name: file.read_bytes() for file in out.iterdir()}
+    process = start("replay", write_table(tmp_path / "long.csv", 20_000), *SETS, "--out", out, stderr=subprocess.PIPE)
+    while process.poll() is None and not any(file.stat().st_size for file in out.glob(".*/verdicts.csv")):
+        time.sleep(0.02)
+    process.send_signal(number)
+    assert b"Traceback" not in process.communicate()[1]
+    assert process.returncode in (128 + number, -signal.SIGKILL)
+    assert {file.name: file.read_bytes() for file in out.iterdir() if file.is_file()} == before
+    assert number == signal.SIGKILL or len(list(out.iterdir())) == len(before)
+
+
+def test_a_terminal_gets_a_progress_bar(logs, tmp_path):
+    termios, fcntl = pytest.importorskip("termios"), pytest.importorskip("fcntl")
+    ours, theirs = os.openpty()
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, bytes([24, 0, 80, 0, 0, 0, 0, 0]))
+    process = start("replay", logs / "bag", "--no-report", "--out", tmp_path, stderr=theirs, stdout=subprocess.DEVNULL)
+    os.close(theirs)
+    shown = b""
+    with contextlib.suppress(OSError), os.fdopen(ours, "rb", buffering=0) as terminal:
+        while piece := terminal.read(4096):
+            shown += piece
+    assert process.wait() == 0
+    assert b"%|" in shown and "%|" not in replay(logs / "bag", tmp_path).err
+
+
+def test_inspect_counts_topics_and_names_their_fields_and_clock_trouble(tmp_path):
+    late = [
+        (topic, kind, time - 22 * 10**9, m) for topic, kind, time, m in drive(9.0) if not 3 < (time - START) / 1e9 < 5
+    ]
+    bag = write_bag(tmp_path / "bag", late)
+    odometry = json.loads(run("inspect", bag, "--json").out)["topics"]["/odom"]
+    assert (odometry["type"], odometry["count"]) == ("nav_msgs/msg/Odometry", sum(m[0] == "/odom" for m in late))
+    assert "twist.twist.linear.x" in odometry["fields"]
+    assert odometry["trouble"] == ["silent for 2 s from 3.0 s on", "stamps are 22.00 s ahead of bag time"]
+    assert "! stamps are 22.00 s ahead" in run("inspect", bag).out
+
+
+def test_inspect_takes_an_empty_bag_a_table_and_a_ulog(logs, tmp_path):
+    assert json.loads(run("inspect", logs / "empty", "--json").out)["topics"] == {}
+    table = json.loads(run("inspect", logs / "table.csv", "--json").out)["topics"]["table"]
+    assert (table["count"], table["fields"], table["rate"]) == (150, ["time", "x", "u"], pytest.approx(10))
+    ulog = write_ulog(tmp_path / "a.ulg", {("speed", 0): (["vx"], [(2_000_000, 1.0), (2_500_000, 1.0)])})
+    assert json.loads(run("inspect", ulog, "--json").out)["topics"]["speed"]["rate"] == 2
+
+
+def test_inspect_writes_parameters_that_replay_and_overwrites_none(logs, tmp_path):
+    config = tmp_path / "robot.yaml"
+    assert run("inspect", logs / "two", "--save-config", config).status == 0
+    assert load_parameters(config).warnings == []
+    assert "could also be /b/odom" in config.read_text()
+    assert replay(logs / "two", tmp_path / "out", "--config", config).status == 0
+    assert run("inspect", logs / "bag", "--save-config", config).status == 2
+    assert "/a/odom" in config.read_text()
