@@ -16,9 +16,9 @@
       topic: input
       fields: ["data[0]"]
 
-    limits: # one number per state field; 1.0e+9 is as good as none
-      lower: [-5.0, -5.0, -5.0, -5.0, -1.0e+9]
-      upper: [5.0, 5.0, 6.0, 5.0, 7.0]
+    limits: # one number per state field; .inf for none
+      lower: [-.inf, -.inf, 0.0, -.inf, 0.0]
+      upper: [.inf, .inf, 8.0, .inf, 7.0]
       # normals: [1.0, 1.0, 0.0, 0.0, 0.0] # half-spaces: normal . state <= offset
       # offsets: [4.0]
 

@@ -12,8 +12,9 @@ from ccg_monitor.monitor import Monitor
 from ccg_monitor.ros.discovery import BEST_EFFORT, LATCHED, Listener, message_class, quality
 
 TF = "tf2_msgs/msg/TFMessage"
+TF_POLICIES = {"tf": BEST_EFFORT, "tf_static": LATCHED}
 # Every state and command counts, but a queue of old scans would only delay the newest.
-DEPTHS = {"state": 50, "input": 50, "source": 3, "tf": 100, "tf_static": 100}
+DEPTHS = {"state": 50, "input": 50, "source": 3}
 
 
 def resolved(node: Any, topic: Topic) -> str:
@@ -31,20 +32,34 @@ class Inputs:
         self._node, self._monitor, self._feed, self._fail = node, monitor, feed, fail
         self._problems: dict[Topic, str] = {}
         self._listeners: dict[Listener, list[Topic]] = {}
-        self._tf_subscriptions: list[Any] = []
+        self._tf_subscriptions: dict[Topic, Any] = {}
         # The guard itself tells the monitor what it sent.
-        ignored = ("guard", "input") if monitor.config.guard.enabled else ("guard",)
+        roles = ("state", "source") if monitor.config.guard.enabled else ("state", "input", "source")
         shared: dict[str, list[Topic]] = {}
         for topic in feed.topics:
-            if topic.role not in ignored:
+            if topic.role in roles:
                 shared.setdefault(resolved(node, topic), []).append(topic)
         for topics in shared.values():
             first, hear = topics[0], functools.partial(self._hear, topics)
-            if first.role in ("tf", "tf_static"):
-                self._subscribe_to_tf(first, hear)
-            else:
-                read_on = first.name if first.role == "input" else ""
-                self._listeners[Listener(node, first.name, hear, DEPTHS[first.role], read_on)] = topics
+            read_on = first.name if first.role == "input" else ""
+            self._listeners[Listener(node, first.name, hear, DEPTHS[first.role], read_on)] = topics
+        self.subscribe_to_tf()
+
+    def subscribe_to_tf(self) -> None:
+        """Listen to tf if the configuration needs it. That can come about while the node runs."""
+        for topic in self._feed.topics:
+            if topic.role in TF_POLICIES and topic not in self._tf_subscriptions:
+                try:
+                    message_type = message_class(TF)
+                except InputError:
+                    self._node.get_logger().info("Not listening to tf: tf2_msgs is not installed", once=True)
+                    return
+                self._tf_subscriptions[topic] = self._node.create_subscription(
+                    message_type,
+                    topic.name,
+                    functools.partial(self._hear, [topic], TF),
+                    quality(TF_POLICIES[topic.role], depth=100),
+                )
 
     def poll(self) -> None:
         for listener, topics in self._listeners.items():
@@ -63,19 +78,8 @@ class Inputs:
     def close(self) -> None:
         for listener in self._listeners:
             listener.close()
-        for subscription in self._tf_subscriptions:
+        for subscription in self._tf_subscriptions.values():
             self._node.destroy_subscription(subscription)
-
-    def _subscribe_to_tf(self, topic: Topic, hear: Callable[[str, Any], None]) -> None:
-        try:
-            message_type = message_class(TF)
-        except InputError:
-            self._node.get_logger().info(f"Not listening to {topic.name}: tf2_msgs is not installed")
-            return
-        qos = quality(LATCHED if topic.role == "tf_static" else BEST_EFFORT, DEPTHS[topic.role])
-        self._tf_subscriptions.append(
-            self._node.create_subscription(message_type, topic.name, lambda message: hear(TF, message), qos)
-        )
 
     def _hear(self, topics: list[Topic], type_name: str, message: Any) -> None:
         received = self._node.now()

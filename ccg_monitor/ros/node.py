@@ -63,7 +63,7 @@ class MonitorNode(LifecycleNode):
         self._error = ""  # since the last cycle
         self._refusal: InputError | None = None
         self._verdict = Verdict(Status.UNKNOWN, self._idle)
-        self._last_cycle = self._clock_moved = time.monotonic()
+        self._last_cycle = self._clock_moved = self._polled = self._health_due = time.monotonic()
         self._last_now = 0.0
 
         self._settings = Parameters(self, arguments, self._apply)
@@ -78,8 +78,8 @@ class MonitorNode(LifecycleNode):
         steady, period = Clock(clock_type=ClockType.STEADY_TIME), self._settings.config.period
         self._ros_timer: Any = self.create_timer(period, lambda: self._cycle(self._steady_timer))
         self._steady_timer: Any = self.create_timer(period, lambda: self._cycle(self._ros_timer), clock=steady)
-        self.create_timer(POLL_INTERVAL, self._poll, clock=steady)
-        self.create_timer(1.0, self._report_health, clock=steady)
+        # Waking up costs more than the chores, so they follow a cycle unless the period is too long for that.
+        self._chore_timer = self.create_timer(1.5 * POLL_INTERVAL, self._do_chores, clock=steady)
 
         if self._settings.config.node.autostart:
             if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
@@ -177,6 +177,7 @@ class MonitorNode(LifecycleNode):
                 raise InputError(f"{key} cannot change while the node is configured: restart it, or clean it up first")
         if changed:
             self._parts.monitor.reconfigure(config)
+            self._parts.inputs.subscribe_to_tf()
 
     def _cycle(self, other_timer: Any) -> None:
         other_timer.reset()
@@ -185,6 +186,8 @@ class MonitorNode(LifecycleNode):
         self._publish(Verdict(Status.UNKNOWN, self._idle) if self._idle else verdict)
         self._health.count_cycle(time.monotonic() - began)
         self._last_cycle = began
+        if began - self._polled > POLL_INTERVAL / 2:
+            self._do_chores()
 
     def _judge(self, parts: _Configured, began: float, now: float) -> Verdict:
         verdict = Verdict(Status.UNKNOWN)
@@ -236,19 +239,20 @@ class MonitorNode(LifecycleNode):
             except Exception as error:
                 self._health.trouble(f"the markers cannot be drawn: {error!r}", error)
 
-    def _poll(self) -> None:
-        if self._parts:
-            try:
-                self._parts.inputs.poll()
-                if self._parts.relay:
-                    self._parts.relay.poll()
-            except Exception as error:
-                self._fail(error)
-
-    def _report_health(self) -> None:
-        parts = self._parts
-        hints = [*(parts.inputs.hints() if parts else ()), *(self._relay.hints() if self._relay else ())]
-        self._health.publish(parts.monitor if parts else None, self._verdict, hints)
+    def _do_chores(self) -> None:
+        self._chore_timer.reset()
+        self._polled, parts = time.monotonic(), self._parts
+        ends = [end for end in (parts.inputs, parts.relay) if end] if parts else []
+        try:
+            for end in ends:
+                end.poll()
+        except Exception as error:
+            self._fail(error)
+        if self._polled >= self._health_due:
+            self._health_due = max(self._health_due + 1.0, self._polled + 0.5)
+            self._health.publish(
+                parts.monitor if parts else None, self._verdict, [hint for end in ends for hint in end.hints()]
+            )
 
     def _offer(self, service_type: Any, name: str, serve: Callable[[_Configured, Any], str]) -> None:
         """Offer a service whose answer is what ``serve`` returns, or a failure with what it raises."""

@@ -87,7 +87,7 @@ def test_an_alarm_shows_its_points_zones_and_cause():
     verdict = Verdict(Status.UNSAFE, "zone Küche: slow down", -0.25, 0.4, planar_tube(), np.array([[1.0, 0.5]]))
     drawn = picture(verdict, {"zones.stairs.keep_out": BOX, "zones.floor.keep_in": list(10 * np.array(BOX))})
     assert named(drawn, "obstacles")[0].points[0, :2].tolist() == [1.0, 0.5]
-    assert [marker.text for marker in named(drawn, "zone_names")] == ["floor (keep in)", "stairs (keep out)"]
+    assert [marker.text for marker in named(drawn, "zone_names")] == ["floor\nkeep in", "stairs\nkeep out"]
     assert named(drawn, "status")[0].text == "unsafe, margin -0.25, contact in 0.4 s\nzone K?che"
 
 
@@ -106,7 +106,7 @@ def test_a_missing_or_invalid_state_leaves_the_status(model, state):
 
 
 def test_two_chosen_fields_are_drawn_with_their_finite_limits():
-    drawn = linear_picture(3, {"markers.fields": ["c", "a"], "limits.upper": [4, 5, math.inf]})
+    drawn = linear_picture(3, {"markers.fields": ["c", "a"], "limits.upper": [4, 5, 1e9]})
     assert covers(named(drawn, "tube"), np.array([3.54, 1.54]))
     assert not covers(named(drawn, "tube"), np.array([3.56, 1.56]))
     assert named(drawn, "limits")[0].points[:, 1].tolist() == [4.0, 4.0]
@@ -117,7 +117,7 @@ def test_three_fields_are_boxes_and_a_half_space_is_cut_at_the_present_value_of_
     values = {"markers.fields": ["a", "b", "c"], "limits.normals": [1, 1, 1, 1], "limits.offsets": [11.0]}
     drawn = linear_picture(4, values)
     last = named(drawn, "tube")[-1]
-    assert np.add(last.position, np.divide(last.scale, 2)) == pytest.approx([1.55, 2.55, 3.55])
+    assert last.points.max(axis=0) == pytest.approx([1.55, 2.55, 3.55])
     assert named(drawn, "limits")[0].points.sum(axis=1) == pytest.approx(11.0 - 4.0)
 
 

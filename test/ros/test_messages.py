@@ -168,7 +168,9 @@ def test_a_laser_is_placed_by_tf_static_from_before_the_start_and_by_tf(peer, tr
     peer.repeat(tf_message, "tf", lambda: transform("base_link", "mast", -1.5))
     peer.repeat(LaserScan, "scan", scan_with_a_post_ahead, 10.0, qos_profile_sensor_data)
     at_the_origin(peer)
-    peer.start({**trained, "footprint.radius": 0.0})
+    peer.start({**trained, "footprint.radius": 0.0, "scan.mount": [0.0, 0.0, 0.0]})
+    until_margin(peer, 2.0)
+    assert peer.set({"scan.mount": ""}).successful
     until_margin(peer, 1.0)
 
 

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.messages.markers import shapes
@@ -14,6 +15,8 @@ from ccg_monitor.messages.markers.shapes import KEEP_IN, WHITE, Marker
 from ccg_monitor.monitor.config import Config
 from ccg_monitor.monitor.results import Verdict
 from ccg_monitor.reach.tubes import LinearTube
+
+FAR = 1e4  # a limit this many times the state is a stand-in for none, and would shrink the picture to a dot
 
 
 def draw_linear(
@@ -35,16 +38,16 @@ def draw_linear(
     axes = [names.index(name) for name in config.markers.fields if name in names] or list(range(min(count, 2)))
     axes = [count, *axes] if len(axes) == 1 else axes
     lower, upper = (centers - radii)[:, axes], (centers + radii)[:, axes]
-    limits = np.array([[*_each(config.limits.lower, count, -math.inf)], [*_each(config.limits.upper, count, math.inf)]])
+    limits = np.array([_each(config.limits.lower, count, -math.inf), _each(config.limits.upper, count, math.inf)])
     limits = limits[:, axes]
+    limits = np.where(np.abs(limits) > FAR * max(1.0, np.abs(upper).max()), [[-math.inf], [math.inf]], limits)
     view = _view(np.vstack([lower, upper]), limits)
     size = float(np.ptp(view, axis=0).max())
     width = size / 200
 
-    if tube is not None:
+    if tube is not None and math.isfinite(size):
         for number, rows, color in shapes.slices(len(ahead) - 1, verdict.status):
-            low, high = lower[rows].min(axis=0), upper[rows].max(axis=0)
-            yield _box(number, (low + high) / 2, np.maximum(high - low, width), color)
+            yield _hull(number, centers[rows, axes], np.maximum(radii[rows, axes], width), color)
         yield shapes.path(centers[:, axes], width / 2, width)
     now = shapes.lift(centers[:1, axes], width)
     yield Marker("state", 0, shapes.SPHERE_LIST, scale=(3 * width,) * 3, points=now)
@@ -61,11 +64,11 @@ def draw_linear(
         yield shapes.lines("limits", 0, np.vstack(walls), KEEP_IN, width)
 
     for number, axis in enumerate(axes):
-        where = view[0] - size / 20
+        where = view[0] - size / 10
         where[number] = view[:, number].mean()
-        yield shapes.label("axes", number, [*names, "seconds ahead"][axis], where, WHITE, size / 25)
-    above = np.array([view[:, 0].mean(), view[1, 1] + size / 10, *view[1, 2:]])
-    yield shapes.status_label(verdict, above, size / 18)
+        yield shapes.label("axes", number, [*names, "seconds ahead"][axis], where, WHITE, size / 20)
+    above = np.array([view[:, 0].mean(), view[1, 1] + size / 10, *view[1, 2:] + size / 10])
+    yield shapes.status_label(verdict, above, size / 15)
 
 
 def _each(limit: tuple[float, ...], count: int, none: float) -> list[float]:
@@ -81,10 +84,17 @@ def _view(points: Array, limits: Array) -> Array:
     return np.array([low, high]) + room * np.where(np.isfinite(limits), 0.0, 0.25) * [[-1.0], [1.0]]
 
 
-def _box(number: int, center: Array, size: Array, color: shapes.Color) -> Marker:
-    if len(center) == 3:
-        return Marker("tube", number, color=color, scale=tuple(size.tolist()), position=tuple(center.tolist()))
-    return shapes.filled("tube", number, center + size / 2 * [[-1, -1], [1, -1], [1, 1], [-1, 1]], color)
+def _hull(number: int, centers: Array, radii: Array, color: shapes.Color) -> Marker:
+    """Fill the convex hull of some boxes."""
+    signs = np.array(list(itertools.product((-1, 1), repeat=centers.shape[1])))
+    corners = np.vstack(list(centers + signs[:, None] * radii))
+    hull = ConvexHull(corners - centers[0])
+    if centers.shape[1] == 2:
+        return shapes.filled("tube", number, corners[hull.vertices], color)
+    faces = corners[hull.simplices]
+    inward = (np.cross(faces[:, 1] - faces[:, 0], faces[:, 2] - faces[:, 0]) * hull.equations[:, :3]).sum(axis=1) < 0
+    faces[inward] = faces[inward, ::-1]  # RViz lights a face by the order of its corners
+    return Marker("tube", number, shapes.TRIANGLE_LIST, color=color, points=faces.reshape(-1, 3))
 
 
 def _box_edges(box: Array) -> Iterator[Array]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.messages.markers import shapes
-from ccg_monitor.messages.markers.shapes import KEEP_IN, KEEP_OUT, STATUS_COLORS, WHITE, Marker
+from ccg_monitor.messages.markers.shapes import CULPRIT, KEEP_IN, KEEP_OUT, WHITE, Marker
 from ccg_monitor.monitor.config import Config
 from ccg_monitor.monitor.results import Verdict
 from ccg_monitor.reach.tubes import PlanarTube
@@ -49,8 +49,7 @@ def draw_planar(config: Config, verdict: Verdict, state: Sequence[float] | None)
     yield from _zones(config, text_size)
     if len(verdict.points):
         shown = shapes.lift(verdict.points[:: math.ceil(len(verdict.points) / MOST_POINTS)], 2 * top)
-        color = STATUS_COLORS[verdict.status]
-        yield Marker("obstacles", 0, shapes.SPHERE_LIST, color=color, scale=(5 * width,) * 3, points=shown)
+        yield Marker("obstacles", 0, shapes.SPHERE_LIST, color=CULPRIT, scale=(3 * width,) * 3, points=shown)
     yield shapes.status_label(verdict, np.array([x, y + reach + 2.5 * text_size]), text_size, 0.3)
 
 
@@ -72,12 +71,15 @@ def _swept(tube: PlanarTube, rows: slice, corners: Array, rounding: float) -> Ar
 
 def _zones(config: Config, text_size: float) -> Iterator[Marker]:
     polygons = [
-        (f"{name} ({kind})", np.reshape(points, (-1, 2)), color)
+        (f"{name}\n{kind}", np.reshape(points, (-1, 2)), color)
         for name, zone in config.zones.items()
         for kind, points, color in (("keep out", zone.keep_out, KEEP_OUT), ("keep in", zone.keep_in, KEEP_IN))
         if points
     ]
     for number, (name, polygon, color) in enumerate(polygons):
         yield shapes.lines("zones", number, shapes.edges(polygon), color, 0.025, LAYER)
-        above = np.array([polygon[:, 0].mean(), polygon[:, 1].max() + text_size])
-        yield shapes.label("zone_names", number, name, above, color, 0.8 * text_size, 0.1)
+        # The name goes where the robot does not: into a keep-out zone, and above a keep-in zone.
+        where = np.array(
+            [polygon[:, 0].mean(), polygon[:, 1].mean() if color == KEEP_OUT else polygon[:, 1].max() + 1.2 * text_size]
+        )
+        yield shapes.label("zone_names", number, name, where, color, 0.8 * text_size, 0.1)

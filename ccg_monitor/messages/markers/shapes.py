@@ -16,10 +16,11 @@ from ccg_monitor.safety.finding import Status
 
 # The constants of visualization_msgs/Marker.
 ADD, DELETE_ALL = 0, 3
-CUBE, LINE_STRIP, LINE_LIST, SPHERE_LIST, TEXT, TRIANGLE_LIST = 1, 4, 5, 7, 9, 11
+LINE_STRIP, LINE_LIST, SPHERE_LIST, TEXT, TRIANGLE_LIST = 4, 5, 7, 9, 11
 
 Color = tuple[float, float, float, float]
 WHITE: Color = (1.0, 1.0, 1.0, 1.0)
+CULPRIT: Color = (0.2, 1.0, 1.0, 1.0)  # stands out against a tube of any status
 KEEP_OUT: Color = (0.85, 0.35, 0.95, 1.0)
 KEEP_IN: Color = (0.3, 0.65, 1.0, 1.0)
 STATUS_COLORS: dict[Status, Color] = {
@@ -37,7 +38,7 @@ class Marker:
 
     ns: str
     id: int = 0
-    type: int = CUBE
+    type: int = 0
     action: int = ADD
     color: Color = WHITE
     scale: tuple[float, ...] = (1.0, 1.0, 1.0)
