@@ -141,7 +141,7 @@ def enclosing_ellipsoid(points: Any) -> CCG:
         raise InputError("points must have at least one row and one column")
     origin, scale = points.mean(axis=0), np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1.0)
     local, spread, frame = np.linalg.svd((points - origin) / scale, full_matrices=False)
-    rank = min(np.count_nonzero(spread > 1e-12 * max(spread[0], 1.0)), len(points) - 1)
+    rank = min(int(np.sum(spread > 1e-12 * max(spread[0], 1.0))), len(points) - 1)
     if rank == 0:
         return CCG.point(points[0])
     local, back = local[:, :rank], (spread[:rank, None] * frame[:rank] * scale).T

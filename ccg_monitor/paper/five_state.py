@@ -84,7 +84,7 @@ def measure(seed: int) -> dict[str, Outcome]:
 
 
 def draw(outcomes: dict[str, Outcome]) -> Figure:
-    figure = Figure(figsize=(14, 5.2), layout="constrained")
+    figure = Figure(figsize=(16, 5), layout="constrained")
     styles: dict[str, dict[str, Any]] = {
         ZONOTOPE: {"edgecolor": "tab:gray", "linestyle": ":"},
         CMZ: {"edgecolor": "tab:red"},
@@ -98,7 +98,7 @@ def draw(outcomes: dict[str, Outcome]) -> Figure:
             for step, region in enumerate(outcomes[name].sets[1:]):
                 plot(region, axes, ax=ax, label=None if step else name, **style)
         ax.set(xlabel=f"$x_{axes[0] + 1}$", ylabel=f"$x_{axes[1] + 1}$")
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     figure.suptitle(f"Reachable sets over {STEPS} steps")
     return figure
 

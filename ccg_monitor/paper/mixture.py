@@ -60,7 +60,7 @@ def draw(outcomes: dict[str, Outcome]) -> Figure:
     ends = np.ravel(region.enclosing_ellipsoid().interval_hull())
     left.vlines(ends, 0, region.density(MEAN), "tab:red", "--", label="MVEE")
     left.set(title="Noise", xlabel="w")
-    left.legend()
+    left.legend(loc="upper center", fontsize="small")
     colors = ("tab:blue", "tab:gray", "tab:green", "tab:orange", "black", "tab:red", "tab:purple")
     lines = ("--", "-.", "-", "-", ":", "-", "-")
     for (name, outcome), color, line in zip(outcomes.items(), colors, lines, strict=True):

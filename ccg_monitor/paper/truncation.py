@@ -34,7 +34,7 @@ def draw(centers: Array) -> Figure:
         plot(noise.truncate(chdtr(2, sigmas**2)), ax=ax, sides=128, edgecolor=color, label=f"CCG, {sigmas}σ")
         plot(noise.truncate_box(sigmas), ax=ax, sides=512, edgecolor=color, linestyle="--", label=f"box, {sigmas}σ")
     ax.set(title="Truncation by a ball and by a box", xlabel="$w_1$", ylabel="$w_2$", aspect="equal")
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncol=3)
     return figure
 
 

@@ -46,9 +46,9 @@ def shaped(name: str, value: Any, *shape: int | None) -> Array:
 
 
 def one_or_many(name: str, value: Any, shape: tuple[int, ...]) -> tuple[Array, bool]:
-    """A stack of arrays of this shape, and whether a single one was given."""
+    """A stack of arrays of this shape, and whether a single one was given. A first axis of length 1 may be left out."""
     values = numbers(name, value)
-    if values.shape == shape or (values.ndim == 0 and shape == (1,)):
+    if values.shape == shape or (shape[0] == 1 and values.shape == shape[1:]):
         return values.reshape(1, *shape), True
     if values.shape[1:] != shape:
         raise InputError(f"{name} must have shape {shape}, or be a stack of those, not {values.shape}")
