@@ -97,9 +97,16 @@ def test_gaussian_noise_accumulates_as_a_covariance_with_its_risk_split():
 @pytest.mark.parametrize("bound", [0, 0.3])
 def test_the_model_error_acts_on_earlier_gaussian_noise(bound):
     models, a = scalar_models(bound, 0.2)
-    radius = 0.1 * np.sqrt(chi2.ppf(1 - 0.05 / 2, 1))
-    expected = radius * np.sqrt(1 + 0.5**2) + (a - 0.5) * radius
-    assert reach(models, 0, None, GaussianNoise(0.1), 2)[2].support(1) == pytest.approx(expected)
+    # The noise accumulated after each of three steps, and what the model error makes of the first two.
+    first, second, third = 0.1 * np.sqrt(chi2.ppf(1 - 0.05 / 3, 1) * np.cumsum(0.25 ** np.arange(3)))
+    expected = third + (a - 0.5) * (second + a * first)
+    assert reach(models, 0, None, GaussianNoise(0.1), 3)[3].support(1) == pytest.approx(expected)
+
+
+def test_a_set_with_a_kernel_ball_keeps_its_error_on_a_start_of_either_sign():
+    pytest.importorskip("cvxpy")
+    models = learn_model_set([[[1.0], [0.01]]] * 4, None, GaussianNoise(0.2), kernel=True)
+    assert reach(models, CCG.box(-1, 1), None, QUIET, 1)[1].support(1) == pytest.approx(models.support([[1]]), rel=1e-5)
 
 
 @pytest.mark.parametrize("initial", [CCG.box([-1] * 9, [1] * 9), CCG.ellipsoid([0] * 9, np.eye(9) / 3)])
