@@ -85,7 +85,7 @@ def _cloud(header: Header, message: Any) -> Cloud:
 
     def decode() -> Array:
         views = [np.ndarray((rows, columns), kind, data, offset, (row_size, size)) for kind, offset in axes]
-        return np.array(views, dtype=float).reshape(3, -1)
+        return np.array(views, dtype=np.result_type(np.float32, *views).newbyteorder("=")).reshape(3, -1)
 
     return Cloud(*header, decode)
 

@@ -142,11 +142,13 @@ class CloudReturns:
         # Drivers mark a missing return with NaN, an infinity, or the origin itself.
         size = np.abs(coordinates).max(axis=0, initial=0.0)
         valid = (size < (FARTHEST if mount.is_sensor else math.inf)) & (size > 0)
-        x, y, z = matrix[:3, :3] @ (coordinates if valid.all() else coordinates[:, valid]) + matrix[:3, 3:]
-        points = x + 1j * y
+        complete = bool(valid.all())
+        # Single precision is quicker, and enough within a sensor's range.
+        motion = matrix[:3].astype(coordinates.dtype if mount.is_sensor else float)
+        x, y, z = motion[:, :3] @ (coordinates if complete else coordinates.compress(valid, axis=1)) + motion[:, 3:]
         origin = mount.origin if mount.is_sensor else 0j
         wanted = (z >= mount.floor(source)) & (z <= source.max_height)
-        self.points = thinned(points[wanted])
+        self.points = thinned(x[wanted], y[wanted])
         if rules.masks is not None:
             self.points = self.points[~rules.masks(self.points.starts)]
         self.beams = NOTHING
@@ -156,9 +158,10 @@ class CloudReturns:
             blind: list[Sector] = [(edge, TURN - source.field_of_view)] if source.field_of_view < TURN - SEAM else []
         else:
             # A cloud that marks missing returns shows what it sees now. One that leaves them out cannot.
-            if not valid.all() and source.invalid != "free":
+            if not complete and source.invalid != "free":
                 covered[:] = False
-            bearings = np.angle(points[:: len(points) // 5000 | 1] - origin)
+            stride = len(x) // 5000 | 1
+            bearings = np.arctan2(y[::stride] - origin.imag, x[::stride] - origin.real)
             covered[(bearings % TURN * (BINS / TURN)).astype(int) % BINS] = True
             blind = gaps_between((np.flatnonzero(covered) + 0.5) * (TURN / BINS), rules.gap)
         if source.field_of_view or covered.any():
@@ -170,7 +173,8 @@ class CloudReturns:
         """An empty cloud is what a filter leaves of free space; one of nothing but missing returns says nothing."""
         if source.invalid == "free" or not coordinates.size:
             return True
-        return bool((np.isfinite(coordinates).all(axis=0) & coordinates.any(axis=0)).any())
+        parts = (coordinates[:, ::101], coordinates)  # a sample nearly always settles it
+        return any((np.isfinite(part).all(axis=0) & part.any(axis=0)).any() for part in parts)
 
 
 def placed(obstacles: Obstacles, first: Array, last: Array, shares: Array | float) -> Obstacles:

@@ -21,6 +21,7 @@ MOST_SCANS = 8  # kept per sensor
 MOST_CLOUDS = 2  # decoded per sensor and cycle
 MOST_SENSORS = 64  # frames on one topic
 SETTLING = 0.5  # seconds after which a message's pose no longer changes
+MOUNT_LAG = 0.2  # seconds by which the transform of a moving mount may miss a stamp
 WORLD_FRAMES = ("map", "odom", "world", "earth")
 
 
@@ -41,6 +42,7 @@ class _Sensor:
     """The messages of one frame. Several sensors may share a topic."""
 
     pending: deque[Scan | Cloud]
+    is_ranger: bool
     stamp: float = 0.0
     readings: list[_Reading] = field(default_factory=list)  # oldest first
     covered: Array = field(default_factory=lambda: np.zeros(BINS, bool))
@@ -86,18 +88,23 @@ class Source:
         elif isinstance(observation, Grid):
             self._add_grid(observation)
         elif isinstance(observation, Scan | Cloud):
-            self._grid = None
-            if observation.frame not in self._sensors and len(self._sensors) >= MOST_SENSORS:
-                del self._sensors[next(iter(self._sensors))]
-            if observation.frame not in self._sensors:
-                most = MOST_SCANS if isinstance(observation, Scan) else MOST_CLOUDS
-                self._sensors[observation.frame] = _Sensor(deque(maxlen=most))
-            sensor = self._sensors[observation.frame]
-            if observation.stamp and observation.stamp == sensor.stamp:
-                self._fault = f"the stamps of {self.topic} are frozen: check its driver and its clock"
-            else:
-                sensor.stamp, self._fault = observation.stamp, ""
-                sensor.pending.append(observation)
+            self._add_returns(observation)
+
+    def _add_returns(self, observation: Scan | Cloud) -> None:
+        self._grid = None
+        if observation.frame not in self._sensors and len(self._sensors) >= MOST_SENSORS:
+            del self._sensors[next(iter(self._sensors))]
+        if observation.frame not in self._sensors:
+            most = MOST_SCANS if isinstance(observation, Scan) else MOST_CLOUDS
+            self._sensors[observation.frame] = _Sensor(
+                deque(maxlen=most), isinstance(observation, Scan) and observation.solid
+            )
+        sensor = self._sensors[observation.frame]
+        if observation.stamp and observation.stamp == sensor.stamp:
+            self._fault = f"the stamps of {self.topic} are frozen: check its driver and its clock"
+        else:
+            sensor.stamp, self._fault = observation.stamp, ""
+            sensor.pending.append(observation)
 
     def _add_grid(self, grid: Grid) -> None:
         """Take a grid. It can time out only once three in a row have come within the time-out of each other."""
@@ -111,7 +118,7 @@ class Source:
     def forget(self) -> None:
         """Drop what was placed by the robot's pose. A map stays."""
         self._sensors = {
-            frame: _Sensor(deque(maxlen=sensor.pending.maxlen), sensor.stamp, covered=sensor.covered)
+            frame: _Sensor(deque(maxlen=sensor.pending.maxlen), sensor.is_ranger, sensor.stamp, covered=sensor.covered)
             for frame, sensor in self._sensors.items()
         }
         self._grid_times.clear()
@@ -151,6 +158,8 @@ class Source:
         self.trouble = ""
         if self._unreadable or not (readings or self.map):
             self.trouble = self._fault or f"{self.topic} is silent: check its publisher, or raise {self.key}.timeout"
+        elif dead := [frame for frame, sensor in self._sensors.items() if sensor.is_ranger and not sensor.readings]:
+            self.trouble = f"{self.topic} is silent for the frame {dead[0]}: check that sensor"
 
     def _refresh_sensor(self, sensor: _Sensor, now: float, track: Track) -> None:
         source = self._rules.source
@@ -226,7 +235,7 @@ class Source:
         # A map stands still, so the latest correction of the robot's place in it is the best.
         stamp = 0.0 if is_grid else observation.stamp
         placement = observation.frames.place(frame, stamp, track.frame) if observation.frames else None
-        if placement is not None and placement.lag <= source.timeout:
+        if placement is not None and placement.lag <= (MOUNT_LAG if placement.on_body else source.timeout):
             return placement, True
         if placement is not None:
             self._fault = f"the transform for {self.topic} is stale: check who publishes the frame {frame} on /tf"
@@ -256,7 +265,7 @@ class Source:
             hidden, lost = returns.hides((points - complex(x, y)) * np.exp(-1j * yaw))
             kept = lost | (hidden & (scan.received - times < self._keep_for))
             points, times = points[kept], times[kept]
-        chosen = distinct(points) if len(points) else slice(None)
+        chosen = distinct(points)
         sensor.hidden, sensor.hidden_times = points[chosen], times[chosen]
 
     def _place_grid(self, grid: Grid, now: float, track: Track) -> Map | None:

@@ -207,6 +207,8 @@ class Surroundings:
                 self._config.limits.check_width(tube.centers.shape[1])
             except InputError as error:
                 return f"the limits do not fit the state: {error}"
+            if tuple(tube.normals.ravel()) != self._config.limits.normals:
+                return "the limits do not fit the state: the tube was made for other limits.normals"
         return ""
 
     def _slacks(self, tube: Tube) -> Slacks | None:
@@ -238,12 +240,14 @@ class Surroundings:
         return hazards
 
     def _judge_sweep(self, tube: PlanarTube) -> Finding:
-        sweep, margin, touched = Sweep(self._body, tube), math.inf, []
+        short, margin, touched = paths.merged(tube, self._body.arm), math.inf, []
+        sweep = Sweep(self._body, short)
+        timed = sweep if short is tube else Sweep(self._body, tube)
         hazards = self._hazards(sweep)
         self._outlines = [(sweep.center, h.obstacles) for h in hazards if isinstance(h.region, Map)]
         for hazard in hazards:
             clearance = hazard.margin(sweep, max(margin, HAIR))
-            if clearance <= 0 and (time := hazard.contact_time(sweep)) < math.inf:
+            if clearance <= 0 and (time := hazard.contact_time(timed)) < math.inf:
                 touched.append((time, hazard))
             else:
                 clearance = max(clearance, HAIR)

@@ -42,11 +42,11 @@ class Escape:
         are excused if they are alongside, come no closer than the wall is now, and the tube does not touch them.
         """
         if hazard.region is not None and self._has_entered(hazard.region):
-            return self._leaves(hazard.region, hazard.obstacles, padding)
+            return self._leaves(hazard.region, hazard.obstacles, sweep, padding)
         if hazard.region is None and hazard.obstacles.ends is not None:
             points = self._beam_points(hazard.obstacles.starts, hazard.obstacles.ends)
         else:
-            points = hazard.obstacles.sampled(sweep.center, sweep.reach + padding, SPACING)
+            points = _points_of(hazard.obstacles, sweep, padding)
         points = points[points.distances(sweep.center) <= sweep.reach + padding]
         if not len(points):
             return True
@@ -98,10 +98,24 @@ class Escape:
     def _has_entered(self, region: Region) -> bool:
         return bool(region.forbids(self._outline(slice(0, 1))).any())
 
-    def _leaves(self, region: Region, edges: Obstacles, padding: float) -> bool:
-        """Tell whether the outline gets no deeper into the padded region, neither at its deepest nor on average."""
+    def _leaves(self, region: Region, edges: Obstacles, sweep: Sweep, padding: float) -> bool:
+        """Tell whether the outline never gets deeper into the padded region, neither at its deepest nor on average.
+
+        If it gets out, the tube must also stay clear of the edges that it then heads for.
+        """
         depths = np.maximum(padding - signed_distance(region, edges, self._outline(slice(None))), 0.0)
-        return all(
-            depth.max() <= depth[0] + DIP and depth[-1] <= depth[0] + ROUNDING
-            for depth in (depths.max(axis=1), depths.mean(axis=1))
-        )
+        for depth in (depths.max(axis=1), depths.mean(axis=1)):
+            if (depth > np.minimum.accumulate(depth) + DIP).any() or depth[-1] > depth[0] + ROUNDING:
+                return False
+        if depths[-1].any():
+            return True
+        points = _points_of(edges, sweep, padding)
+        before, end = self._clearances(points, [-2, -1])
+        return sweep.margin(points[end < before], padding, padding) >= padding
+
+
+def _points_of(obstacles: Obstacles, sweep: Sweep, padding: float) -> Obstacles:
+    """Return points that stand for the obstacles near a sweep."""
+    if obstacles.ends is None:
+        return obstacles
+    return sweep.roughly_within(obstacles, padding).sampled(sweep.center, sweep.reach + padding, SPACING)

@@ -12,6 +12,8 @@ from ccg_monitor.safety.obstacles import Obstacles
 from ccg_monitor.safety.regions import Region, signed_distance
 from ccg_monitor.safety.sweep import Sweep
 
+MOST_CULPRITS = 200
+
 
 @dataclass(frozen=True)
 class Hazard:
@@ -36,8 +38,11 @@ class Hazard:
         return float(sweep.tube.times[0]) if self._starts_inside(sweep) else sweep.contact_time(self.obstacles)
 
     def culprits(self, sweep: Sweep) -> Array:
-        """Return the points that the sweep touches."""
-        return sweep.within(self.obstacles.sampled(sweep.center, sweep.reach, 0.03), 0.0).starts
+        """Return points that the sweep touches: all, or an even choice of them if they are many."""
+        points = self.obstacles.sampled(sweep.center, sweep.reach, 0.03)
+        points = sweep.roughly_within(points, 0.0)
+        few = sweep.within(points[:: len(points) // MOST_CULPRITS + 1], 0.0)
+        return (few if len(few) else sweep.within(points, 0.0)).starts
 
     def _starts_inside(self, sweep: Sweep) -> bool:
         anchor = sweep.path[:1] + sweep.body.anchor * np.exp(1j * sweep.tube.centers[0, 2])

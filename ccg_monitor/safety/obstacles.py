@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,7 +11,8 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.safety.polygons import segment_distance
 
 DENSE = 3000  # points above which a set is thinned
-THINNING = 0.01  # metres
+THINNING = 0.01  # metres, the side of a square
+THINNED_WITHIN = 10.0  # metres
 
 
 @dataclass(frozen=True)
@@ -63,18 +63,23 @@ def joined(sets: Sequence[Obstacles]) -> Obstacles:
     return Obstacles(starts, np.concatenate(ends) if ends else None, max(members.radius for members in sets))
 
 
-def thinned(points: Array) -> Obstacles:
-    """Return obstacles that cover the points: if they are many, the centres of the small squares that hold them."""
-    if len(points) <= DENSE:
-        return Obstacles(points)
-    chosen = points[distinct(points)] / THINNING
-    return Obstacles((np.rint(chosen.real) + 1j * np.rint(chosen.imag)) * THINNING, None, THINNING / math.sqrt(2))
+def thinned(x: Array, y: Array) -> Obstacles:
+    """Return obstacles that cover some points. Where many are near the origin, small squares stand in for them."""
+    if len(x) <= DENSE:
+        return Obstacles(x.astype(float) + 1j * y)
+    near = np.maximum(np.abs(x), np.abs(y)) < THINNED_WITHIN
+    far = x[~near].astype(float) + 1j * y[~near]
+    columns, rows = (np.rint((axis[near] if len(far) else axis) / THINNING).astype(np.int32) for axis in (x, y))
+    left, bottom = columns.min(initial=0), rows.min(initial=0)
+    width = columns.max(initial=0) - left + 1
+    filled = np.zeros(width * (rows.max(initial=0) - bottom + 1), bool)
+    filled[(rows - bottom) * width + (columns - left)] = True
+    rows, columns = np.divmod(np.flatnonzero(filled), width)
+    squares = THINNING * (columns + left + 1j * (rows + bottom))
+    return Obstacles(np.concatenate((squares, far)), None, THINNING * 0.71)
 
 
 def distinct(points: Array) -> Array:
     """Return the index of the first point in each small square."""
-    x, y = (np.rint(axis / THINNING).astype(np.int64) for axis in (points.real, points.imag))
-    keys = (x << 32) + y
-    # Neighbours in a sensor's order often share a square, and dropping them first makes the sort short.
-    fresh = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
-    return fresh[np.unique(keys[fresh], return_index=True)[1]]
+    indices: Array = np.unique((points / THINNING).round(), return_index=True)[1]
+    return indices

@@ -30,6 +30,7 @@ TIME_TOLERANCE = 0.005  # seconds
 SPREAD = np.exp(2j * np.pi * np.arange(40) / 40)
 MOST_LEVELS = 7
 MOST_SPLITS = 40  # cells split per level; the others keep their looser bound
+MOST_PAIRS = 2000  # of a cell and an obstacle, beyond which a contact that is certain is not refined
 MOST_NORMALS = 32  # of obstacle segments
 SAMPLE = 12  # obstacles measured first, so that most others can be ruled out
 CHUNK = 60_000  # numbers held at once
@@ -165,14 +166,17 @@ class Sweep:
             if not loose.any() or upper < floor or level == MOST_LEVELS - 1:
                 break
             chosen = _first(loose, lower)
+            near = gaps[chosen].min(axis=0) < upper
+            if upper < 0 and chosen.sum() * near.sum() > MOST_PAIRS:
+                break
             least = min(least, lower.min(initial=math.inf, where=~chosen))
-            obstacles = obstacles[gaps[chosen].min(axis=0) < upper]
+            obstacles = obstacles[near]
             hulls = self._hulls(hulls.split(chosen), obstacles)
         return float(min(least, upper, lower.min()))
 
     def contact_time(self, obstacles: Obstacles) -> float:
         """Return a tight lower bound on the time of the first touch: infinite if there is none."""
-        obstacles = self._roughly_within(obstacles, 0.0)
+        obstacles = self.roughly_within(obstacles, 0.0)
         if not len(obstacles):
             return math.inf
         hulls, times, time = self._whole_steps(obstacles), self.tube.times, math.inf
@@ -188,21 +192,24 @@ class Sweep:
             np.minimum.at(first, cell, starts[cell] + lengths[cell] * hulls.entries(cell, obstacles[obstacle]))
             time = first.min(initial=time, where=~loose)
             chosen = _first(first < time - TIME_TOLERANCE, first)
-            if not chosen.any() or level == MOST_LEVELS - 1:
+            near = touching[chosen].any(axis=0)
+            is_costly = time < math.inf and chosen.sum() * near.sum() > MOST_PAIRS
+            if not chosen.any() or is_costly or level == MOST_LEVELS - 1:
                 break
             time = first.min(initial=time, where=~chosen)
-            obstacles = obstacles[touching[chosen].any(axis=0)]
+            obstacles = obstacles[near]
             hulls = self._hulls(hulls.split(chosen), obstacles)
         return float(first.min(initial=time))
 
     def within(self, obstacles: Obstacles, distance: float) -> Obstacles:
         """Return the obstacles that the sweep comes within a distance of, and maybe some that it nearly does."""
-        obstacles = self._roughly_within(obstacles, distance)
+        obstacles = self.roughly_within(obstacles, distance)
         if not len(obstacles):
             return obstacles
         return obstacles[self._whole_steps(obstacles).gaps(obstacles).min(axis=0) <= distance]
 
-    def _roughly_within(self, obstacles: Obstacles, distance: float) -> Obstacles:
+    def roughly_within(self, obstacles: Obstacles, distance: float) -> Obstacles:
+        """As ``within``, but quicker, and with more that are not."""
         obstacles = obstacles[obstacles.distances(self.center) <= distance + self.reach]
         if len(obstacles) <= 2 * SAMPLE:
             return obstacles
@@ -252,7 +259,9 @@ class Sweep:
         # A corner's arc strays from the blend of its ends by at most arm · angle² / 8.
         angle = headings.max(axis=(1, 2)) - headings.min(axis=(1, 2))
         sagitta = body.arm * angle**2 / 8
-        ends = origin + np.minimum(turned.max(axis=2) + sagitta[:, None, None], body.arm)
+        extent = turned.max(axis=2) + sagitta[:, None, None]
+        # The turning circle bounds the part too. Both ends must take the same bound, or their blend is none.
+        ends = origin + np.where(extent[:, :1] + extent[:, 1:] < 2 * body.arm, extent, body.arm)
         return _Hulls(cells, flat, headings, origin[:, :, None] + turned, ends, body.arm * angle / 2 + 2 * sagitta)
 
 

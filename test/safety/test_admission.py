@@ -76,6 +76,28 @@ def test_from_deep_inside_a_zone_only_the_way_out_is_open():
     assert [scene.admits(stop(distance)).clear for distance in (-0.3, 0.3)] == [True, False]
 
 
+def test_leaving_one_wall_of_a_map_or_zone_does_not_excuse_the_next():
+    scene = Scene({"scan.topic": "", "zones.a.keep_in": [-0.1, -3, 1.15, -3, 1.15, 3, -0.1, 3]})
+    tubes = (stop(0.8, width=0.1), stop(0.9, width=0.1), stop(1.02, width=0.0))
+    assert [scene.admits(tube).clear for tube in tubes] == [True, False, False]
+
+
+@pytest.mark.parametrize(("values", "front"), FRONTS)
+def test_no_run_of_admitted_moves_ends_in_contact(values, front):
+    random, pose, walls = np.random.default_rng(0), np.zeros(3), wall_at(front + 0.03)
+    scene, moves = Scene(values, lambda time: pose), 0
+    for now in START + np.arange(200) / 10:
+        scene.surroundings.forget()
+        scene.show(scan(sees(walls, pose=pose), now))
+        size = 10 ** random.uniform(-3, -1)
+        tube = stop(size * random.uniform(-0.4, 1), size * random.normal(0, 1), 0.002, pose=pose)
+        if scene.admits(tube, now=now).clear:
+            pose, moves = tube.centers[-1], moves + 1
+        outline = scene.surroundings.footprint_outline @ [math.cos(pose[2]), -math.sin(pose[2])]
+        assert pose[0] + outline.max() < front + 0.005
+    assert moves > 10
+
+
 def test_nothing_is_admitted_without_the_source():
     refusal = facing("scan", {}, 3.0).admits(stop(0.1), now=START + 2)
     assert not refusal.clear and "scan is silent" in refusal.reason

@@ -211,6 +211,9 @@ def test_sonars_that_share_a_topic_and_a_stamp_all_count():
         scene.tf("base_link", f"sonar{index}", angles=(0, 0, index * math.pi / 6))
         scene.show(sonar(0.5 if index == 0 else math.inf, frame=f"sonar{index}"))
     assert (scene.status(arc(0.5)), scene.status(arc(-0.5))) == ("unsafe", "safe")
+    for index in range(1, 12):
+        scene.show(sonar(math.inf, START + 1.0, frame=f"sonar{index}"))
+    assert scene.check(arc(0.5), START + 1.0).reason.startswith("scan is silent for the frame sonar0")
 
 
 def room():

@@ -103,6 +103,17 @@ def test_a_fork_may_take_a_post_between_its_tines():
     assert margin == pytest.approx(0.2, abs=0.002)
 
 
+def test_a_corner_that_swings_past_between_steps_is_covered():
+    body, random = BODIES["box"][0], np.random.default_rng(0)
+    for speed, turn, share, bearing in random.uniform((-1, -3, 0, -3), (1, 3, 1, 3), (300, 4)):
+        tube = arc(speed, turn, width=(0, 0), heading=0, steps=1)
+        tube.bulge[:] = 0
+        x, y, yaw = share * tube.centers[1]
+        post = complex(x, y) + np.exp(1j * yaw) * (0.5 + 0.2j) * (1.2 + 0.01j * bearing)
+        there = body.signed_distance(np.array([(post - complex(x, y)) * np.exp(-1j * yaw)]))[0]
+        assert Sweep(body, tube).margin(Obstacles(np.array([post]))) <= there + 1e-12
+
+
 def test_bulges_widen_the_sweep():
     tube, post = arc(0.0, width=(0, 0), heading=0), Obstacles(np.array([0.45 + 0.3j]))
     assert Sweep(BODIES["box"][0], tube).margin(post) == pytest.approx(0.1)
@@ -131,7 +142,7 @@ def test_merging_steps_loses_nothing_and_costs_little(name):
 
 def test_thinning_covers_every_point():
     points = as_complex(np.random.default_rng(0).uniform(-0.1, 0.1, (5000, 2)))
-    few = thinned(points)
+    few = thinned(points.real, points.imag)
     assert len(few) <= 21**2
     assert few.distances(points[:, None]).min(axis=1).max() <= 1e-12
 

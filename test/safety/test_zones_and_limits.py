@@ -90,6 +90,7 @@ def test_the_margin_of_a_half_space_is_a_distance():
     scene = Scene({**LINEAR, "limits.normals": [3, 4], "limits.offsets": [10]})
     assert scene.check(linear([(0, 0), (1, 0)], normals=[3, 4])).margin == pytest.approx((10 - 3 - 0.7) / 5)
     assert "half-space 0" in scene.check(linear([(0, 0), (2, 2)], normals=[3, 4])).reason
+    assert scene.status(linear([(0, 0), (2, 2)])) == "unknown"
 
 
 def test_an_angle_is_bounded_in_whichever_turn_it_is_reported():
