@@ -50,6 +50,7 @@ class Log(ABC):
         self.path = path
         self.types: dict[str, str] = {}  # by topic
         self.warnings: list[str] = []
+        self.notes: dict[str, str] = {}  # by topic, what was detected about it
 
     @abstractmethod
     def count(self, topic: str) -> int:

@@ -106,6 +106,15 @@ def test_a_ros1_bag_that_was_never_closed_keeps_its_open_chunk(tmp_path):
     assert numbers(active)[0] == list(range(20))
 
 
+def test_an_mcap_file_without_chunks_or_an_index_is_read(tmp_path):
+    file = storage_file(write_bag(tmp_path / "a", list(counting(20))[::-1]))
+    data = file.read_bytes()
+    chunk = 17 + struct.unpack_from("<Q", data, 9)[0]
+    records = data[chunk + 49 : chunk + 9 + struct.unpack_from("<Q", data, chunk + 1)[0]]
+    file.write_bytes(data[:chunk] + records + struct.pack("<BQ4xBQ20x", 15, 4, 2, 20) + data[:8])
+    assert numbers(file) == (list(range(20)), [])
+
+
 def test_damage_in_the_middle_of_a_closed_file_is_a_warning(tmp_path):
     file = storage_file(write_bag(tmp_path / "a", counting(7000), compression="storage"))
     data = bytearray(file.read_bytes())

@@ -118,6 +118,12 @@ def test_rows_without_a_time_are_one_period_apart(tmp_path):
     assert "no time column" in warnings[0]
 
 
+@pytest.mark.parametrize(("header", "spell"), [("T", lambda row: 20 + row // 10), ("h", lambda row: row / 7)])
+def test_a_temperature_or_a_height_is_not_taken_for_the_time(tmp_path, header, spell):
+    content = "".join(f"0,{line}\n" for line in timed(header, spell).splitlines()).replace("0,", "u,", 1)
+    assert "no time column" in read(tmp_path, content)[1][0]
+
+
 def test_dates_that_can_be_read_in_two_ways_are_warned_of(tmp_path):
     assert "month/day/year" in read(tmp_path, timed("when", lambda row: f"05/03/2024 10:00:{row:02}"))[1][0]
 

@@ -51,17 +51,17 @@ class IndexedMcap(Storage):
             if not self.counts.keys() <= self.channels.keys():
                 raise Damaged("the index lacks channels")
             self._span(reader.metadata.start_time, reader.metadata.end_time - 1)
+            self._connections, self._chunks = list(reader.connections), list(reader.chunks)
         finally:
             reader.close()
 
     def records(self, channels: Collection[int]) -> Iterator[Record]:
         reader = McapReader(self.path)
-        reader.open()
-        try:
-            for connection, time, data in reader.messages([c for c in reader.connections if c.id in channels]):
+        # Opening it would parse the index again, and each topic's QoS profile, which is slow.
+        with self.path.open("rb") as reader.bio:
+            reader.chunks = self._chunks
+            for connection, time, data in reader.messages([c for c in self._connections if c.id in channels]):
                 yield time, connection.id, data
-        finally:
-            reader.close()
 
 
 class ScannedMcap(Storage):

@@ -107,6 +107,8 @@ class Tables(Log):
                 )
             elif timing.scales[0] == 0 and timing.table.notation.doubtful_dates:
                 self.warn(f"{request.topic}: its dates are read as month/day/year; if wrong, save them as 2024-03-05")
+            elif not time:
+                self.notes[request.topic] = f"in {request.topic}, {timing.describe()}"
             timings.append(timing)
         return timings
 

@@ -26,7 +26,8 @@ SPELLINGS = {
     "min": "min(ute)?s?",
     "h": "h|hours?",
 }
-TIME_NAME = re.compile(r"time(?!out)|stamp|clock|elapsed|epoch|(^|\.)(t|ts|date|utc|zeit|temps|tiempo|tempo)($|\.)")
+TIME_NAME = re.compile(r"time(?!out)|stamp|clock|elapsed|epoch|(^|\.)(date|utc|zeit|temps|tiempo|tempo)($|\.)")
+MAYBE_TIME = re.compile(r"(^|\.)ts?($|\.)|^((milli|micro|nano|[mun])?sec(ond)?s?|millis|micros|[mun]s)$")
 INDEX_NAME = re.compile(r"|\d+|index|idx|id|seq|frame|row|sample|step|[ikn]|no|nr|unnamed.*")
 EPOCH = (2e8, 4.2e9)  # seconds since 1970 that can be a real date
 SERIAL = (36_000, 60_000)  # likewise, days since 1900, as spreadsheets count
@@ -79,11 +80,13 @@ def find_timing(table: Table, wanted: Sequence[str], used: Sequence[str], period
         return _configured(table, wanted, period, key)
     free = [index for index, name in enumerate(table.columns) if name not in used]
     named = [_timing(table, columns, period) for columns in _named(table, free)]
-    usable = [timing for timing in named if timing and _rising(timing) > 0]
-    if usable:
-        return max(usable, key=lambda timing: round(_rising(timing), 1))
-    for timing in named:
-        if timing and len(times := timing.head_times()) > 2 and times[0] > times[-1]:
+    # A column called T that hardly rises is a temperature.
+    sure = [timing for timing in named if timing and (_surely_time(table, timing.columns[0]) or _rising(timing) > 0.5)]
+    best = max(sure, key=lambda timing: round(_rising(timing), 1), default=None)
+    if best and _rising(best) > 0:
+        return best
+    for timing in filter(None, named):
+        if _rising(timing, backwards=True) > 0.9:
             raise InputError(f"{table.path}: {timing.describe()}, which runs backwards; sort the rows oldest first")
     for column in free:
         cells = _cells(table, column)
@@ -93,9 +96,8 @@ def find_timing(table: Table, wanted: Sequence[str], used: Sequence[str], period
                 f"{table.path}: the times in column {table.columns[column]!r}, such as {cells[0]!r}, cannot be read; "
                 "save them as numbers, or as 2024-03-05 10:00:00.25"
             )
-        timing = None if _is_counter(table, column) else _unnamed(table, column, column + 1 in free, period)
-        if timing:
-            return timing
+        if not _is_counter(table, column) and (guess := _unnamed(table, column, column + 1 in free, period)):
+            return guess
     return Timing(table, (), (round(period * SECOND),))
 
 
@@ -110,7 +112,7 @@ def _configured(table: Table, wanted: Sequence[str], period: float, key: str) ->
     timing = _timing(table, tuple(columns), period)
     if timing is None:
         raise InputError(f"{key} names {', '.join(wanted)}, which holds no times in {table.path}")
-    if _ordered(timing) < 0.75:
+    if _ordered(timing.head_times()) < 0.75:
         raise InputError(f"{table.path}: {timing.describe()} ({key}), which runs backwards; sort the rows oldest first")
     scales = tuple(unit or scale for unit, scale in zip(units, timing.scales, strict=True))
     return replace(timing, scales=scales, guessed=timing.guessed and not any(units))
@@ -121,7 +123,7 @@ def _unnamed(table: Table, column: int, with_next: bool, period: float) -> Timin
     if with_next and _is_fraction(table, column):
         return _timing(table, (column, column + 1), period)
     timing = _timing(table, (column,), period)
-    if timing is None or _rising(timing) <= 0.5 or _ordered(timing) < 0.97:
+    if timing is None or _rising(timing) <= 0.5 or _ordered(timing.head_times()) < 0.97:
         return None
     steps = [b - a for a, b in itertools.pairwise(timing.head_times())]
     usual = statistics.median(steps or [0])
@@ -133,18 +135,17 @@ def _named(table: Table, free: Sequence[int]) -> list[tuple[int, ...]]:
     """Return the columns, single or in pairs, whose names or cells speak of time."""
     found: list[tuple[int, ...]] = []
     for column in free:
-        name = table.columns[column]
         if found and column in found[-1]:
             continue
         if column + 1 in free and _is_pair(table, column):
             found.append((column, column + 1))
-        elif (
-            TIME_NAME.search(plain(name))
-            or _unit(plain(name), whole=True)
-            or any(map(is_moment, _cells(table, column)))
-        ):
+        elif _surely_time(table, column) or MAYBE_TIME.search(plain(table.columns[column])):
             found.append((column,))
     return found
+
+
+def _surely_time(table: Table, column: int) -> bool:
+    return bool(TIME_NAME.search(plain(table.columns[column]))) or any(map(is_moment, _cells(table, column)[:5]))
 
 
 def _is_pair(table: Table, column: int) -> bool:
@@ -154,7 +155,7 @@ def _is_pair(table: Table, column: int) -> bool:
         return ":" not in first[0] and ":" in second[0] and is_moment(second[0])
     units = [_unit(name) for name in table.columns[column : column + 2]]
     whole = all(cell.removesuffix(".0").isdecimal() for cell in first)
-    timely = units[0] == "s" or (not units[0] and bool(TIME_NAME.search(plain(table.columns[column]))))
+    timely = units[0] == "s" or (not units[0] and _surely_time(table, column))
     bounded = units[1] in ("ms", "us", "ns") and _below(table, column + 1, SECOND // UNITS[units[1]])
     return timely and whole and bounded and (units[0] == "s" or _is_fraction(table, column))
 
@@ -186,8 +187,10 @@ def _cells(table: Table, column: int) -> list[str]:
     return [cells[column] for cells in table.head if not is_empty(cells[column])]
 
 
-def _unit(name: str, whole: bool = False) -> str:
-    words = [name] if whole else [unit_of(name), plain(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name)).rpartition(".")[2]]
+def _unit(name: str) -> str:
+    if name == "%time":  # rostopic echo -p
+        return "ns"
+    words = [unit_of(name), plain(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name)).rpartition(".")[2]]
     return next((unit for word in words for unit, spelt in SPELLINGS.items() if re.fullmatch(spelt, word)), "")
 
 
@@ -223,15 +226,15 @@ def _guess_unit(values: Sequence[float], period: float) -> tuple[tuple[int], boo
     return (min(scales[1:], key=lambda scale: abs(math.log(3 * step * scale / SECOND / period))),), True
 
 
-def _rising(timing: Timing) -> float:
+def _rising(timing: Timing, backwards: bool = False) -> float:
     """Return the share of rows that are later than the one before; 0 if many are earlier."""
-    steps = [b - a for a, b in itertools.pairwise(timing.head_times())]
-    if not steps:
+    times = timing.head_times()[:: -1 if backwards else 1]
+    if len(times) < 2:
         return 1.0
-    return sum(step > 0 for step in steps) / len(steps) if _ordered(timing) >= 0.75 else 0.0
+    return sum(b > a for a, b in itertools.pairwise(times)) / (len(times) - 1) if _ordered(times) >= 0.75 else 0.0
 
 
-def _ordered(timing: Timing) -> float:
+def _ordered(times: Sequence[int]) -> float:
     """Return the share of changes that go forward."""
-    changes = [b - a for a, b in itertools.pairwise(timing.head_times()) if a != b]
+    changes = [b - a for a, b in itertools.pairwise(times) if a != b]
     return sum(change > 0 for change in changes) / len(changes) if changes else 1.0
