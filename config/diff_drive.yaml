@@ -15,7 +15,7 @@
       # timeout: 0.5 # ... after this many seconds
 
     footprint:
-      radius: 0.15 # metres; or a polygon in the body frame:
+      radius: 0.2 # metres; or a polygon in the body frame:
       # points: [0.3, 0.2, -0.3, 0.2, -0.3, -0.2, 0.3, -0.2]
       # mask_inside: true # if the laser sees parts of the robot
 

@@ -107,7 +107,7 @@ class LinearLearner:
             design = np.roll(z @ _scaling(z, self._offset), int(self._offset), axis=1)
             spread = np.maximum(targets.std(axis=0), 1e-9 * np.abs(targets).max(axis=0)) + 1e-12
             ridge = RESOLUTION * np.eye(design.shape[1] + n)
-            upper = np.linalg.qr(np.vstack([np.hstack([design, targets / spread]) * root, ridge]), mode="r")
+            upper = triangular(np.vstack([np.hstack([design, targets / spread]) * root, ridge]))
             left = np.cumsum(upper[::-1, -n:] ** 2, axis=0)[::-1] + count * RESOLUTION**2
             for input_lags in range(least_inputs, most_inputs + 1):
                 used = n * state_lags + m * input_lags + int(self._offset)
@@ -127,9 +127,13 @@ def _scaling(z: Array, offset: bool) -> Array:
     return scaling if offset else scaling[:, :-1]
 
 
+def triangular(matrix: Array) -> Array:
+    """Return the R of a QR factorisation."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def _whitening(design: Array, weights: Array) -> tuple[Array, Array]:
     """Return S^-½ on the explored directions of a weighted design, and an orthonormal basis of the others."""
-    upper = np.linalg.qr(design * np.sqrt(weights)[:, None], mode="r")
-    _, values, directions = np.linalg.svd(upper)
+    _, values, directions = np.linalg.svd(triangular(design * np.sqrt(weights)[:, None]))
     rank = int((values > RESOLUTION * math.sqrt(weights.sum())).sum())
     return directions[:rank].T / values[:rank], directions[rank:].T

@@ -16,7 +16,8 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.learning.rows import OUTLIER, Fit, KnownNoise, Risk, RowModelSet, noise_excess
 from ccg_monitor.learning.samples import Samples, regressors
 
-STATE_LAGS = 3
+STATE_LAGS = 8
+RECENT = 3  # of them have a coefficient each; the older ones count in groups, to average out a noisy pose
 COMMAND_MEMORY = 0.7  # seconds of past commands that a step can depend on
 NOISE_FLOOR = np.array([1e-3, 5e-4, 2e-3])  # m/s, m/s, rad/s
 ARM = 0.25  # metres: how a turn rate compares with a speed
@@ -38,7 +39,7 @@ def noise_features(states: Array, inputs: Array, gains: Array) -> Array:
     """
     velocity, commands = states[:, 0] * TO_SPEED, inputs * (gains * TO_SPEED)
     behind = (commands - velocity[:, None]) ** 2
-    speed = ((states * TO_SPEED).mean(axis=1) ** 2).T
+    speed = ((states[:, :RECENT] * TO_SPEED).mean(axis=1) ** 2).T
     recent = behind.mean(axis=1).T
     features = np.empty((3, len(states), 7))
     features[..., 0] = 1.0
@@ -87,13 +88,13 @@ class VelocityLearner:
     def __init__(self, period: float, risk: Risk, known: KnownNoise | None, state_lags: int, input_lags: int) -> None:
         self.state_lags = state_lags or STATE_LAGS
         self.input_lags = 1 + (input_lags or min(math.ceil(COMMAND_MEMORY / period - 1e-6) + 1, 60))
-        self.steered = False
+        self.steered, self.gains = False, np.ones(3)
         self._risk, self._known = risk, known
         self._noise: VelocityNoise | None = None
         self._priors = {steered: _prior(self.state_lags, self.input_lags, period, steered) for steered in (False, True)}
 
     def forget(self) -> None:
-        self._noise = None
+        self._noise, self.gains = None, np.ones(3)
 
     def fit(self, samples: Samples) -> Fit:
         mean, basis = self._priors[self.steered]
@@ -124,7 +125,7 @@ class VelocityLearner:
             damping = OUTLIER**2 / np.maximum(squares / variance, OUTLIER**2)
             if known is None:
                 noise = noise.refined(features, squares + leverage * variance, trust)
-        self._noise = noise
+        self._noise, self.gains = noise, gains
 
         degrees, misfit = np.maximum(trust.sum() - leverage.sum(axis=1), 1.0), (squares * weights).sum(axis=1)
         if known is None:
@@ -134,7 +135,9 @@ class VelocityLearner:
             excess = noise_excess(misfit, degrees)
             factor = np.maximum(excess, 1.0)
             future, bound = _constant(known.sigma * factor), known.bound * factor
-        radius, shadow = self._risk.radii(basis.shape[2], self.state_lags, degrees, misfit / factor**2)
+        radius, shadow = self._risk.radii(
+            basis.shape[2], np.linalg.matrix_rank(on_states[0]), degrees, misfit / factor**2
+        )
         models = RowModelSet(
             center=mean + (basis @ estimate)[..., 0],
             generators=basis @ root * (radius * factor)[:, None, None],
@@ -185,9 +188,11 @@ def _prior(state_lags: int, input_lags: int, period: float, steered: bool) -> tu
             for span in spans
         ]
         gain = PRIOR_WHEELBASE * commands[:, i].mean(axis=0) if steered and i != 1 else PRIOR_LEAK * now
+        older = [past[first : first + RECENT, i].mean(axis=0) - now for first in range(RECENT, state_lags, RECENT)]
         columns = [
             *(PRIOR_COMMAND * (commands[:, i] - now)),
-            *(PRIOR_TREND * -np.diff(past[:, i], axis=0)),
+            *(PRIOR_TREND * -np.diff(past[:RECENT, i], axis=0)),
+            *(PRIOR_TREND * column for column in older),
             gain,
             *cross,
         ]

@@ -90,6 +90,12 @@ class CommandHistory:
         share, doubt = SHARES[self.silence.ahead if now - self.latest_time > self.silence.timeout else "hold"]
         return Future(share * self.latest, doubt * np.abs(self.latest))
 
+    def extremes(self, start: float, end: float) -> tuple[Array, Array]:
+        """Return the least and the greatest of each input that the base may have followed in a span of time."""
+        first, last = self._series.times.searchsorted([start, end], side="right")
+        values = self._series.values[max(first - 1, 0) : max(last, 1)]
+        return values.min(axis=0), values.max(axis=0)
+
     def means(self, edges: Array, now: float = math.inf, future: Future | None = None) -> tuple[Array, Array]:
         """Return the centre and half-width of the mean input between each two edges: sent up to now, then a future.
 

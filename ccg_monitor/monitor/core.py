@@ -15,6 +15,7 @@ from ccg_monitor.monitor.alarm import Alarm
 from ccg_monitor.monitor.clock import JUMP, Clock, Tick
 from ccg_monitor.monitor.commands import CommandHistory, Silence
 from ccg_monitor.monitor.config import Config, definition
+from ccg_monitor.monitor.guard import Guard
 from ccg_monitor.monitor.history import StateHistory
 from ccg_monitor.monitor.plants import LinearPlant, PlanarPlant, Plant
 from ccg_monitor.monitor.policy import check_policy, foresee
@@ -49,7 +50,7 @@ class Monitor:
         self.state_names, self.input_names = config.state.fields, config.input.fields
         self.clock = Clock(config.state.timeout)
         self.predictor: Predictor | None = None  # once the numbers of states and inputs are known
-        self.guard = None
+        self.guard = Guard(self) if config.guard.enabled else None
         self._pulses = {"state": Pulse(), "input": Pulse()}
         self._alarm = Alarm()
         self._audits: list[Audit] = []
@@ -119,13 +120,12 @@ class Monitor:
         pulse.good(state.received)
 
     def add_command(self, command: Command) -> None:
-        self._advance(command.received)
-        self.input_names = self.input_names or command.names
-        pulse, predictor = self._pulses["input"], self._ready()
+        self.introduce(command)
+        pulse, predictor = self._pulses["input"], self.predictor
         if predictor is None:
             self._early_command = command
             return
-        fault = self.command_fault(command)
+        fault = self.command_fault(command, self.config.input.topic)
         if fault:
             self.reject("input", fault, command.received)
             return
@@ -134,9 +134,15 @@ class Monitor:
         predictor.commands.add(self.clock.state_time(command.received), command.values)
         pulse.good(command.received)
 
-    def command_fault(self, command: Command) -> str:
+    def introduce(self, command: Command) -> None:
+        """Take note of a command's time and fields, though not yet that it was sent."""
+        self._advance(command.received)
+        self.input_names = self.input_names or command.names
+        self._ready()
+
+    def command_fault(self, command: Command, topic: str) -> str:
         """Return why a command cannot be used, or nothing."""
-        return _fault(self.config.input.topic, command.values, command.names, self.input_names)
+        return _fault(topic, command.values, command.names, self.input_names)
 
     def add_observation(self, observation: Observation) -> None:
         self._advance(observation.received)
@@ -194,7 +200,7 @@ class Monitor:
                 raise NoTubeError(reason or f"no command on {config.input.topic} yet: check input.topic")
             tube = foresee(predictor, config, self.clock.state_time(now))
             finding = self.surroundings.check(tube, now, predictor.states, self.state_names)
-            if finding.status is Status.SAFE and (doubt := self.doubt(now)):
+            if finding.status is Status.SAFE and (doubt := self._doubt(predictor, now)):
                 finding = Finding(Status.UNKNOWN, doubt)
         except NoTubeError as error:
             source = "" if reason else self.surroundings.trouble(now)
@@ -231,20 +237,23 @@ class Monitor:
             return f"{topic} arrives too late: {self.clock.offset:.1f} s after its stamps"
         return ""
 
-    def doubt(self, now: float) -> str:
-        """Return why a tube that is clear does not yet mean safe, or nothing."""
-        if self.predictor is None or self.predictor.estimator.fit is None:
+    def refutation(self) -> str:
+        """Return how the data contradict the configured noise, or nothing."""
+        fit = self.predictor.estimator.fit if self.predictor else None
+        if self.predictor is None or fit is None or fit.excess.max() <= REFUTED:
             return ""
-        estimator, names = self.predictor.estimator, self.predictor.plant.signal_names
-        excess = self.predictor.estimator.fit.excess
-        if excess.max() > REFUTED:
-            return (
-                f"the data refute the configured noise of {names[excess.argmax()]}: make it "
-                f"{excess.max():.2g} times as large, or set noise.kind to auto"
-            )
+        return (
+            f"the data refute the configured noise of {self.predictor.plant.signal_names[fit.excess.argmax()]}: make "
+            f"it {fit.excess.max():.2g} times as large, or set noise.kind to auto"
+        )
+
+    def _doubt(self, predictor: Predictor, now: float) -> str:
+        """Return why a tube that is clear does not yet mean safe, or nothing."""
         if now - self._changed_at < DOUBT_STEPS * self.config.period:
-            return f"the dynamics of {names[estimator.changed_state]} changed: relearning"
-        return ""
+            return (
+                f"the dynamics of {predictor.plant.signal_names[predictor.estimator.changed_state]} changed: relearning"
+            )
+        return self.refutation()
 
     def _watch_silence(self, predictor: Predictor) -> None:
         states, commands, plant = predictor.states, predictor.commands, predictor.plant

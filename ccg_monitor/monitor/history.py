@@ -112,7 +112,7 @@ class StateHistory:
         first = max(int(self.series.times.searchsorted(starts.min())) - 1, 0)
         times = self.series.times[first:]
         gaps = np.flatnonzero(np.diff(times) > max(2.5 * self.interval, 1.5 * period))
-        return ((times[gaps] < ends[:, None] - 1e-6) & (times[gaps + 1] > starts[:, None] + 1e-6)).any(axis=1)
+        return np.asarray(((times[gaps] < ends[:, None] - 1e-6) & (times[gaps + 1] > starts[:, None] + 1e-6)).any(1))
 
     def locate(self, stamp: float, received: float) -> float:
         return self.clock.locate(stamp, received)

@@ -13,7 +13,7 @@ from ccg_monitor.errors import InputError
 from ccg_monitor.learning.regression import LinearLearner
 from ccg_monitor.learning.rows import Risk
 from ccg_monitor.learning.samples import Samples
-from ccg_monitor.learning.velocity import TO_SPEED, VelocityLearner
+from ccg_monitor.learning.velocity import RECENT, TO_SPEED, VelocityLearner
 from ccg_monitor.monitor.config import Config
 from ccg_monitor.monitor.config.root import MAX_HORIZON_STEPS
 from ccg_monitor.monitor.estimator import Learner
@@ -24,7 +24,6 @@ from ccg_monitor.reach.response import Forecast, Plan, Response
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube, Tube
 
 STAMP_JITTER = 0.02  # seconds by which a pose's stamp may be off
-STANDSTILL = 0.005  # m/s
 COMPOUNDING = 1.5  # times its first-order part, beyond which a calibrated `linear` tube relies on its audit
 MAX_TUBE_ENTRIES = 1600  # states times steps of a `linear` tube
 
@@ -71,10 +70,6 @@ class Plant(ABC):
     def signal(self, states: Array) -> Array: ...
 
     @abstractmethod
-    def moving(self, signal: Array) -> Array:
-        """Tell for each step of a predicted signal whether it has yet to come to rest."""
-
-    @abstractmethod
     def idle(self, samples: Samples) -> Array:
         """Tell from their regressors which steps, following on the last call's, add nothing new."""
 
@@ -116,12 +111,9 @@ class PlanarPlant(Plant):
     def signal(self, states: Array) -> Array:
         return body_velocities(states, self.period)
 
-    def moving(self, signal: Array) -> Array:
-        return np.abs(signal * TO_SPEED).max(axis=1) > STANDSTILL
-
     def idle(self, samples: Samples) -> Array:
         uncommanded = np.abs(samples.inputs * TO_SPEED).max(axis=(1, 2)) < 1e-3
-        slow = np.abs(samples.states.mean(axis=1) * TO_SPEED).max(axis=1) < 0.02
+        slow = np.abs(samples.states[:, :RECENT].mean(axis=1) * TO_SPEED).max(axis=1) < 0.02
         idle = np.empty(len(samples), dtype=bool)
         for row in range(len(samples)):  # a noisy pose never looks slow, so a few seconds without a command do too
             self._uncommanded = (self._uncommanded + self.period) * uncommanded[row]
@@ -210,10 +202,6 @@ class LinearPlant(Plant):
 
     def signal(self, states: Array) -> Array:
         return states
-
-    def moving(self, signal: Array) -> Array:
-        change = np.abs(np.diff(signal, axis=0))
-        return (change > 0.01 * change.max(axis=0)).any(axis=1)
 
     def idle(self, samples: Samples) -> Array:
         same_input = (samples.inputs[:, :1] == samples.inputs).all(axis=(1, 2))

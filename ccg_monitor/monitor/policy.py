@@ -11,6 +11,7 @@ from ccg_monitor.monitor.commands import Future
 from ccg_monitor.monitor.config import Config
 from ccg_monitor.monitor.fitting import per_input
 from ccg_monitor.monitor.predictor import Predictor
+from ccg_monitor.monitor.stopping import creep_of, stopping_tube
 from ccg_monitor.reach.tubes import Tube
 
 
@@ -22,6 +23,7 @@ def _inputs(config: Config, key: str, size: int) -> Array:
 def check_policy(config: Config, size: int) -> None:
     for key in ("future.lower", "future.upper", "future.tolerance", "guard.fallback"):
         _inputs(config, key, size)
+    creep_of(config, size)
 
 
 def brake_input(config: Config, size: int) -> Array:
@@ -42,7 +44,7 @@ def foresee(predictor: Predictor, config: Config, now: float) -> Tube:
     basis = predictor.basis(config, now, config.horizon)
     if config.future.policy == "brake":
         future = replace(future, duration=config.future.reaction_time, afterwards=brake_input(config, size))
-        tube = predictor.stopping_tube(basis, future)
+        tube = stopping_tube(predictor, basis, future)
         predictor.expect(basis, predictor.plan(basis, future), None)
         return tube
     plan = predictor.plan(basis, future)

@@ -12,17 +12,18 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.learning.rows import RowModelSet
 from ccg_monitor.learning.samples import Samples, lagged
+from ccg_monitor.monitor.braking import Braking
 from ccg_monitor.monitor.calibration import Calibration
 from ccg_monitor.monitor.commands import CommandHistory, Future
 from ccg_monitor.monitor.config import Config
 from ccg_monitor.monitor.estimator import Estimator
 from ccg_monitor.monitor.history import StateHistory
-from ccg_monitor.monitor.plants import Origin, Plant, Prediction
+from ccg_monitor.monitor.plants import Origin, PlanarPlant, Plant, Prediction
 from ccg_monitor.monitor.results import Audit
 from ccg_monitor.monitor.window import Window
 from ccg_monitor.reach.response import Forecast, Plan, Response
-from ccg_monitor.reach.tubes import Tube
 
+NOISE_STEPS = 12  # over which noise is followed, to tell it from braking
 STARTLE = 4.0  # standard deviations of the newest step's error beyond which the tube grows with it
 
 
@@ -60,6 +61,7 @@ class Predictor:
         capacity, size = round(config.window / config.period), len(plant.signal_names)
         self.estimator = Estimator(plant.learner, Window(capacity, max(int(plant.idle_share * capacity), 1)), size)
         self.calibration = Calibration(size, config.confidence, plant.least_scale)
+        self.braking = Braking()
         self.checked = self.covered = 0
         self._open: deque[_Open] = deque()
         self._responses: list[Response] = []
@@ -71,7 +73,7 @@ class Predictor:
         return (self.plant.learner.state_lags - 1 + self.plant.extra_states) * self.plant.period
 
     def learn(self, now: float) -> None:
-        """Turn the states that have come into steps. The last one ends on a measurement, so its noise is not smoothed."""
+        """Turn new states into steps. The last ends on a measurement, so that its noise is not smoothed."""
         plant, states, dt = self.plant, self.states, self.plant.period
         end = states.latest_by(now - plant.lead * dt + 1e-3 * dt)
         steps_in_history = (states.span - (states.end - end) - self.memory) / dt + 1e-3
@@ -91,7 +93,13 @@ class Predictor:
         usable &= ~states.has_gap(times[:count], times[-count:], dt)
         if usable.any():
             samples = samples if usable.all() else samples[usable]
+            changes, fit = self.estimator.changes, self.estimator.fit
             self.estimator.add(samples, plant.idle(samples))
+            if self.estimator.changes > changes:
+                self.braking.weaken()
+            if fit is not None and isinstance(plant, PlanarPlant):
+                impulse = self._response(fit.models, NOISE_STEPS).impulse.diagonal(axis1=1, axis2=2)
+                self.braking.observe(states, self.commands, fit.noise * impulse, dt)
 
     def basis(self, config: Config, now: float, seconds: float) -> Basis:
         """Prepare predictions that reach from the last measurement to ``seconds`` after now."""
@@ -126,6 +134,7 @@ class Predictor:
 
     def forget(self, config: Config) -> None:
         self.estimator.clear()
+        self.braking = Braking()
         self.calibration = Calibration(len(self.plant.signal_names), config.confidence, self.plant.least_scale)
         self.commands.silence.recall("either")
         self._open.clear()
@@ -144,9 +153,13 @@ class Predictor:
         edges = basis.origin.time + self.plant.period * steps
         return Plan(basis.origin.signal, *self.commands.means(edges, basis.now if future else math.inf, future))
 
-    def forecast(self, basis: Basis, plan: Plan) -> Forecast:
+    @staticmethod
+    def require_inputs(basis: Basis, plan: Plan) -> None:
         if np.isnan(plan.inputs).any():
             raise NoTubeError(f"no valid command on {basis.config.input.topic}: a recent one is missing or not finite")
+
+    def forecast(self, basis: Basis, plan: Plan) -> Forecast:
+        self.require_inputs(basis, plan)
         forecast = basis.response.forecast(plan, basis.steps)
         blind = self._unexplored(basis.response.models, forecast, plan)
         if blind:
@@ -177,16 +190,10 @@ class Predictor:
             raise NoTubeError("the model set is too wide to bound the future: drive with more varied commands")
         return prediction
 
-    def stopping_tube(self, basis: Basis, future: Future) -> Tube:
-        """Return the tube for a future that ends in braking, up to the standstill."""
-        models, most = basis.response.models, self.plant.most_steps
-        longest = replace(basis, steps=most, response=self._response(models, most))
-        plan = self.plan(longest, future)
-        braking = math.ceil((basis.now + future.duration - basis.origin.time) / self.plant.period) + models.input_lags
-        moving = self.plant.moving(self.forecast(longest, plan).states)
-        steps = min(max(basis.steps, braking, int(np.flatnonzero(moving).max(initial=0)) + 2), most)
-        basis = replace(longest, steps=steps, origin=replace(basis.origin, until=math.inf))
-        return self.predict(basis, self.forecast(basis, self.plan(basis, future))).tube
+    def lengthened(self, basis: Basis) -> Basis:
+        """Return a basis for as many steps as a tube can have."""
+        steps, origin = self.plant.most_steps, replace(basis.origin, until=math.inf)
+        return replace(basis, steps=steps, origin=origin, response=self._response(basis.response.models, steps))
 
     def expect(self, basis: Basis, plan: Plan, prediction: Prediction | None) -> None:
         """Have a prediction audited once its time has passed."""

@@ -1,4 +1,4 @@
-"""What a monitor has learned, as plain JSON data: the window's steps and the calibration.
+"""What a monitor has learned, as plain JSON data: the window's steps, the calibration and the braking seen.
 
 The model set is not stored but fitted again, so a file outlives changes to how the fit is made.
 """
@@ -32,6 +32,7 @@ class Content:
     idle: Array
     scores: Array
     debt: Array
+    braking: Array
     steered: bool
     silence: str
 
@@ -51,6 +52,7 @@ def export(config: Config, predictor: Predictor) -> dict[str, Any]:
         "idle": window.idle.tolist(),
         "scores": predictor.calibration.scores.tolist(),
         "debt": predictor.calibration.debt.tolist(),
+        "braking": predictor.braking.evidence.tolist(),
     }
 
 
@@ -75,6 +77,9 @@ def read(model: Mapping[str, Any], config: Config) -> Content:
         _numbers(model, "trust", count, low=1e-9, high=1.0),
     )
     scores = np.empty((0, n)) if model.get("scores") == [] else _numbers(model, "scores", None, n, low=0, high=LARGEST)
+    braking = np.empty((0, 3)) if model.get("braking") == [] else _numbers(model, "braking", None, 3, low=0.0)
+    if not braking[:, 1].all():
+        raise InputError("its entry 'braking' is damaged")
     if not isinstance(model.get("silence"), str) or model["silence"] not in SHARES:
         raise InputError("its entry 'silence' is damaged")
     return Content(
@@ -84,6 +89,7 @@ def read(model: Mapping[str, Any], config: Config) -> Content:
         _numbers(model, "idle", count) > 0,
         scores[-MEMORY:],
         _numbers(model, "debt", n, low=0.0, high=np.log(LARGEST)),
+        braking,
         bool(_numbers(model, "steered")),
         model["silence"],
     )
@@ -109,6 +115,7 @@ def restore(content: Content, config: Config, predictor: Predictor) -> None:
     if isinstance(plant, PlanarPlant):
         plant.learner.steered = content.steered
     predictor.commands.silence.recall(content.silence)
+    predictor.braking.restore(content.braking)
     predictor.calibration.restore(content.scores, content.debt)
     states, inputs = samples.states[:, : learner.state_lags], samples.inputs[:, : learner.input_lags]
     predictor.estimator.add(Samples(states, inputs, samples.targets, samples.trust), content.idle)

@@ -29,7 +29,7 @@ class Series:
     def values(self) -> Array:
         return self._rows[: self._count, 1:]
 
-    def append(self, time: float, values: Sequence[float]) -> None:
+    def append(self, time: float, values: Sequence[float] | Array) -> None:
         if self._count == len(self._rows):
             first = max(int(self.times.searchsorted(time - self.keep)) - 1, self._count - MAX_ROWS, 0)
             kept = self._rows[first : self._count]

@@ -82,6 +82,9 @@ def planar_tube(
     support = forecast.spread(along @ impulse, excess, rho).reshape(steps, -1)
     own = forecast.own_spread(np.hstack([impulse, step]), own_excess, rho).T
     velocity_radii, integral_radii = own[:steps], dt * own[steps:]
+    if forecast.drift is not None:
+        support += (np.abs(along) @ forecast.drift.T[..., None]).sum(axis=0).reshape(steps, -1)
+        velocity_radii, integral_radii = velocity_radii + forecast.drift, integral_radii + dt * forecast.drift.cumsum(0)
 
     turned = np.concatenate([[0.0], integral_radii[:, 2]])
     off = (turned[:-1] + turned[1:]) / 2

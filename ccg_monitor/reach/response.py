@@ -13,12 +13,13 @@ of second order: the model's error acting on earlier errors. With δ = 0 the bou
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.learning.regression import triangular
 from ccg_monitor.learning.rows import RowModelSet
 from ccg_monitor.learning.samples import lagged
 
@@ -49,19 +50,12 @@ class Forecast:
     bound: Array  # (K, n) of the bounded noise, and of the model's error on uncertain inputs
     input_radii: Array  # (input lags − 1 + K, m)
     input_gains: Array  # (n, input lags, m) of the centre model
+    drift: Array | None = None  # (K, n) bound on a further error of each state, which the model does not carry on
 
     def widened(self, scale: Array) -> Forecast:
         """Multiply what disturbs each state by a factor, (n,)."""
         errors = self.model_errors * scale[:, None, None]
-        return Forecast(
-            self.states,
-            self.regressors,
-            errors,
-            self.sigma * scale,
-            self.bound * scale,
-            self.input_radii,
-            self.input_gains,
-        )
+        return replace(self, model_errors=errors, sigma=self.sigma * scale, bound=self.bound * scale)
 
     def spread(self, gains: Array, excess: Array | None, noise_radius: float) -> Array:
         """Bound D functionals of the error, given their gains g and excesses δ as (n, D, K). None is δ = 0."""
@@ -109,16 +103,23 @@ class Response:
         # stacks[k] holds the last states, k steps after a unit impulse on each state.
         self._stacks, self._free = powers[:-1, :, :n], powers[1:, :n]
         self.impulse = powers[:-1, :n, :n]  # (K, n, n): state i, k steps after an impulse on state j
-        self._toeplitz = toeplitz(self.impulse)
+        self._toeplitz = toeplitz(self.impulse).transpose(0, 2, 1, 3).reshape(steps * n, steps * n)
+
+    def center(self, plan: Plan, steps: int) -> Array:
+        """Return the states (K, n) that the centre model predicts."""
+        models = self.models
+        n, width = models.feedback.shape
+        inputs = lagged(plan.inputs, models.input_lags)[-steps:]
+        forcing = inputs.reshape(steps, -1) @ models.center[:, width:-1].T + models.center[:, -1]
+        forced = self._toeplitz[: steps * n, : steps * n] @ forcing.ravel()
+        return self._free[:steps] @ plan.states[: models.state_lags].ravel() + forced.reshape(steps, n)
 
     def forecast(self, plan: Plan, steps: int) -> Forecast:
         models = self.models
         n, width = models.feedback.shape
         inputs, radii = plan.lagged_inputs(steps)
         input_gains = models.center[:, width:-1]
-        forcing = inputs[:, : models.input_lags].reshape(steps, -1) @ input_gains.T + models.center[:, -1]
-        states = self._free[:steps] @ plan.states[: models.state_lags].ravel()
-        states += np.einsum("kjil,jl->ki", self._toeplitz[:steps, :steps], forcing)
+        states = self.center(plan, steps)
         past = lagged(np.concatenate([plan.states[::-1], states[:-1]]), len(plan.states))
         z = models.regressors(past, inputs)
         sigma, bound = models.sigma(past, inputs), np.tile(models.bound, (steps, 1))
@@ -156,10 +157,10 @@ class Response:
         models, steps = self.models, self.steps
         n, width = models.feedback.shape
         on_states = models.generators[:, :width] * models.feedback_share[:, None, None]
-        root = np.linalg.qr(on_states.transpose(0, 2, 1), mode="r")
+        root = np.stack([triangular(row.T) for row in on_states])
         loop = np.zeros((n, steps, root.shape[1], n))  # [r, k]: what row r feeds back k steps after each impulse
         loop[:, 1:] = root[:, None] @ self._stacks[:-1]
-        response = toeplitz(self.impulse.cumsum(axis=0)) if cumulative else self._toeplitz
+        response = toeplitz(self.impulse.cumsum(axis=0) if cumulative else self.impulse)
         first = response.transpose(3, 0, 2, 1).reshape(n, steps * n, steps) @ loop.reshape(n, steps, -1)
         first = first.reshape(n, steps, n, -1, n)
         excess = np.sqrt(np.einsum("rkiql,rkiql->rkil", first, first)).sum(axis=0)

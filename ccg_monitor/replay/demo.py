@@ -23,6 +23,7 @@ from ccg_monitor.replay.report.drawing import COLORS, WIDE, new_figure
 from ccg_monitor.replay.report.markup import Html, captioned, sentence, tag
 from ccg_monitor.replay.tally import cause_of
 from ccg_monitor.replay.wording import summary_lines
+from ccg_monitor.sim.courses import Guarded
 from ccg_monitor.sim.drivers import DEMO_ROAMING, DEMO_WORLD, demo_driver
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import EPOCH, Published, Sensors, Simulation, twist_values
@@ -83,9 +84,7 @@ def run_demo(out: Path, say: Say) -> None:
         topics, watched = Feed(monitor).topics, Drive()
         stream = Stream(start, None, _watch(watched, [topic.name for topic in topics]))
         Player(monitor, topics, recording).play(stream)
-        drives = {"without the guard": watched}
-        if Monitor(config.updated({"guard.enabled": True})).guard is not None:
-            drives["with the guard"] = _guard(config)
+        drives = {"without the guard": watched, "with the guard": _guard(config)}
         summary = recording.finish({"log": "demo"}, _comparison(drives))
     outcomes = [f"  {name:<18} {drive.outcome()}" for name, drive in drives.items()]
     say(["", *summary_lines(summary), "", "The same drive:", *outcomes, "", f"The report is {out / 'report.html'}"])
@@ -100,21 +99,10 @@ def _watch(drive: Drive, topics: list[str]) -> Iterator[Message]:
 
 def _guard(config: Config) -> Drive:
     """Drive again from a cold start, with the guard between the driver and the base."""
-    monitor, drive, due = Monitor(config.updated({"guard.enabled": True})), Drive(), EPOCH
-    feed, guard = Feed(monitor), monitor.guard
-    assert guard is not None
-    topics = {topic.name: topic for topic in feed.topics}
+    drive, guarded = Drive(), Guarded(config)
     for item in drive.published():
-        decision = None
-        if item.time > due:
-            monitor.step(item.time)
-            decision, due = guard.recheck(item.time), due + config.period
-        if item.topic == "cmd_vel":
-            decision = guard.vet(feed.command(item.type_name, item.message, item.time))
-        else:
-            feed.push(topics[item.topic], item.type_name, item.message, item.time)
-        if decision is not None:
-            drive.robot.command(decision.values)
+        if (command := guarded.hear(item)) is not None:
+            drive.robot.command(command)
     return drive
 
 
@@ -123,7 +111,7 @@ def _comparison(drives: dict[str, Drive]) -> Iterator[Html]:
     yield tag("p", " ".join(sentence(f"{name}, {drive.outcome()}") for name, drive in drives.items()))
     figure = new_figure(WIDE, 2.8)
     plot = figure.subplots()
-    for (name, drive), color in zip(drives.items(), (COLORS["unsafe"], COLORS["guard"]), strict=False):
+    for (name, drive), color in zip(drives.items(), (COLORS["unsafe"], COLORS["guard"]), strict=True):
         plot.plot(*np.array(drive.approach).T, color=color, linewidth=2, label=name)
     plot.axvspan(-0.1, 0, color=COLORS["unknown"], label="wall")
     plot.set(xlim=(1.5, -0.1), xlabel="distance from the body to the wall (m)", ylabel="speed (m/s)")

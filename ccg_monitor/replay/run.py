@@ -39,7 +39,7 @@ def replay_log(path: Path, out: Path, options: Options) -> dict[str, Any]:
             Player(monitor, topics, recording).play(stream, options.until)
             about = {
                 "log": str(path),
-                "notes": list(selection.notes),
+                "notes": [*selection.notes, *log.notes.values()],
                 "warnings": [*options.parameters.warnings, *log.warnings],
                 **({} if log.kind == "bag" else {"clock": "stamp"}),
             }

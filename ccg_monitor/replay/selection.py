@@ -76,7 +76,7 @@ def route(log: Log, config: Config, topics: Sequence[Topic]) -> list[tuple[Topic
         name = find_topic(log, topic.name.lstrip("/") if not topic.key else topic.name, _namespace(config.state.topic))
         if topic.role in ("tf", "tf_static") and log.types.get(name or "") not in types_for("tf"):
             continue
-        if name is not None:
+        if name is not None and (topic.role != "guard" or log.count(name)):
             section = config.state if topic.role == "state" else config.input
             held, metric = topic.role != "state", config.model == "planar"
             routes.append((topic, Request(name, section.fields, section.time, held, metric)))

@@ -107,7 +107,7 @@ class Tally:
         self.duration = 0.0
         self.statuses = dict.fromkeys(Status, 0)
         self.unknown_causes: Counter[str] = Counter()
-        self.unknown_reasons: dict[str, str] = {}  # an example of each cause, with its advice
+        self.unknown_reasons: dict[str, str] = {}  # the last example of each cause, with its advice
         self.alarms: Events[Alarm] = Events()
         self.alarm: Alarm | None = None  # the one that is on
         self.violations: Events[Violation] = Events()
@@ -138,7 +138,7 @@ class Tally:
             if cause not in self.unknown_causes and len(self.unknown_causes) >= MOST_CAUSES:
                 cause = "other causes"
             self.unknown_causes[cause] += 1
-            self.unknown_reasons.setdefault(cause, verdict.reason)
+            self.unknown_reasons[cause] = verdict.reason
         if verdict.status not in ALARMS:
             self.alarm = None
             return

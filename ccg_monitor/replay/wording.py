@@ -40,9 +40,9 @@ def alarms(summary: Summary) -> str:
 def violations(summary: Summary) -> str:
     found = summary["violations"]
     if not found["count"]:
-        return "no violation happened"
+        return "no violation was seen"
     leads = [violation["lead_time"] for violation in found["first"] if violation["lead_time"] is not None]
-    lead = f", at least {min(leads):.2g} s ahead" if leads else ""
+    lead = f", {'at least ' * (len(leads) > 1)}{min(leads):.3g} s ahead" if leads else ""
     missed = found["count"] - found["warned"]
     unknown = sum(violation["before"] == "unknown" for violation in found["first"])
     which = f" ({unknown} while the status was unknown)" if unknown else ""
@@ -89,7 +89,6 @@ def summary_lines(summary: Summary) -> list[str]:
         rows.append(("unknown", "; ".join(f"{cause} ({share(count, total)})" for cause, count in causes)))
     if "guard" in summary:
         rows.append(("guard", guard(summary)))
-    if summary["notes"]:
-        rows.append(("chosen", "; ".join(summary["notes"])))
+    rows += [("" if number else "chosen", note) for number, note in enumerate(summary["notes"])]
     heading = f"{summary['log']}: {summary['duration']:.1f} s, {counted(total, 'verdict')}"
     return [heading, *(f"  {name:<8} {text}" for name, text in rows)]

@@ -34,6 +34,7 @@ LONGEST_STALL = 0.25  # seconds, or a period if that is more, by which a cycle m
 
 UNCONFIGURED = "the node is not configured: configure and activate it, or set node.autostart"
 INACTIVE = "the node is inactive: activate it"
+STARTING = "the node has just started: the first verdict comes after one period"
 STOPPED = "the node has shut down: start it again"
 NO_CLOCK = "no time on /clock: publish it, or set use_sim_time to false"
 PAUSED = "/clock stands still: resume the simulation or the bag"
@@ -63,7 +64,7 @@ class MonitorNode(LifecycleNode):
         self._error = ""  # since the last cycle
         self._refusal: InputError | None = None
         self._verdict = Verdict(Status.UNKNOWN, self._idle)
-        self._last_cycle = self._clock_moved = self._polled = self._health_due = time.monotonic()
+        self._last_cycle = self._clock_moved = self._polled = time.monotonic()
         self._last_now = 0.0
 
         self._settings = Parameters(self, arguments, self._apply)
@@ -86,6 +87,7 @@ class MonitorNode(LifecycleNode):
                 raise self._refusal or RuntimeError(self._error)
             self.trigger_activate()
         self._last_cycle = time.monotonic()
+        self._health_due = self._last_cycle + 0.5
 
     def now(self) -> float:
         return float(self.get_clock().now().nanoseconds * 1e-9)
@@ -114,7 +116,7 @@ class MonitorNode(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: Any) -> Any:
-        self._idle = ""
+        self._idle, self._verdict = "", Verdict(Status.UNKNOWN, STARTING)
         if self._relay:
             self._relay.open()
         return TransitionCallbackReturn.SUCCESS

@@ -147,7 +147,7 @@ class Relay:
 
     def _send(self, decision: Decision) -> None:
         self._decision = decision
-        if self._publisher is None:
+        if self._publisher is None or not decision.send:
             return
         blank = self._publisher.msg_type()
         planar = self._monitor.config.model == "planar"

@@ -18,7 +18,7 @@ from ccg_monitor.sim.drivers import DEMO_ROAMING, DEMO_WORLD, heading_for, roami
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import Sensors, Simulation, twist_values
 
-RADIUS = 0.15  # of the body, in metres
+RADIUS = 0.2  # of the body, in metres
 TYPES = {"odom": "nav_msgs/msg/Odometry", "scan": "sensor_msgs/msg/LaserScan", "cmd_vel": "geometry_msgs/msg/Twist"}
 
 

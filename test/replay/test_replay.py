@@ -231,7 +231,7 @@ def test_a_replay_tells_when_the_guard_would_have_stepped_in(whole, messages, tm
     ("name", "words"),
     [
         *(
-            (name, ["--until", 25])
+            (name, ["--until", 30])
             for name in ("turtlebot3", "neato-gazebo", "small-robot-ros1", "f1tenth", "jetracer")
         ),
         ("px4-quadrotor", ["--until", 20, "--config", CONFIG / "px4_multicopter.yaml"]),

@@ -30,7 +30,7 @@ def test_every_parameter_is_documented():
 @pytest.mark.parametrize("name", ["diff_drive.yaml", "linear.yaml"])
 def test_what_an_example_has_in_comments_works_once_uncommented(name, tmp_path):
     text = (ROOT / "config" / name).read_text()
-    text = text.replace("policy: hold", "# ").replace("radius: 0.15", "# ")
+    text = text.replace("policy: hold", "# ").replace("radius: 0.2", "# ")
     (tmp_path / name).write_text(re.sub(r"(?m)^( +)# ( *\w+:)", r"\1\2", text))
     plain, full = load_parameters(ROOT / "config" / name), load_parameters(tmp_path / name)
     assert len(full.values) > len(plain.values) + 4

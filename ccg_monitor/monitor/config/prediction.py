@@ -118,7 +118,7 @@ class LearningConfig:
     least_radius: float = setting(
         "float",
         0.015,
-        "No half-width of a `planar` tube is below this, in metres and in radians: room for bumps that no data foretell.",
+        "Least half-width of a `planar` tube, in metres and in radians: room for bumps that no data foretell.",
         low=0.0,
         high=10.0,
         live=True,

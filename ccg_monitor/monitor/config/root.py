@@ -89,6 +89,10 @@ class Config:
                 raise InputError(f"{key} is empty")
         if self.guard.enabled and self.guard.topic == self.input.topic:
             raise InputError(f"guard.topic and input.topic are both {self.input.topic!r}: the guard would feed itself")
+        if self.guard.enabled and self.model == "linear" and not self.guard.fallback:
+            raise InputError("guard.fallback is needed with the linear model: the input that replaces a refused one")
+        if self.model == "planar" and self.guard.fallback:
+            raise InputError("guard.fallback is for the linear model; a planar robot is stopped with zero")
         for key, names in (("state.angles", self.state.angles), ("markers.fields", self.markers.fields)):
             for name in names:
                 if self.state.fields and name not in self.state.fields:

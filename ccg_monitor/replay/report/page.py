@@ -88,8 +88,10 @@ def _opening(name: str, summary: Summary, digest: Digest) -> Iterator[Html]:
         cards.append(("guard", "The guard", wording.guard(summary)))
     shown = [tag("div", tag("b", head), sentence(text), kind=f"card {color}") for color, head, text in cards]
     yield tag("div", *shown, kind="cards")
-    if remarks := [*summary["warnings"], *summary["notes"]]:
-        yield tag("ul", *(tag("li", remark) for remark in remarks), kind="remarks")
+    if summary["warnings"]:
+        yield tag("ul", *(tag("li", warning) for warning in summary["warnings"]), kind="remarks")
+    if summary["notes"]:
+        yield tag("p", f"Chosen from the log: {'; '.join(summary['notes'])}.", kind="aside")
 
 
 def _alarms(summary: Summary, digest: Digest) -> Iterator[Html]:

@@ -1,0 +1,105 @@
+"""How hard a ground robot has been seen to brake.
+
+A linear model scales a stop with the speed. A base with an acceleration limit does not, so a fast stop is longer than
+a model learned at low speed says. What holds for both is that the deceleration is a concave, rising function of the
+gap between velocity and command. So a deceleration a, seen at a gap g, is available at every larger gap, and the share
+a · gap / g of it at smaller ones.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.learning.velocity import COMMAND_MEMORY, TO_SPEED
+from ccg_monitor.monitor.commands import CommandHistory
+from ccg_monitor.monitor.history import StateHistory
+from ccg_monitor.reach.planar import body_velocities
+
+SPANS = (0.2, 0.4, 0.8)  # seconds over which speeds are averaged: short for quick bases, long for noisy poses
+CERTAINTY = 2.0  # standard deviations taken off each measured deceleration
+MEMORY = 600  # observations
+CREEP_LAG = 1.5  # seconds: from a creep, any base is taken to stop at least as fast as this time constant
+REACH = 3.0  # a speed is allowed up to this multiple of the largest gap that was seen to close
+LONGEST_STOP = 4.5  # seconds, at the deceleration seen
+
+
+def _assumed(creep: float) -> tuple[float, float]:
+    return max(creep, 0.01), max(creep, 0.01) / CREEP_LAG
+
+
+def _drop_deviation(noise: Array, steps: int) -> Array:
+    """Return the standard deviation of the difference between two successive means over so many steps."""
+    total = np.pad(noise.cumsum(axis=0), ((2 * steps, 0), (0, 0)))
+    effect = (total[2 * steps :] - 2 * total[steps:-steps] + total[: -2 * steps]) / steps
+    return np.asarray(np.minimum(np.linalg.norm(effect, axis=0), np.abs(noise[0]) * np.sqrt(2 / steps)))
+
+
+class Braking:
+    """The evidence, as rows of (velocity's index, gap, deceleration)."""
+
+    def __init__(self) -> None:
+        self.restore(np.empty((0, 3)))
+
+    def restore(self, evidence: Array) -> None:
+        self.evidence = evidence[-MEMORY:]
+        self._best: list[list[tuple[float, float]]] | None = None
+
+    def weaken(self) -> None:
+        """The dynamics have changed, so count on half of what was seen until more is seen again."""
+        self.restore(self.evidence * (1.0, 1.0, 0.5))
+
+    def observe(self, states: StateHistory, commands: CommandHistory, noise: Array, period: float) -> None:
+        """Look at the latest motion. ``noise`` is (K, 3): how a typical step's noise acts on each velocity after it."""
+        for span in (max(span, period) for span in SPANS):
+            least, most = commands.extremes(states.end - 2 * span - COMMAND_MEMORY, states.end)
+            if states.span < 2 * span or not ((most - least) * TO_SPEED > 0.03).any():
+                continue
+            times = states.end - span * np.arange(3)[::-1]
+            before, after = body_velocities(states.series.interpolate(times), span)
+            # The delay is not known here, so take the widest gap that any recent command can have left.
+            gaps = np.where(before > 0, before - least, most - before)
+            drops = np.sign(before) * (before - after) - CERTAINTY * _drop_deviation(noise, round(span / period))
+            seen = np.flatnonzero(
+                (drops > 0) & (drops < 1.5 * gaps) & (np.minimum(gaps, most - least) * TO_SPEED > 0.03)
+            )
+            if len(seen) and not states.has_gap(times[:1], times[-1:], period)[0]:
+                rows = np.column_stack([seen, gaps[seen], np.minimum(drops, gaps)[seen] / span])
+                self.restore(np.vstack([self.evidence, rows]))
+
+    def _corners(self) -> list[list[tuple[float, float]]]:
+        """Return per velocity the observations that no other beats in both deceleration and its ratio to the gap."""
+        if self._best is None:
+            self._best = []
+            for index in range(3):
+                _, gaps, rates = self.evidence[self.evidence[:, 0] == index].T
+                order = np.argsort(-rates, kind="stable")
+                ratios = rates[order] / gaps[order]
+                kept = order[ratios >= 1.02 * np.append(0.0, np.maximum.accumulate(ratios)[:-1])[: len(order)]]
+                self._best.append(list(zip(gaps[kept].tolist(), rates[kept].tolist(), strict=True)))
+        return self._best
+
+    def limits(self, creep: Array) -> Array:
+        """Return how large each velocity may be commanded."""
+        limits = creep.copy()
+        for index, corners in enumerate(self._corners()):
+            for gap, rate in [*corners, _assumed(creep[index])] if corners else ():
+                limits[index] = max(limits[index], min(REACH * gap, LONGEST_STOP * rate))
+        return limits
+
+    def slowest(self, start: Array, velocities: Array, creep: Array, period: float) -> Array:
+        """Return predicted velocities (K, 3), changed so that none falls faster than the evidence allows."""
+        slowest = velocities.copy()
+        for index, seen in enumerate(self._corners()):
+            corners = [*seen, _assumed(creep[index])]
+            column, velocity = velocities[:, index].tolist(), float(start[index])
+            for step, predicted in enumerate(column):
+                speed = abs(velocity)
+                if speed < 2e-3:
+                    velocity = predicted
+                    continue
+                left = speed - period * max(rate if speed >= gap else rate * speed / gap for gap, rate in corners)
+                sign = 1.0 if velocity > 0 else -1.0
+                velocity = column[step] = sign * left if sign * predicted < left and left > 0 else predicted
+            slowest[:, index] = column
+        return slowest

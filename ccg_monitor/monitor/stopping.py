@@ -1,0 +1,87 @@
+"""Tubes that end in a stop."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.learning.velocity import TO_SPEED
+from ccg_monitor.monitor.commands import Future
+from ccg_monitor.monitor.config import Config
+from ccg_monitor.monitor.fitting import per_input
+from ccg_monitor.monitor.plants import PlanarPlant
+from ccg_monitor.monitor.predictor import Basis, NoTubeError, Predictor
+from ccg_monitor.reach.planar import ANGLES, integrate
+from ccg_monitor.reach.response import Plan
+from ccg_monitor.reach.tubes import PlanarTube, Tube
+
+CREEP = (0.15, 0.5)  # m/s and rad/s
+CREEP_TIME = 1.8  # seconds of delay and lag together that a creep allows for
+CREEP_STRAY = 0.1  # of the distance and of the turn, by which a creep may leave its arc
+# A stopping tube ends with so many metres, or this share of the way, still to roll. Its last step takes them in.
+REMAINDER, REMAINING_SHARE = 0.01, 0.05
+
+
+def creep_of(config: Config, size: int) -> Array:
+    planar = config.model == "planar"
+    creep = config.guard.creep or (CREEP if planar else ())
+    if planar and len(creep) == 2:
+        creep = (creep[0], *creep)
+    return per_input("guard.creep", creep, size, planar=planar)
+
+
+def stopping_tube(predictor: Predictor, basis: Basis, future: Future) -> Tube:
+    """Return the tube for a future that ends in braking, up to the standstill. ``basis`` sets its least length."""
+    plant, dt = predictor.plant, predictor.plant.period
+    longest = predictor.lengthened(basis)
+    plan = predictor.plan(longest, future)
+    predictor.require_inputs(longest, plan)
+    signal = longest.response.center(plan, longest.steps)
+    braking = (basis.now + future.duration - basis.origin.time) / dt + longest.response.models.input_lags
+    drift = None
+    if isinstance(plant, PlanarPlant):
+        start = (signal[0] + basis.origin.signal[0]) / 2
+        slowest = predictor.braking.slowest(start, signal, creep_of(basis.config, 3), dt)
+        speeds = np.maximum(np.abs(slowest), np.abs(signal))
+        if (speeds[-1] * TO_SPEED).max() > 2 * REMAINDER:
+            raise NoTubeError("no standstill in sight: the robot has not been seen to brake hard enough for its speed")
+        to_go = dt * speeds[::-1].cumsum(axis=0)[::-1]
+        left = (to_go * TO_SPEED).max(axis=1)
+        moving, drift = left > max(REMAINDER, REMAINING_SHARE * left[0]), (slowest - signal) / 2
+    else:
+        change = np.abs(np.diff(signal, axis=0))
+        moving = (change > 0.01 * change.max(axis=0)).any(axis=1)
+    steps = min(max(basis.steps, math.ceil(braking), int(np.flatnonzero(moving).max(initial=0)) + 2), longest.steps)
+    basis, rows = replace(longest, steps=steps), len(plan.inputs) - longest.steps + steps
+    forecast = predictor.forecast(basis, Plan(plan.states, plan.inputs[:rows], plan.input_radii[:rows]))
+    if drift is not None:
+        # The velocities lie anywhere between the model's and the slowest that the evidence allows.
+        doubt = np.abs(drift[:steps])
+        doubt[-1] += to_go[steps] / dt if steps < len(to_go) else CREEP_TIME * speeds[-1] / dt
+        forecast = replace(forecast, states=forecast.states + drift[:steps], drift=doubt)
+    return predictor.predict(basis, forecast).tube
+
+
+def creeping_tube(config: Config, start: float, pose: Array, velocity: Array) -> PlanarTube:
+    """Return a tube that needs no model: the commanded arc, for as long as a slow and late base takes to stop."""
+    steps = 6
+    dt = (config.future.reaction_time + config.period + CREEP_TIME) / steps
+    velocities, elapsed = np.tile(velocity, (steps, 1)), dt * np.arange(steps + 1)
+    centers, least = integrate(pose, velocities, dt), config.learning.least_radius
+    speed, turn = math.hypot(*velocity[:2]), abs(velocity[2])
+    uncertainty = max(config.state.uncertainty, default=0.0)
+    radii = (least + uncertainty + CREEP_STRAY * speed * elapsed) / math.cos(ANGLES[1] / 2)
+    around = np.append(ANGLES, ANGLES + np.pi)
+    return PlanarTube(
+        times=start + elapsed,
+        centers=centers,
+        polygons=centers[:, None, :2] + radii[:, None, None] * np.column_stack([np.cos(around), np.sin(around)]),
+        heading_radii=least + uncertainty + CREEP_STRAY * turn * elapsed,
+        velocities=velocities,
+        velocity_radii=CREEP_STRAY * np.abs(velocities),
+        bulge=np.full(steps, dt * dt * speed * turn / 8),
+        heading_bulge=np.zeros(steps),
+    )
