@@ -22,37 +22,40 @@ COMMAND_MEMORY = 0.7  # seconds of past commands that a step can depend on
 NOISE_FLOOR = np.array([1e-3, 5e-4, 2e-3])  # m/s, m/s, rad/s
 ARM = 0.25  # metres: how a turn rate compares with a speed
 TO_SPEED = np.array([1.0, 1.0, ARM])
+# A command may saturate beyond this multiple of the fastest motion in the window, and beyond this many m/s.
+TRIED, ALWAYS_FOLLOWED = 2.0, 0.5
 
 # The prior's standard deviations. The model set reaches about six of them.
 PRIOR_COMMAND, PRIOR_TREND, PRIOR_LEAK, PRIOR_CROSS, PRIOR_WHEELBASE = 0.2, 0.2, 0.1, 0.02, 1.0
 PRIOR_LAG = 0.15  # seconds, at the prior's mean
-# Noise per unit of each of `noise_features`, before any data; the prior counts as this many steps.
-PRIOR_NOISE = np.array([0.003, 0.003, 0.03, 0.01, 0.1, 0.1, 0.03])
-PRIOR_NOISE_STEPS = 0.5
+# Noise per unit of each of `noise_features`, before any data, and how many steps each of these counts as.
+PRIOR_NOISE = np.array([0.003, 0.003, 0.03, 0.01, 0.1, 0.1, 0.03, 0.6])
+PRIOR_NOISE_STEPS = np.array([0.5] * 7 + [1.5])
 
 
 def noise_features(states: Array, inputs: Array, gains: Array) -> Array:
-    """Return the squares (3, T, 7) whose weighted sum is the noise variance of each velocity, in m/s.
+    """Return the squares (3, T, 8) whose weighted sum is the noise variance of each velocity, in m/s.
 
     They are: 1; being commanded to move; this velocity; the others; how far it is from its command, now and over the
-    past commands; and the latter for the others.
+    past commands; the latter for the others; and its square, since acceleration limits show only in large changes.
     """
     velocity, commands = states[:, 0] * TO_SPEED, inputs * (gains * TO_SPEED)
     behind = (commands - velocity[:, None]) ** 2
     speed = ((states[:, :RECENT] * TO_SPEED).mean(axis=1) ** 2).T
     recent = behind.mean(axis=1).T
-    features = np.empty((3, len(states), 7))
+    features = np.empty((3, len(states), len(PRIOR_NOISE)))
     features[..., 0] = 1.0
     features[..., 1] = np.minimum((commands**2).sum(axis=2).max(axis=1) / 0.02**2, 1.0)
     features[..., 2], features[..., 3] = speed, speed.sum(axis=0) - speed
     features[..., 4], features[..., 5] = behind[:, :3].mean(axis=1).T, recent
     features[..., 6] = recent.sum(axis=0) - recent
+    features[..., 7] = (behind**2).mean(axis=1).T
     return features
 
 
 @dataclass(frozen=True)
 class VelocityNoise:
-    weights: Array  # (3, 7) of `noise_features`
+    weights: Array  # (3, 8) of `noise_features`
     gains: Array  # (3,) roughly, velocity over command
 
     def variance(self, features: Array) -> Array:
@@ -88,13 +91,15 @@ class VelocityLearner:
     def __init__(self, period: float, risk: Risk, known: KnownNoise | None, state_lags: int, input_lags: int) -> None:
         self.state_lags = state_lags or STATE_LAGS
         self.input_lags = 1 + (input_lags or min(math.ceil(COMMAND_MEMORY / period - 1e-6) + 1, 60))
-        self.steered, self.gains = False, np.ones(3)
+        self.steered = False
         self._risk, self._known = risk, known
-        self._noise: VelocityNoise | None = None
+        self.forget()
         self._priors = {steered: _prior(self.state_lags, self.input_lags, period, steered) for steered in (False, True)}
 
     def forget(self) -> None:
-        self._noise, self.gains = None, np.ones(3)
+        self._noise: VelocityNoise | None = None
+        self.gains = np.ones(3)  # roughly, velocity over command
+        self.followed = np.full(3, math.inf)  # the size of each command up to which the base is taken not to saturate
 
     def fit(self, samples: Samples) -> Fit:
         mean, basis = self._priors[self.steered]
@@ -126,6 +131,8 @@ class VelocityLearner:
             if known is None:
                 noise = noise.refined(features, squares + leverage * variance, trust)
         self._noise, self.gains = noise, gains
+        fastest = np.abs(samples.states[:, :RECENT].mean(axis=1)).max(axis=0)
+        self.followed = np.maximum(TRIED * fastest / np.maximum(np.abs(gains), 1e-3), ALWAYS_FOLLOWED / TO_SPEED)
 
         degrees, misfit = np.maximum(trust.sum() - leverage.sum(axis=1), 1.0), (squares * weights).sum(axis=1)
         if known is None:

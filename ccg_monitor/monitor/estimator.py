@@ -15,6 +15,7 @@ from ccg_monitor.monitor.window import Window
 # The test for a change sums squared surprises, each cut off, less an allowance. It takes five wild steps to trip it,
 # more than one bad measurement makes.
 CUT_OFF, ALLOWANCE, CHANGE = 4.0**2, 3.0, 55.0
+WILD = 15.0**2  # a step with a larger squared surprise is learned from only if it turns out to be part of a change
 SURGE_MEMORY, SURGE_CUT_OFF, SURGE_ALLOWANCE = 0.8, 10.0**2, 1.6
 
 
@@ -43,6 +44,7 @@ class Estimator:
         self.changed_state = 0  # the one that showed the last change
         self._built, self._fresh = -math.inf, False
         self._power, self._evidence, self._run = np.zeros((3, self._size))
+        self._suspects: list[tuple[Samples, Array]] = []
 
     @property
     def surge(self) -> Array:
@@ -50,21 +52,31 @@ class Estimator:
         return np.sqrt(self._power) / SURGE_ALLOWANCE
 
     def add(self, samples: Samples, idle: Array) -> None:
-        self.window.add(samples, idle)
         self._fresh = True
         if self.fit is None:
+            self.window.add(samples, idle)
             return
-        squares = self.fit.models.surprise(samples) ** 2
-        for row, square in enumerate(squares):
+        for row, square in enumerate(self.fit.models.surprise(samples) ** 2):
+            step = samples[row : row + 1], idle[row : row + 1]
             self._power = SURGE_MEMORY * self._power + (1 - SURGE_MEMORY) * np.minimum(square, SURGE_CUT_OFF)
             self._evidence = np.maximum(self._evidence + np.minimum(square, CUT_OFF) - ALLOWANCE, 0.0)
             self._run = (self._run + 1) * (self._evidence > 0)
+            if square.max() > WILD:
+                self._suspects.append(step)
+            else:
+                self.window.add(*step)
             if self._evidence.max() > CHANGE:
-                self.changed_state = int(self._evidence.argmax())
-                self.window.distrust_all_but(int(self._run[self.changed_state]) + len(squares) - 1 - row)
-                self._evidence, self._run = np.zeros((2, self._size))
-                self.changes += 1
-                self._built = -math.inf
+                self._accept_change()
+            self._suspects = self._suspects[max(len(self._suspects) - int(self._run.max()), 0) :]
+
+    def _accept_change(self) -> None:
+        self.changed_state = int(self._evidence.argmax())
+        for step in self._suspects:
+            self.window.add(*step)
+        self.window.distrust_all_but(int(self._run[self.changed_state]))
+        self._evidence, self._run = np.zeros((2, self._size))
+        self.changes += 1
+        self._built = -math.inf
 
     def rebuild_if_due(self, now: float, rebuild_period: float) -> None:
         waiting = 0 <= now - self._built < rebuild_period * (1 - 1e-3)

@@ -82,6 +82,10 @@ class Plant(ABC):
     def score(self, prediction: Prediction, actual: Array) -> tuple[Array, bool, bool]:
         """Return each state's worst error over its half-width, whether the tube held, and whether anything moved."""
 
+    def obeyed(self, inputs: Array, radii: Array) -> tuple[Array, Array]:
+        """Return the centres and half-widths of what the system may make of these inputs."""
+        return inputs, radii
+
     def naive_errors(self, tube: Tube, plan: Plan, actual: Array) -> Array | None:
         return None
 
@@ -157,11 +161,17 @@ class PlanarPlant(Plant):
             bool(moving and prediction.forecast.regressors[:, 3 * self.learner.state_lags : -1].any()),
         )
 
+    def obeyed(self, inputs: Array, radii: Array) -> tuple[Array, Array]:
+        """A command far beyond what the robot has done may be followed, or cut off anywhere above that."""
+        cut = np.fmax(np.abs(inputs) - radii - self.learner.followed, 0.0) / 2
+        return inputs - np.sign(inputs) * cut, radii + cut
+
     def naive_errors(self, tube: Tube, plan: Plan, actual: Array) -> Array | None:
         if self.learner.steered:
             return None
         shares = np.diff(tube.times)[:, None] / self.period
-        projected = integrate(actual[0], shares * plan.inputs[-len(actual) : -1], self.period)
+        commands = plan.inputs + np.sign(plan.inputs) * plan.input_radii
+        projected = integrate(actual[0], shares * commands[-len(actual) : -1], self.period)
         return np.hypot(*(projected - actual)[:, :2].T)
 
 

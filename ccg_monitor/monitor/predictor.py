@@ -151,7 +151,8 @@ class Predictor:
         """Return the inputs up to now followed by a future, or with None the commands that were really sent."""
         steps = self.plant.lead + np.arange(1 - basis.response.models.input_lags, basis.steps + 1)
         edges = basis.origin.time + self.plant.period * steps
-        return Plan(basis.origin.signal, *self.commands.means(edges, basis.now if future else math.inf, future))
+        means = self.commands.means(edges, basis.now if future else math.inf, future)
+        return Plan(basis.origin.signal, *self.plant.obeyed(*means))
 
     @staticmethod
     def require_inputs(basis: Basis, plan: Plan) -> None:

@@ -44,6 +44,8 @@ class SimulatedRobot:
         simulation: Simulation,
         driver_topic: str = "cmd_vel",
         on_odometry: Callable[[Any], None] | None = None,
+        *,
+        obeys: bool = True,
     ) -> None:
         self.simulation = simulation
         self._node, self._on_odometry = node, on_odometry
@@ -52,7 +54,10 @@ class SimulatedRobot:
             topic: node.create_publisher(message_class(type_name), driver_topic if topic == "cmd_vel" else topic, 10)
             for topic, type_name in TYPES.items()
         }
-        node.create_subscription(Twist, "cmd_vel", self._obey, 10)
+        if obeys:
+            node.create_subscription(Twist, "cmd_vel", self._obey, 10)
+        else:  # which leaves `cmd_vel` free for another type
+            node.destroy_publisher(self._publishers.pop("cmd_vel"))
         node.create_timer(0.01, self._advance)
 
     def _obey(self, message: Any) -> None:

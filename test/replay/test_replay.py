@@ -101,7 +101,7 @@ def test_a_ros1_bag_in_a_namespace_gives_the_same_verdicts(whole, messages, tmp_
 
 def test_a_saved_model_spares_the_next_replay_its_learning(whole, bag, tmp_path):
     warm = replay(bag, tmp_path, "--until", 2, settings=[f"learning.file={whole.folder.parent / 'model.json'}"])
-    assert (whole.rows()[10]["status"], warm.rows()[10]["status"]) == ("unknown", "safe")
+    assert (whole.rows()[16]["status"], warm.rows()[16]["status"]) == ("unknown", "safe")
 
 
 def test_verdicts_go_on_while_other_topics_do(messages, tmp_path):

@@ -42,9 +42,9 @@ class Peer:
             self.until(lambda: self.monitor.statuses)
         return self.monitor
 
-    def robot(self, driver=None, world=DEMO_WORLD, dynamics=None, sensors=None, topic="cmd_vel"):
+    def robot(self, driver=None, world=DEMO_WORLD, dynamics=None, sensors=None, topic="cmd_vel", obeys=True):
         simulation = Simulation(Robot(dynamics or Dynamics()), world, sensors or Sensors(), driver or roaming())
-        SimulatedRobot(self.node, simulation, topic)
+        SimulatedRobot(self.node, simulation, topic, obeys=obeys)
         return simulation
 
     def collect(self, message_type, topic, convert=lambda message: message):

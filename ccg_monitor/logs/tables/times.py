@@ -123,7 +123,9 @@ def _unnamed(table: Table, column: int, with_next: bool, period: float) -> Timin
     if with_next and _is_fraction(table, column):
         return _timing(table, (column, column + 1), period)
     timing = _timing(table, (column,), period)
-    if timing is None or _rising(timing) <= 0.5 or _ordered(timing.head_times()) < 0.97:
+    if timing is None or plain(table.columns[column]) == "h":  # a height more often than hours
+        return None
+    if _rising(timing) <= 0.5 or _ordered(timing.head_times()) < 0.97:
         return None
     steps = [b - a for a, b in itertools.pairwise(timing.head_times())]
     usual = statistics.median(steps or [0])
