@@ -1,0 +1,113 @@
+"""Time and memory of the monitor itself, each beside a baseline in the same run.
+
+python benchmarks/verdict.py [planar] [arm] [window] [day]
+"""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+
+from ccg_monitor.messages.feed import Feed
+from ccg_monitor.monitor import Monitor
+from ccg_monitor.monitor.config import Config
+from ccg_monitor.monitor.samples import Command, State
+from ccg_monitor.sim.drivers import DEMO_WORLD, roaming
+from ccg_monitor.sim.plant import Plant
+from ccg_monitor.sim.robot import Dynamics, Robot
+from ccg_monitor.sim.simulation import EPOCH, Sensors, Simulation, twist_values
+from ccg_monitor.sim.world import Laser
+
+
+def milliseconds(work, *arguments):
+    began = time.perf_counter()
+    work(*arguments)
+    return 1e3 * (time.perf_counter() - began)
+
+
+def show(label, times):
+    median, high = np.percentile(times, [50, 99])
+    print(f"  {label:34} median {median:6.2f} ms, mean {np.mean(times):6.2f}, 99% {high:6.2f}")
+
+
+def periods(monitor, sensors, count):
+    """Feed a roaming robot to the monitor, and yield the time and the last scan at the end of each period."""
+    simulation, feed, scan = Simulation(Robot(Dynamics()), DEMO_WORLD, sensors, roaming()), Feed(monitor), None
+    topics = {topic.name: topic for topic in feed.topics}
+    for period in range(1, count + 1):
+        for item in simulation.run(0.1 * period):
+            feed.push(topics[item.topic], item.type_name, item.message, item.time)
+            scan = item.message if item.topic == "scan" else scan
+            if item.topic == "cmd_vel":
+                simulation.robot.command(twist_values(item.message))
+        yield EPOCH + 0.1 * period, scan
+
+
+def planar():
+    def project(ranges):
+        points = ranges * np.exp(1j * laser.angles)
+        return np.abs(points - (0.05 * np.exp(0.05j * np.arange(10))).cumsum()[:, None]).min()
+
+    monitor, laser = Monitor(Config()), Laser(beams=720)
+    rounds = periods(monitor, Sensors(laser=laser), 1500)
+    ours, plain = np.array([(milliseconds(monitor.step, now), milliseconds(project, s.ranges)) for now, s in rounds]).T
+    print("A planar verdict with 720 beams; rebuilds and audit included")
+    show("monitor", ours[300:])
+    show("one projected path, no model", plain[300:])
+
+
+def arm():
+    random, joints = np.random.default_rng(0), 7
+    coupling = np.eye(joints) + 0.1 * random.standard_normal((joints, joints))
+    a = np.block([[np.zeros((joints, joints)), np.eye(joints)], [-coupling, -3 * coupling]])
+    plant = Plant.sampled(a, np.vstack([np.zeros((joints, joints)), coupling]), 0.1, sigma=1e-3)
+    names = {"state.fields": [f"x{i}" for i in range(14)], "input.fields": [f"u{i}" for i in range(7)]}
+    monitor = Monitor(Config.from_values({"model": "linear", "limits.upper": [3.0] * 14, **names}))
+    rows, state, ours, plain = [], np.zeros(14), [], []
+    for step in range(900):
+        now, command = EPOCH + 0.1 * step, random.uniform(-1, 1, 7)
+        monitor.add_state(State(now, now, state.tolist()))
+        monitor.add_command(Command(now, command.tolist()))
+        ours.append(milliseconds(monitor.step, now))
+        rows.append(np.append(state, command))
+        data = np.array(rows[-301:])
+        plain.append(milliseconds(np.linalg.lstsq, data[:-1], data[1:, :14], 1e-12) if step > 30 else 0.0)
+        state = plant.step(state, command, random)
+    health = monitor.health()
+    print(f"14 states, 7 inputs: {np.mean(ours[300:]):.1f}% of a core; {health.covered} of {health.checked} held")
+    show("monitor", ours[300:])
+    show("one least-squares fit", plain[300:])
+
+
+def window():
+    print("A rebuild of the planar model set")
+    for seconds in (30, 300):
+        monitor = Monitor(Config.from_values({"window": seconds, "scan.topic": ""}))
+        for now, _ in periods(monitor, Sensors(odometry_rate=10.0, scan_rate=0), 12 * seconds):
+            monitor.step(now)
+        estimator = monitor.predictor.estimator
+        show(f"window of {len(estimator.window)} steps", [milliseconds(estimator.rebuild) for _ in range(100)])
+
+
+def day():
+    """The first hour is the baseline. It takes about half an hour."""
+    monitor = Monitor(Config())
+    sensors = Sensors(odometry_rate=10.0, scan_rate=2.0, laser=Laser(beams=90), command_rate=5.0)
+    print("Resident memory over a simulated day of driving")
+    for period, (now, _) in enumerate(periods(monitor, sensors, 864_000), 1):
+        monitor.step(now)
+        if period / 36_000 in (1, 6, 12, 24):
+            kilobytes = int(Path("/proc/self/status").read_text().partition("VmRSS:")[2].split()[0])
+            health = monitor.health()
+            held = health.covered / health.checked
+            print(f"  {period // 36_000:2} h  {kilobytes * 1024 / 1e6:.1f} MB; {held:.2%} held", flush=True)
+
+
+if __name__ == "__main__":
+    for benchmark in (planar, arm, window, day):
+        if benchmark.__name__ in (sys.argv[1:] or ("planar", "arm", "window")):
+            benchmark()
