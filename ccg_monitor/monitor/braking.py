@@ -82,9 +82,11 @@ class Braking:
     def limits(self, creep: Array) -> Array:
         """Return how large each velocity may be commanded."""
         limits = creep.copy()
-        for index, corners in enumerate(self._corners()):
-            for gap, rate in [*corners, _assumed(creep[index])] if corners else ():
-                limits[index] = max(limits[index], min(REACH * gap, LONGEST_STOP * rate))
+        for index in range(3):
+            _, gaps, rates = self.evidence[self.evidence[:, 0] == index].T
+            if len(gaps):
+                gaps, rates = np.column_stack([(gaps, rates), _assumed(creep[index])])
+                limits[index] = max(limits[index], np.minimum(REACH * gaps, LONGEST_STOP * rates).max())
         return limits
 
     def slowest(self, start: Array, velocities: Array, creep: Array, period: float) -> Array:

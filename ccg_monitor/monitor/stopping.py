@@ -65,8 +65,20 @@ def stopping_tube(predictor: Predictor, basis: Basis, future: Future) -> Tube:
     return predictor.predict(basis, forecast).tube
 
 
+def creeping_arcs(wanted: Array, motion: Array) -> list[Array]:
+    """Return the velocities whose arcs a creep must have room for.
+
+    ``motion`` has the measured velocity, and then recent commands. The robot rolls on at those, so a slower command
+    the same way needs as much room as they do. One the other way only takes from it.
+    """
+    velocity = np.sign(wanted) * np.maximum(np.abs(wanted), (np.sign(wanted) * motion).max(axis=0))
+    if abs(motion[0, 2] - velocity[2]) <= CREEP_STRAY:
+        return [velocity]
+    return [velocity, np.append(velocity[:2], motion[0, 2])]
+
+
 def creeping_tube(config: Config, start: float, pose: Array, velocity: Array) -> PlanarTube:
-    """Return a tube that needs no model: the commanded arc, for as long as a slow and late base takes to stop."""
+    """Return a tube that needs no model: an arc, for as long as a slow and late base takes to stop."""
     steps = 6
     dt = (config.future.reaction_time + config.period + CREEP_TIME) / steps
     velocities, elapsed = np.tile(velocity, (steps, 1)), dt * np.arange(steps + 1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +14,7 @@ from ccg_monitor.monitor.commands import Future
 from ccg_monitor.monitor.plants import PlanarPlant
 from ccg_monitor.monitor.policy import brake_input
 from ccg_monitor.monitor.predictor import Basis, NoTubeError
-from ccg_monitor.monitor.stopping import creep_of, creeping_tube, stopping_tube
+from ccg_monitor.monitor.stopping import creep_of, creeping_arcs, creeping_tube, stopping_tube
 from ccg_monitor.monitor.surroundings import Admission
 from ccg_monitor.reach.planar import body_velocities
 from ccg_monitor.reach.tubes import Tube
@@ -89,7 +90,7 @@ class Vetting:
         if not reason:
             return most, ""
         low, high, creep = 0.0, most, self._share(values, self._creep)
-        if creep < most and self._is_slow():  # near its goal a robot needs finer steps than halving the whole gives
+        if creep < most and self._slow_motion is not None:  # near its goal, halving the whole is too coarse
             low, high = (0.0, creep) if self.objection(scaled(creep)) else (creep, most)
         for _ in range(HALVINGS):
             middle = (low + high) / 2
@@ -114,21 +115,28 @@ class Vetting:
         states = self._predictor.states
         if not self._planar:
             return "" if not bounded and self._monitor.surroundings.clearance(states.measured or ()) > 0 else reason
-        if not self._is_slow():
+        if self._slow_motion is None:
             return reason
-        admission = self._admit(creeping_tube(self._config, states.end, states.series.values[-1], values * self._gains))
-        return "" if admission.clear else f"{admission.reason}: no room to stop"
+        for velocity in creeping_arcs(values * self._gains, self._slow_motion):
+            admission = self._admit(creeping_tube(self._config, states.end, states.series.values[-1], velocity))
+            if not admission.clear:
+                return f"{admission.reason}: no room to stop"
+        return ""
 
     def _admit(self, tube: Tube) -> Admission:
         return self._monitor.surroundings.admits(tube, self._now, self._predictor.states, self._config.guard.padding)
 
-    def _is_slow(self) -> bool:
+    @cached_property
+    def _slow_motion(self) -> Array | None:
+        """Rows of the measured velocity and the extremes of the recent commands; None if any is beyond a creep."""
         if not self._planar:
-            return False
+            return None
         states, now = self._predictor.states, self._monitor.state_time(self._now)
         span = min(states.span, 0.4)
         least, most = self._predictor.commands.extremes(now - SETTLED, now)
         if not span >= 0.1 or self._share(np.maximum(-least, most), self._creep) < 1 - 1e-6:
-            return False
+            return None
         measured = body_velocities(states.series.interpolate(states.end - np.array([span, 0.0])), span)[0]
-        return bool((np.abs(measured) <= 1.4 * self._creep + 0.03).all())
+        if (np.abs(measured) > 1.4 * self._creep + 0.03).any():
+            return None
+        return np.array([measured, least * self._gains, most * self._gains])
