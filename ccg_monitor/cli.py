@@ -175,15 +175,21 @@ def _replay(arguments: argparse.Namespace) -> int:
     outcomes = replay_many(logs, out, options, arguments.jobs)
     summaries = [outcome.summary for outcome in outcomes if outcome.summary]
     _complain("warning", (f"{summary['log']}: {text}" for summary in summaries for text in summary["warnings"]))
-    _complain("error", (f"{outcome.log}: {outcome.error}" for outcome in outcomes if outcome.error))
-    _say([*overview_lines(outcomes), f"This table is in {out / OVERVIEW}, beside a folder for each log."])
+    _complain("error", (outcome.complaint() for outcome in outcomes if outcome.error))
+    folders = ", beside a folder for each log that was replayed" if summaries else ""
+    _say([*overview_lines(outcomes), f"This table is in {out / OVERVIEW}{folders}."])
     status = _check(summaries, arguments.fail_on)
     return BAD_INPUT if len(summaries) < len(outcomes) else status
 
 
 def _check(summaries: Sequence[Mapping[str, Any]], fail_on: str | None) -> int:
+    from ccg_monitor.replay.wording import counted, is_judged
+
+    if fail_on in ("warning", "unsafe"):
+        blind = [summary["log"] for summary in summaries if not is_judged(summary)]
+        _complain("warning", (f"--fail-on {fail_on} says nothing of {log}: every verdict is unknown" for log in blind))
     tripped = [
-        f"{summary['log']} has {summary['status_counts'][status]} {status} verdicts"
+        f"{summary['log']} has {counted(summary['status_counts'][status], f'{status} verdict')}"
         for summary in summaries
         for status in TRIPS.get(fail_on or "", ())
         if summary["status_counts"][status]

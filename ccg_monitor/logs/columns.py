@@ -53,6 +53,12 @@ def unit_of(name: str) -> str:
     return found[1].strip() if found else ""
 
 
+def split_unit(field: str, columns: Sequence[str]) -> tuple[str, str]:
+    """Return the column and the unit of a field written as ``heading:deg``; of any other, no unit."""
+    name, _, unit = field.rpartition(":")
+    return (name, unit) if name and unit in TO_METRIC and field not in columns else (field, "")
+
+
 def listing(names: Sequence[str]) -> str:
     more = f" and {len(names) - MOST_LISTED} more" if len(names) > MOST_LISTED else ""
     return ", ".join(names[:MOST_LISTED]) + more if names else "none"

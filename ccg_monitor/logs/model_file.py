@@ -3,15 +3,30 @@
 from __future__ import annotations
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ccg_monitor.errors import InputError
 from ccg_monitor.logs.atomic import write_atomically
 from ccg_monitor.logs.text import open_text
+from ccg_monitor.monitor.saved import KIND
 
 if TYPE_CHECKING:
     from ccg_monitor.monitor import Monitor
+
+
+def check_target(path: Path) -> None:
+    """Refuse to save a model over something else, such as the log or the parameter file."""
+    path = path.expanduser()
+    if not path.exists():
+        return
+    if path.is_file():
+        with suppress(InputError, OSError), open_text(path) as file:
+            head = file.read(2**20)
+            if not head or f'"{KIND}"' in head:
+                return
+    raise InputError(f"{path} exists and is not a saved model, so it is not replaced; name another file")
 
 
 def save_model(monitor: Monitor, path: str | Path) -> None:

@@ -10,6 +10,8 @@ from ccg_monitor.logs.stream import Log
 BAG_ENDINGS = (".mcap", ".db3", ".bag", ".mcap.zstd", ".db3.zstd", ".bag.active")
 BAG_MAGICS = (b"\x89MCAP", b"SQLite format", b"#ROSBAG", b"\x28\xb5\x2f\xfd")
 TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat")
+ARCHIVE_MAGICS = (b"\x1f\x8b", b"PK\x03\x04", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf")
+WORKBOOK_ENDINGS = (".xlsx", ".xls", ".ods")
 ULOG_MAGIC = b"ULog\x01\x12\x35"
 KINDS = "a ROS 2 bag (folder, .mcap, .db3), a ROS 1 .bag, a PX4 .ulg, or tables (.csv, .tsv, .txt, .dat)"
 
@@ -30,9 +32,13 @@ def open_log(path: Path, period: float = 0.1) -> Log:
             head = file.read(16)
         if not head:
             raise InputError(f"{path} is empty")
+        if _ending([path], WORKBOOK_ENDINGS):
+            raise InputError(f"{path} is a workbook: save its sheet as CSV")
+        if head.startswith(ARCHIVE_MAGICS):
+            raise InputError(f"{path} is an archive: unpack it first")
         bags = [path] if head.startswith(BAG_MAGICS) else _ending([path], BAG_ENDINGS)
         ulogs = [path] if head.startswith(ULOG_MAGIC) else _ending([path], (".ulg",))
-        tables = _ending([path], TABLE_ENDINGS)
+        tables = _ending([path], (*TABLE_ENDINGS, ".log"))  # in a folder, a .log is more often a console's output
     # Each reader brings its own library, which the others need not wait for.
     if bags:
         from ccg_monitor.logs.bags.bag import Bag

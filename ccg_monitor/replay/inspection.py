@@ -12,11 +12,13 @@ from typing import Any
 from ccg_monitor.logs.opening import open_log
 from ccg_monitor.logs.stream import SECOND, Log
 from ccg_monitor.logs.tables.tables import Tables
-from ccg_monitor.messages.fields import numeric_fields, stamp_of
+from ccg_monitor.messages.fields import LONGEST_LISTED, joint_names, numeric_fields, stamp_of
+from ccg_monitor.replay.doubts import clock_offset
 from ccg_monitor.replay.starter import starting_parameters
 from ccg_monitor.replay.wording import counted
 
 OFFSET = 0.25  # seconds between stamp and bag time that are worth a word
+INDEX = re.compile(r"\[(\d+)\]")
 
 
 class Pace:
@@ -27,6 +29,7 @@ class Pace:
         self.count = self.decoded = self.zero = self.repeated = self.backwards = 0
         self.gap = self.gap_start = 0.0
         self.fields: list[str] = []
+        self.joints: dict[str, None] = {}  # of all messages, since several drivers often share one topic
         self.stamps: list[tuple[float, float]] = []  # the first and the last that are not zero, with their times
 
     def add(self, time: float, message: Any) -> None:
@@ -39,6 +42,8 @@ class Pace:
         if not self.decoded:
             self.fields = numeric_fields(message)
         self.decoded += 1
+        if len(self.joints) < LONGEST_LISTED and hasattr(message, "velocity"):
+            self.joints.update(dict.fromkeys(map(str, joint_names(message))))
         if hasattr(getattr(message, "header", None), "stamp"):
             self._add_stamp(time, stamp_of(message))
 
@@ -73,7 +78,7 @@ class Pace:
             if abs(speed - 1) > 0.05:
                 yield f"stamps run at {speed:.2f} times the rate of bag time, as in a simulation (use_sim_time)"
             elif abs(offset) > OFFSET and self.count > 1:
-                yield f"stamps are {abs(offset):.2f} s {'ahead of' if offset > 0 else 'behind'} bag time"
+                yield f"stamps {clock_offset(offset)}"
 
 
 def inspect_log(path: Path) -> dict[str, Any]:
@@ -90,7 +95,7 @@ def inspect_log(path: Path) -> dict[str, Any]:
         return {
             "log": str(path),
             "kind": log.kind,
-            "duration": max((pace.last for pace in paces.values()), default=start) - start,
+            "duration": max((entry["last"] for entry in topics.values()), default=0.0),
             "topics": topics,
             "warnings": warnings,
             "parameters": starting_parameters(log, topics),
@@ -108,27 +113,56 @@ def _describe(log: Log, topic: str, pace: Pace, start: float) -> dict[str, Any]:
         "trouble": (trouble := list(pace.trouble(start))),
     }
     if log.kind == "bag" and pace.decoded < pace.count:
-        trouble.append(f"{pace.count - pace.decoded} of {pace.count} cannot be decoded: no definition of the type fits")
+        trouble.append(
+            f"{pace.count - pace.decoded} of {pace.count} cannot be decoded: no definition of the type fits, which "
+            "matters only if the monitor is to read them"
+        )
+    if pace.joints:
+        entry["joints"] = list(pace.joints)
     if isinstance(log, Tables) and pace.count:
         entry.update(fields=log.numeric_columns(topic), time=log.describe_time(topic))
+        if not log.is_timed(topic):
+            entry.update(rate=0.0, last=entry["first"], time="no time column: set period to the seconds between rows")
     return entry
 
 
 def _folded(fields: list[str]) -> list[str]:
-    """Spell the entries of an array once, as ``ranges[i]``."""
-    return list(dict.fromkeys(re.sub(r"\[\d+\]", "[i]", name) for name in fields))
+    """Spell the entries of an array once, as ``position[0..5]``, or ``ranges[0..]`` if not all were listed."""
+    arrays: dict[str, list[str]] = {}
+    for name in fields:
+        arrays.setdefault(INDEX.sub("[]", name), []).append(name)
+    return [_span(names[-1]) if len(names) > 1 else names[0] for names in arrays.values()]
+
+
+def _span(last: str) -> str:
+    return INDEX.sub(lambda index: "[0..]" if int(index[1]) == LONGEST_LISTED - 1 else f"[0..{index[1]}]", last)
+
+
+def _wrapped(title: str, names: list[str]) -> list[str]:
+    """List names over several lines, breaking none of them."""
+    text = ", ".join(name.replace(" ", "\0") for name in names)
+    lines = textwrap.wrap(
+        text,
+        110,
+        initial_indent=f"    {title}: ",
+        subsequent_indent=" " * 12,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return [line.replace("\0", " ") for line in lines]
 
 
 def inspection_lines(found: dict[str, Any], saved: Path | None) -> Iterator[str]:
     topics = found["topics"]
     total = counted(sum(entry["count"] for entry in topics.values()), "message")
-    yield f"{found['log']}: {found['kind']}, {found['duration']:.1f} s, {total} on {counted(len(topics), 'topic')}"
+    duration = f"{found['duration']:.1f} s, " if found["duration"] else ""
+    yield f"{found['log']}: {found['kind']}, {duration}{total} on {counted(len(topics), 'topic')}"
     for topic, entry in topics.items():
         rate = f", {entry['rate']:.3g} Hz" if entry["rate"] else ""
         yield ""
         yield f"{topic}  {entry['type']}  {counted(entry['count'], 'message')}{rate}"
-        fields = _folded(entry["fields"])
-        yield from textwrap.wrap(", ".join(fields), 110, initial_indent="    fields: ", subsequent_indent=" " * 12)
+        yield from _wrapped("fields", _folded(entry["fields"]))
+        yield from _wrapped("joints", entry.get("joints", []))
         if "time" in entry:
             yield f"    {entry['time']}"
         yield from (f"    ! {text}" for text in entry["trouble"])

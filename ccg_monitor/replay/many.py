@@ -34,6 +34,10 @@ class Outcome:
     summary: dict[str, Any] | None = None
     error: str = ""
 
+    def complaint(self) -> str:
+        """Return the error, with the log's name unless it begins with that."""
+        return self.error if self.error.startswith(str(self.log)) else f"{self.log}: {self.error}"
+
     def cells(self) -> list[str]:
         if self.summary is None:
             return [str(self.log), *[""] * (len(COLUMNS) - 2), self.error]

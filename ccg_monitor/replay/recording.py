@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 from ccg_monitor.logs.stream import SECOND
 from ccg_monitor.monitor import Monitor
 from ccg_monitor.monitor.results import Audit, Verdict
+from ccg_monitor.replay.doubts import hints
 from ccg_monitor.replay.folder import SUMMARY
 from ccg_monitor.replay.formats import seconds, text_cell, to_json, tube_line
 from ccg_monitor.replay.options import Options
@@ -66,8 +67,14 @@ class Recording:
         if violation:
             self.tally.contact(time / SECOND, violation, self._monitor.config.quiet_time)
         self.tally.verdict(time / SECOND, verdict)
+        predictor = self._monitor.predictor
+        changed = predictor is not None and predictor.estimator.changes > self.tally.changes.count
+        if changed:
+            self.tally.changes.add(time / SECOND)
         if self._digest:
             self._digest.verdict(time / SECOND, verdict, bool(violation))
+            if changed:
+                self._digest.mark("change")
         if self._markers:
             self._markers.write(time, verdict)
         self.progress(time / SECOND)
@@ -111,11 +118,16 @@ class Recording:
             "confidence": config.confidence,
             "state_fields": list(monitor.state_names),
             **self.tally.summary(),
-            "learned": {"changes": health.changes, "scale": health.scale, **(asdict(model) if model else {})},
+            "learned": {
+                "changes": health.changes,
+                "changes_at": self.tally.changes.listed,
+                "scale": health.scale,
+                **(asdict(model) if model else {}),
+            },
             **({"guard": self.tally.guard_summary()} if config.guard.enabled else {}),
             "notes": [],
             **about,
-            "warnings": list(dict.fromkeys([*about.get("warnings", ()), *self.warnings, *health.hints])),
+            "warnings": list(dict.fromkeys([*about.get("warnings", ()), *self.warnings, *hints(monitor)])),
             "parameters": config.values(),
         }
         if self._digest:

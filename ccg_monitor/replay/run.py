@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ccg_monitor.logs.model_file import load_model, save_model
+from ccg_monitor.errors import InputError
+from ccg_monitor.logs.model_file import check_target, load_model, save_model
 from ccg_monitor.logs.opening import open_log
 from ccg_monitor.logs.stream import SECOND, Stream
 from ccg_monitor.messages.feed import Feed
 from ccg_monitor.monitor import Monitor
 from ccg_monitor.monitor.config import Config
+from ccg_monitor.replay.doubts import watched
 from ccg_monitor.replay.folder import drafting
 from ccg_monitor.replay.options import Options
 from ccg_monitor.replay.player import Player
@@ -23,6 +26,10 @@ from ccg_monitor.replay.selection import check_spacing, route, select
 def replay_log(path: Path, out: Path, options: Options) -> dict[str, Any]:
     """Replay a log into ``out`` and return its summary. What a user can put right raises ``InputError``."""
     values = options.parameters.values
+    if path.is_dir() and out.resolve() == path.resolve():
+        raise InputError(f"--out {out} is the log itself, which a replay never changes; name another folder")
+    if options.save_model:
+        check_target(options.save_model)
     with closing(open_log(path, Config.from_values(values).period)) as log:
         selection = select(log, values)
         config = selection.config
@@ -32,6 +39,8 @@ def replay_log(path: Path, out: Path, options: Options) -> dict[str, Any]:
         topics, requests = zip(*route(log, config, Feed(monitor).topics), strict=True)
         check_spacing(log, config, requests[:2])
         stream = log.read(requests)
+        if log.kind == "table":
+            stream = replace(stream, messages=watched(stream.messages, log, config))
         with drafting(out) as draft, ExitStack() as files:
             recording = Recording(monitor, draft, files, options, stream.start)
             if options.progress:

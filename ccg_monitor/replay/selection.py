@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ccg_monitor.errors import InputError
-from ccg_monitor.logs.columns import command_columns, find_column, is_steering, listing, plain, pose_columns
+from ccg_monitor.logs.columns import command_columns, find_column, is_steering, listing, plain, pose_columns, split_unit
 from ccg_monitor.logs.stream import SECOND, Log, Request
 from ccg_monitor.logs.tables.tables import Tables
 from ccg_monitor.messages.feed import Topic
@@ -200,7 +200,8 @@ def _columns(log: Log, config: Config, role: str, topic: str, notes: list[str]) 
     """Return the parameters that name a table's or a ULog topic's columns, with the columns' own spelling."""
     section, columns, key = getattr(config, role), log.columns(topic), f"{role}.fields"
     own = _under(columns, section.topic)
-    fields = tuple(_column(columns, own, name, key, topic) for name in section.fields)
+    named = [split_unit(name, columns) if log.kind == "table" else (name, "") for name in section.fields]
+    fields = tuple(_column(columns, own, name, key, topic) + f":{unit}" * bool(unit) for name, unit in named)
     if not fields and config.model == "planar":
         by_name = pose_columns if role == "state" else command_columns
         fields = by_name(own) or by_name(columns) or _by_position(log, topic, section.time, 3 if role == "state" else 2)

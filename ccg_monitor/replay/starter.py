@@ -27,11 +27,7 @@ ADVICE = {
         "# footprint.radius: 0.15  # set it to the robot's, or give footprint.points",
         "# zones.room.keep_in: [-5.0, -5.0, 5.0, -5.0, 5.0, 5.0, -5.0, 5.0]",
     ),
-    "linear": (
-        "# Without limits there is nothing to check, and every verdict is unknown. Give one per state field.",
-        "# limits.lower: [-1.0]",
-        "# limits.upper: [1.0]",
-    ),
+    "linear": ("# Without limits there is nothing to check, and every verdict is unknown. Give one per state field.",),
 }
 
 
@@ -50,7 +46,8 @@ def starting_parameters(log: Log, topics: Mapping[str, Mapping[str, Any]]) -> st
             chosen["scan.topic"] = lasers[0] if lasers else ""
         if rate := topics[chosen["state.topic"]]["rate"]:
             chosen.update(suggested_times(Config(), 1 / rate))
-        return _text([*remarks, *(_line(key, value) for key, value in chosen.items()), *ADVICE[chosen["model"]]])
+        lines = [*remarks, *(_line(key, value) for key, value in chosen.items())]
+        return _text([*lines, *_advice(log, topics, chosen)])
     lines = ["# No topic is plainly the state or the input: fill in the four lines below.", _line("model", "linear")]
     topic = next(iter(topics)) if len(topics) == 1 else "TOPIC"
     for role in ("state", "input"):
@@ -58,7 +55,20 @@ def starting_parameters(log: Log, topics: Mapping[str, Mapping[str, Any]]) -> st
     if len(topics) == 1:
         fields = " ".join(f"The fields are {listing(topics[topic]['fields'])}.".split())
         lines += textwrap.wrap(fields, 110, initial_indent="# ", subsequent_indent="# ")
-    return _text([*lines, *ADVICE["linear"]])
+    return _text([*lines, *_advice(log, topics, {"model": "linear", "state.topic": topic})])
+
+
+def _advice(log: Log, topics: Mapping[str, Mapping[str, Any]], chosen: Mapping[str, Any]) -> Iterator[str]:
+    """Yield comment lines, with settings that work once their # is taken away."""
+    state = topics.get(chosen["state.topic"], {})
+    if log.kind == "table" and state and not state["rate"]:
+        yield "# period: 0.1  # there is no time column: set it to the seconds between rows"
+    yield from ADVICE[chosen["model"]]
+    if chosen["model"] == "linear":
+        count = len(chosen.get("state.fields", ())) or 1
+        yield from (
+            f"# {_line(f'limits.{side}', [bound] * count)}" for side, bound in (("lower", -1.0), ("upper", 1.0))
+        )
 
 
 def _guesses(log: Log) -> Iterator[tuple[dict[str, Any], list[str]]]:

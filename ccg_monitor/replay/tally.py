@@ -57,7 +57,7 @@ class Events(Generic[Item]):
 
 @dataclass
 class Alarm:
-    """An unbroken run of warning and unsafe. Status and reason are those of its worst moment."""
+    """An unbroken run of warning and unsafe. Its status is the worst, and its reason the first with that status."""
 
     start: float
     end: float
@@ -112,6 +112,7 @@ class Tally:
         self.alarm: Alarm | None = None  # the one that is on
         self.violations: Events[Violation] = Events()
         self.warned = 0
+        self.changes: Events[float] = Events()  # of dynamics
         self.tubes = 0
         self.checked: Counter[bool] = Counter()  # by whether the robot moved
         self.covered: Counter[bool] = Counter()
@@ -146,7 +147,7 @@ class Tally:
         alarm = self.alarm = self.alarm or self.alarms.add(
             Alarm(time, time, status, verdict.reason, time_to_violation=verdict.time_to_violation)
         )
-        if (status == "unsafe", -verdict.margin) > (alarm.status == "unsafe", -alarm.margin):
+        if status == "unsafe" != alarm.status:
             alarm.status, alarm.reason = status, verdict.reason
         alarm.end, alarm.margin = time, min(alarm.margin, verdict.margin)
 
@@ -178,6 +179,7 @@ class Tally:
             "duration": self.duration,
             "status_counts": {status.value: count for status, count in self.statuses.items()},
             "unknown_reasons": dict(self.unknown_causes.most_common()),
+            "unknown_examples": self.unknown_reasons,
             "audit": {
                 "tubes": self.tubes,
                 "checked": self.checked.total(),

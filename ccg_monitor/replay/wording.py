@@ -8,6 +8,7 @@ from typing import Any
 from ccg_monitor.replay.tally import cause_of
 
 Summary = Mapping[str, Any]
+MOST_TIMES = 5
 
 
 def counted(count: int, noun: str) -> str:
@@ -26,12 +27,27 @@ def statuses(summary: Summary) -> str:
     return ", ".join(f"{status} {share(count, sum(counts.values()))}" for status, count in counts.items())
 
 
+def is_judged(summary: Summary) -> bool:
+    return any(count for status, count in summary["status_counts"].items() if status != "unknown")
+
+
+def unjudged(summary: Summary) -> str:
+    """Say why every verdict is unknown, with the commonest reason's advice."""
+    cause = next(iter(summary["unknown_reasons"]), None)
+    return "every verdict is unknown" + (f" ({summary['unknown_examples'][cause]})" if cause else "")
+
+
+def changes(summary: Summary) -> str:
+    count, times = summary["learned"]["changes"], summary["learned"]["changes_at"]
+    when = ", ".join(f"{time:.1f}" for time in times[:MOST_TIMES])
+    which = "the first " if count > MOST_TIMES else ""
+    return f"{counted(count, 'change')} of dynamics" + (f", {which}at {when} s" if times else "")
+
+
 def alarms(summary: Summary) -> str:
     found = summary["alarms"]
     if not found["count"]:
-        return (
-            "no alarms" if summary["status_counts"]["safe"] else "no alarms, but no verdict other than unknown either"
-        )
+        return "no alarms" if is_judged(summary) else f"no alarms, because {unjudged(summary)}"
     first = found["first"][0]
     which = "the first " if found["count"] > 1 else ""
     return f"{counted(found['count'], 'alarm')}, {which}at {first['start']:.1f} s ({cause_of(first['reason'])})"
@@ -40,7 +56,7 @@ def alarms(summary: Summary) -> str:
 def violations(summary: Summary) -> str:
     found = summary["violations"]
     if not found["count"]:
-        return "no violation was seen"
+        return "no violation was seen" if is_judged(summary) else "no violation was seen, but nothing was judged either"
     leads = [violation["lead_time"] for violation in found["first"] if violation["lead_time"] is not None]
     lead = f", {'at least ' * (len(leads) > 1)}{min(leads):.3g} s ahead" if leads else ""
     missed = found["count"] - found["warned"]
@@ -58,6 +74,11 @@ def coverage(summary: Summary) -> str:
     if 0 < audit["checked_moving"] < audit["checked"]:
         moving = f", {share(audit['covered_moving'], audit['checked_moving'])} of those in motion"
     return f"{held} of {counted(audit['checked'], 'tube')} held{moving} (stated: {100 * summary['confidence']:g}%)"
+
+
+def audit(summary: Summary) -> str:
+    """Give coverage and width together: a tube that is wide enough always holds."""
+    return coverage(summary) + (f"; {widths(summary)}" if summary["audit"]["half_width"] else "")
 
 
 def widths(summary: Summary) -> str:
@@ -83,7 +104,9 @@ def summary_lines(summary: Summary) -> list[str]:
     rows = [("status", statuses(summary)), ("alarms", alarms(summary))]
     if summary["violations"]["count"]:
         rows.append(("outcome", violations(summary)))
-    rows.append(("audit", coverage(summary) + (f"; {widths(summary)}" if summary["audit"]["half_width"] else "")))
+    rows.append(("audit", audit(summary)))
+    if summary["learned"]["changes"]:
+        rows.append(("model", f"noticed {changes(summary)}"))
     if summary["unknown_reasons"]:
         causes = list(summary["unknown_reasons"].items())[:2]
         rows.append(("unknown", "; ".join(f"{cause} ({share(count, total)})" for cause, count in causes)))

@@ -1,4 +1,5 @@
 import contextlib
+import gzip
 import json
 import os
 import signal
@@ -6,6 +7,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from support.recordings import LINEAR, START, counting, drive, replay, run, write_bag, write_table, write_ulog
@@ -33,6 +35,9 @@ def logs(tmp_path_factory):
     (folder / "junk.mcap").write_bytes(bytes(range(256)))
     (folder / "stub.db3").write_bytes(b"SQLite format 3\0")
     (folder / "nothing").mkdir()
+    (folder / "table.csv.gz").write_bytes(gzip.compress((folder / "table.csv").read_bytes()))
+    (folder / "book.xlsx").write_bytes(b"PK\3\4")
+    (folder / "console.log").write_text("[INFO] started\n[INFO] stopped\n")
     return folder
 
 
@@ -45,6 +50,9 @@ def start(*words, **options):
     [
         ("absent", [], "does not exist"),
         ("photo.jpg", [], "is no log"),
+        ("table.csv.gz", [], "unpack it first"),
+        ("book.xlsx", [], "save its sheet as CSV"),
+        ("console.log", [], "is no table"),
         ("junk.mcap", [], "is no bag"),
         ("stub.db3", [], "is no bag"),
         ("nothing", [], "holds no log"),
@@ -79,6 +87,21 @@ def test_an_out_that_is_a_file_is_refused(logs):
     assert "cannot be written" in replay(logs / "bag", logs / "photo.jpg").err
 
 
+def test_no_output_replaces_a_log(tmp_path):
+    log = write_table(tmp_path / "a.csv", steps=60)
+    before = log.read_bytes()
+    assert "is the log itself" in replay(tmp_path, tmp_path, settings=LINEAR).err
+    for target in (log, tmp_path):
+        assert "not a saved model" in replay(log, tmp_path / "out", "--save-model", target, settings=LINEAR).err
+    assert (list(tmp_path.iterdir()), log.read_bytes()) == ([log], before)
+    for _ in range(2):
+        assert replay(log, tmp_path / "out", "--save-model", tmp_path / "model.json", settings=LINEAR).status == 0
+
+
+def test_a_table_may_be_named_as_a_log_file(tmp_path):
+    assert len(replay(write_table(tmp_path / "run.log", steps=30), tmp_path, settings=LINEAR).rows()) == 30
+
+
 def test_choosing_the_state_of_one_robot_chooses_its_other_topics(logs, tmp_path):
     chosen = replay(logs / "two", tmp_path, settings=["state.topic=/b/odom"]).summary["parameters"]
     assert (chosen["input.topic"], chosen["scan.topic"]) == ("/b/cmd_vel", "/b/scan")
@@ -93,6 +116,12 @@ def test_fail_on_trips_at_its_status_or_a_worse_one(logs, tmp_path, limit, level
     assert result.summary["format"] == 1
 
 
+def test_a_check_that_could_not_trip_says_so_and_the_summary_gives_the_cure(logs, tmp_path):
+    result = replay(logs / "table.csv", tmp_path, "--fail-on", "unsafe", settings=LINEAR[:-1])
+    assert result.status == 0 and "--fail-on unsafe says nothing" in result.err
+    assert "every verdict is unknown (nothing to check against: set limits.lower" in result.out
+
+
 def test_several_logs_give_an_overview_and_a_bad_one_stops_no_other(logs, tmp_path):
     twin = write_table(tmp_path / "table.csv", steps=100)
     result = run("replay", logs / "table.csv", "=absent", twin, *SETS, "--no-report", folder=tmp_path / "out")
@@ -101,7 +130,7 @@ def test_several_logs_give_an_overview_and_a_bad_one_stops_no_other(logs, tmp_pa
     assert [(row["folder"], row["seconds"]) for row in rows] == [("table", "14.9"), ("", ""), ("table-2", "9.9")]
     assert (rows[1]["log"], rows[1]["error"]) == ("'=absent", "'=absent does not exist")
     assert result.rows("table/verdicts.csv") == replay(logs / "table.csv", tmp_path / "alone", *SETS).rows()
-    assert "failed" in result.out
+    assert "failed" in result.out and "error: =absent does not exist" in result.err
 
 
 def test_a_new_result_replaces_all_of_the_earlier_one_and_nothing_else(logs, tmp_path):
@@ -158,6 +187,25 @@ def test_inspect_takes_an_empty_bag_a_table_and_a_ulog(logs, tmp_path):
     assert (table["count"], table["fields"], table["rate"]) == (150, ["time", "x", "u"], pytest.approx(10))
     ulog = write_ulog(tmp_path / "a.ulg", {("speed", 0): (["vx"], [(2_000_000, 1.0), (2_500_000, 1.0)])})
     assert json.loads(run("inspect", ulog, "--json").out)["topics"]["speed"]["rate"] == 2
+
+
+def test_inspect_makes_up_no_rate_for_a_table_without_times(tmp_path):
+    (tmp_path / "a.csv").write_text("x,u\n" + "1.5,2\n0.5,3\n" * 10)
+    shown = run("inspect", tmp_path / "a.csv").out
+    assert "table, 20 messages" in shown and "Hz" not in shown and "# period:" in shown
+
+
+def test_inspect_gives_the_indices_the_joints_and_limits_that_fit(tmp_path):
+    joints = SimpleNamespace(name=["hip", "knee"], position=[0.0, 1.0], velocity=[0.0, 1.0])
+    messages = [*counting(1), ("/joints", "sensor_msgs/msg/JointState", START, joints)]
+    shown = run("inspect", write_bag(tmp_path / "bag", messages)).out
+    assert all(words in shown for words in ("data[0..40]", "position[0..1], velocity[0..1]", "joints: hip, knee"))
+    rows = ["vx", "vy", "vz"], [(2_000_000 + 100_000 * step, 0.0, 0.0, 0.0) for step in range(3)]
+    ulog = write_ulog(tmp_path / "a.ulg", {(f"vehicle_local_position{end}", 0): rows for end in ("", "_setpoint")})
+    config = tmp_path / "a.yaml"
+    run("inspect", ulog, "--save-config", config)
+    config.write_text(config.read_text().replace("# limits.", "limits."))
+    assert replay(ulog, tmp_path / "out", "--config", config).summary["parameters"]["limits.upper"] == [1, 1, 1]
 
 
 def test_inspect_writes_parameters_that_replay_and_overwrites_none(logs, tmp_path):

@@ -5,12 +5,14 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from support.recordings import LINEAR, drive, replay, run, write_bag, write_table
+from support.recordings import LINEAR, drive, first_order, replay, run, write_bag, write_table
 
+from ccg_monitor.monitor.config import Config
 from ccg_monitor.monitor.results import Verdict
+from ccg_monitor.reach.tubes import LinearTube
 from ccg_monitor.replay.formats import text_cell
-from ccg_monitor.replay.report.digest import COLUMNS, MOST_POINTS, Envelope, PointMap
-from ccg_monitor.replay.tally import MOST_EVENTS, Tally, Thinned
+from ccg_monitor.replay.report.digest import COLUMNS, MOST_POINTS, CloseUp, Envelope, PointMap
+from ccg_monitor.replay.tally import MOST_EVENTS, Alarm, Tally, Thinned
 from ccg_monitor.safety.finding import Status
 
 pytest.importorskip("matplotlib")
@@ -61,6 +63,43 @@ def test_a_linear_report_shows_each_state_and_each_alarm(tmp_path):
 def test_a_log_that_is_too_short_to_judge_is_not_called_clear(tmp_path, until):
     replay(write_bag(tmp_path / "bag", drive(2.0)), tmp_path, "--until", until, report=True)
     assert all(words in Page(tmp_path).text for words in ("Nothing was judged", "Too little motion", "No model"))
+
+
+def test_a_report_claims_nothing_that_it_did_not_check_or_draw(tmp_path):
+    replay(write_table(tmp_path / "a.csv"), tmp_path, report=True, settings=LINEAR[:-1])
+    opening, _, rest = Page(tmp_path).text.partition("Were there alarms")
+    assert "set limits.lower" in opening and "median half-width" in opening
+    assert "nothing was judged either" in rest and "and the margin" not in rest and "0.00 s (delay)" not in rest
+
+
+def test_a_change_of_dynamics_is_told_with_its_time(tmp_path):
+    states, commands = first_order(260)
+    states[200:] = 5 * states[200:] + 1
+    np.savetxt(tmp_path / "a.csv", np.c_[np.arange(260) / 10, states, commands], header="time x u")
+    result = replay(tmp_path / "a.csv", tmp_path, report=True, settings=LINEAR)
+    first, page = result.summary["learned"]["changes_at"][0], Page(tmp_path)
+    assert 20 <= first < 22 and not result.err
+    assert all(f"of dynamics, at {first:.1f}" in text for text in (result.out, page.text))
+    assert "dynamics changed" in "".join(page.figures[0].itertext())
+
+
+def test_a_close_up_of_a_huge_tube_still_shows_the_limits():
+    from ccg_monitor.replay.report.over_time import linear_close_up
+
+    radii = np.array([[0.0], [500.0], [1000.0]])
+    tube = LinearTube(np.arange(3.0), np.zeros((3, 1)), radii, np.empty((0, 1)), np.empty((3, 0)))
+    verdict, trace = Verdict(Status.WARNING, "x above limits.upper", tube=tube), [(0.0, np.zeros(1))]
+    close_up = CloseUp(Alarm(0, 0, "warning", ""), 1, 0.0, verdict, 0.0, np.empty((0, 2)), trace)
+    config = Config.from_values({"model": "linear", "limits.upper": [2.0]})
+    low, high = linear_close_up(close_up, config, ["x"]).axes[0].get_ylim()
+    assert -3 < low < 0 < 2 < high < 5
+
+
+def test_an_alarm_keeps_the_reason_that_its_close_up_shows():
+    tally = Tally()
+    for step, status in enumerate((Status.WARNING, Status.UNSAFE, Status.UNSAFE, Status.WARNING)):
+        tally.verdict(step, Verdict(status, f"cause {step}", -step, 1.0))
+    assert (tally.alarm.status, tally.alarm.reason, tally.alarm.margin) == ("unsafe", "cause 1", -3)
 
 
 def test_the_demo_flags_the_wall_and_the_guard_stops_short_of_it(tmp_path):

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ccg_monitor.errors import InputError
-from ccg_monitor.logs.columns import TO_METRIC, unit_of
+from ccg_monitor.logs.columns import TO_METRIC, split_unit, unit_of
 from ccg_monitor.logs.stream import SECOND, Log, Message, Request, Stream
 from ccg_monitor.logs.tables.cells import is_empty, is_value
 from ccg_monitor.logs.tables.layout import Table
@@ -80,6 +80,9 @@ class Tables(Log):
     def describe_time(self, topic: str) -> str:
         return self.timing(Request(topic)).describe()
 
+    def is_timed(self, topic: str) -> bool:
+        return bool(self.timing(Request(topic)).columns)
+
     def numeric_columns(self, topic: str) -> list[str]:
         """Return the columns whose first rows hold no text."""
         table = self._tables[topic]
@@ -92,7 +95,8 @@ class Tables(Log):
         for request in requests:
             same = [other for other in requests if other.topic == request.topic]
             time = request.time or next((other.time for other in same if other.time), ())
-            used = tuple(column for other in same for column in other.columns)
+            names = self.columns(request.topic)
+            used = tuple(split_unit(column, names)[0] for other in same for column in other.columns)
             key = "input.time" if timings and request.time else "state.time"
             timing = self.timing(replace(request, time=time, columns=used), key)
             if timings and timing.guessed and len(timings[0].columns) == 1 and timings[0].scales[0]:
@@ -158,8 +162,11 @@ class Tables(Log):
     def _messages(self, position: int, request: Request, timing: Timing) -> Iterator[Message]:
         """Yield a message once each column has a new value; for held values, whenever one of them has."""
         table = timing.table
-        columns = [(name, table.columns.index(name)) for name in request.columns]
-        scales = {name: TO_METRIC.get(unit_of(name), 1.0) if request.metric else 1.0 for name, _ in columns}
+        columns, scales = [], {}
+        for name in request.columns:
+            column, unit = split_unit(name, table.columns)
+            columns.append((name, table.columns.index(column)))
+            scales[name] = TO_METRIC.get(unit or (unit_of(name) if request.metric else ""), 1.0)
         values = dict.fromkeys(scales, math.nan)
         awaited, silent = set(values), True
         for time, line, cells in self._rows(timing):

@@ -15,7 +15,7 @@ from ccg_monitor.reach.tubes import LinearTube, PlanarTube
 from ccg_monitor.replay.tally import Alarm, Tally, Thinned
 from ccg_monitor.safety.finding import Status
 
-LANES = (*(status.value for status in Status), "violation", "miss", "guard")
+LANES = (*(status.value for status in Status), "violation", "miss", "guard", "change")
 COLUMNS = 1024  # of a plot over time
 MOST_POSES = 6000
 MOST_TUBES = 120

@@ -22,6 +22,7 @@ COLORS = {
     "violation": "#1b1f24",
     "miss": "#8e44ad",
     "guard": "#1f6fb5",
+    "change": "#8c5a2b",
 }
 INK, TUBE, KEEP_OUT, KEEP_IN = "#1b1f24", "#1f6fb5", "#b03fc4", "#1f8fb5"
 WIDE = 10.0  # inches

@@ -14,7 +14,12 @@ from ccg_monitor.reach.tubes import LinearTube
 from ccg_monitor.replay.report.digest import LANES, CloseUp, Digest
 from ccg_monitor.replay.report.drawing import COLORS, INK, TUBE, WIDE, label, new_figure
 
-LANE_NAMES = {"violation": "violation happened", "miss": "tube missed", "guard": "guard steps in"}
+LANE_NAMES = {
+    "violation": "violation happened",
+    "miss": "tube missed",
+    "guard": "guard steps in",
+    "change": "dynamics changed",
+}
 
 
 def time_line(digest: Digest) -> Figure:
@@ -68,7 +73,8 @@ def states_in_tubes(digest: Digest, names: list[str]) -> Figure:
     axes = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
     for index, (plot, name) in enumerate(zip(axes, names, strict=True)):
         low, high = states.low[:, index], states.high[:, index]
-        plot.fill_between(states.rows * period, low, high, color=INK, linewidth=0.9, zorder=3, label="measured")
+        plot.fill_between(states.rows * period, low, high, color=INK, linewidth=0.9, zorder=3)
+        plot.plot([], [], color=INK, label="measured")
         extent = [np.nanmin(low), np.nanmax(high)]
         if bounds is not None:
             times, lower, upper = bounds.rows * period, bounds.low[:, index], bounds.high[:, count + index]
@@ -86,11 +92,15 @@ def states_in_tubes(digest: Digest, names: list[str]) -> Figure:
     return figure
 
 
+def _finite_limits(config: Config, index: int) -> list[float]:
+    return [side[index] for side in (config.limits.lower, config.limits.upper) if side and math.isfinite(side[index])]
+
+
 def _limits(plot: Any, config: Config, index: int, extent: list[float], reach: float = 2.0) -> None:
     """Draw a state's limits, and frame the extent together with those within ``reach`` times its size."""
     low, high = min(extent), max(extent)
     reach *= max(high - low, 1e-9)
-    limits = [side[index] for side in (config.limits.lower, config.limits.upper) if side and math.isfinite(side[index])]
+    limits = _finite_limits(config, index)
     for number, limit in enumerate(limits):
         plot.axhline(limit, color=COLORS["unsafe"], linestyle="--", linewidth=1, label=None if number else "limit")
     low, high = (
@@ -114,6 +124,10 @@ def linear_close_up(close_up: CloseUp, config: Config, names: list[str]) -> Figu
     plot.plot([time for time, _ in close_up.trace], measured, color=INK, linewidth=1.1)
     near = max(len(times) // 2, 1)
     extent = [*measured, *tube.centers[:, index], tube.lower[near, index], tube.upper[near, index]]
+    limits = _finite_limits(config, index)
+    if limits and measured:  # a very wide tube must not flatten the state and its limits
+        low, high = min(*measured, *limits), max(*measured, *limits)
+        extent = list(np.clip(extent, low - (high - low) / 2, high + (high - low) / 2))
     _limits(plot, config, index, extent, reach=math.inf)
     plot.set(xlabel="seconds", title=label(names[index]))
     return figure
@@ -139,7 +153,7 @@ def widths_ahead(digest: Digest, names: list[str]) -> Figure:
     count = audits[0][1].shape[1]
     columns = min(count, 4)
     rows = math.ceil(count / columns)
-    figure = new_figure(WIDE if count > 2 else 7.5, 3.0 if rows == 1 else 1.9 * rows)
+    figure = new_figure(WIDE, 3.0 if rows == 1 else 1.9 * rows)
     axes = figure.subplots(rows, columns, squeeze=False).ravel()
     for index, plot in enumerate(axes[:count]):
         low, median, high = quantiles([(times, widths[:, index]) for times, widths, _ in audits], 0.1, 0.5, 0.9)
@@ -154,7 +168,7 @@ def widths_ahead(digest: Digest, names: list[str]) -> Figure:
         axes[0].plot(ahead, usual, ":", color=INK, label="projection's error, median")
     for plot in axes[:count]:
         plot.set_ylim(bottom=0)
-    axes[0].legend(loc="upper left")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=4)
     figure.supxlabel("seconds ahead", fontsize="medium")
     figure.supylabel("mean radius (m)" if config.model == "planar" else "half-width", fontsize="medium")
     return figure

@@ -64,7 +64,7 @@ def _judgement(summary: Summary) -> tuple[str, str]:
     # Tubes overlap in time, so one surprise makes a horizon's worth of them miss.
     expected = (1 - summary["confidence"]) * checked
     if checked - covered <= expected + 2 * math.sqrt(expected * steps):
-        return "warning", "A little below the stated confidence"
+        return "warning", "A little below the stated confidence, within chance"
     return "unsafe", "The tubes missed more often than stated"
 
 
@@ -80,10 +80,8 @@ def _opening(name: str, summary: Summary, digest: Digest) -> Iterator[Html]:
     )
     worst = next((status for status in ("unsafe", "warning", "safe") if counts[status]), "unknown")
     alarms = "Nothing was judged" if worst == "unknown" else counted(summary["alarms"]["count"], "alarm").capitalize()
-    detail = wording.violations(summary)
-    if worst == "unknown" and summary["unknown_reasons"]:
-        detail = f"every verdict is unknown, mostly for this: {next(iter(summary['unknown_reasons']))}"
-    cards = [(worst, alarms, detail), (*_judgement(summary), wording.coverage(summary))]
+    detail = wording.unjudged(summary) if worst == "unknown" else wording.violations(summary)
+    cards = [(worst, alarms, detail), (*_judgement(summary), wording.audit(summary))]
     if "guard" in summary:
         cards.append(("guard", "The guard", wording.guard(summary)))
     shown = [tag("div", tag("b", head), sentence(text), kind=f"card {color}") for color, head, text in cards]
@@ -97,8 +95,9 @@ def _opening(name: str, summary: Summary, digest: Digest) -> Iterator[Html]:
 def _alarms(summary: Summary, digest: Digest) -> Iterator[Html]:
     yield tag("h2", "Were there alarms?")
     yield tag("p", sentence(wording.alarms(summary)))
-    caption = "Status over time, and the margin: the tube's least clearance, negative inside a constraint."
-    yield captioned(over_time.time_line(digest), caption)
+    margin = ", and the margin: the tube's least clearance, negative inside a constraint"
+    has_margin = bool(np.isfinite(digest.margins.low).any())
+    yield captioned(over_time.time_line(digest), f"Status over time{margin * has_margin}.")
     planar, names, alarms = summary["model"] == "planar", summary["state_fields"], summary["alarms"]
     if alarms["count"]:
         rows = [
@@ -179,6 +178,8 @@ def _trust(summary: Summary, digest: Digest) -> Iterator[Html]:
                 " A projection of the command, which takes the robot to obey at once, would need a margin of "
                 f"{np.quantile(errors, summary['confidence']):.2g} m to be right as often as stated."
             )
+        elif summary["model"] == "planar":
+            caption += " There is no projection of the command beside it: a steering angle gives no turn rate."
         yield captioned(over_time.widths_ahead(digest, summary["state_fields"]), caption)
     yield tag("h3", "Violations that really happened")
     found = summary["violations"]
@@ -220,7 +221,7 @@ def _learned(summary: Summary) -> Iterator[Html]:
         )
     else:
         yield tag("p", "Every input varied enough to learn its effect.")
-    changes = f"The monitor noticed {counted(learned['changes'], 'change')} of dynamics."
+    changes = f"The monitor noticed {wording.changes(summary)}."
     scale = f"At the end, calibration held the tube at {learned['scale']:.2g} times the model set's own width."
     yield tag("p", f"This is the model of the log's last window. {changes} {scale}")
 
@@ -233,9 +234,11 @@ def _response(response: Mapping[str, Any], summary: Summary) -> tuple[Html, str]
     elif math.isnan(gain):
         text = f"it answers most to {response['input']}, and does not settle after a step, as with an integrator."
     else:
+        delay = f"{response['delay']:.2f}"
+        begins = f"nothing happens for {delay} s (delay)" if float(delay) else "it answers at once (no delay)"
         text = (
-            f"after a step in {response['input']}, nothing happens for {response['delay']:.2f} s (delay); it then gets "
-            f"two thirds of the way in {response['lag']:.2f} s (lag), and settles at {gain:.3g} times the step (gain)."
+            f"after a step in {response['input']}, {begins}; it then gets two thirds of the way in "
+            f"{response['lag']:.2f} s (lag), and settles at {gain:.3g} times the step (gain)."
         )
     return tag("b", f"{state}: "), f"{text} Its noise is {quantity(response['noise'], unit)} per step."
 
