@@ -31,6 +31,7 @@ PRIOR_LAG = 0.15  # seconds, at the prior's mean
 # Noise per unit of each of `noise_features`, before any data, and how many steps each of these counts as.
 PRIOR_NOISE = np.array([0.003, 0.003, 0.03, 0.01, 0.1, 0.1, 0.03, 0.6])
 PRIOR_NOISE_STEPS = np.array([0.5] * 7 + [1.5])
+_OTHERS = 1.0 - np.eye(3)
 
 
 def noise_features(states: Array, inputs: Array, gains: Array) -> Array:
@@ -39,18 +40,22 @@ def noise_features(states: Array, inputs: Array, gains: Array) -> Array:
     They are: 1; being commanded to move; this velocity; the others; how far it is from its command, now and over the
     past commands; the latter for the others; and its square, since acceleration limits show only in large changes.
     """
-    velocity, commands = states[:, 0] * TO_SPEED, inputs * (gains * TO_SPEED)
-    behind = (commands - velocity[:, None]) ** 2
-    speed = ((states[:, :RECENT] * TO_SPEED).mean(axis=1) ** 2).T
-    recent = behind.mean(axis=1).T
+    velocities = states[:, :RECENT].T * TO_SPEED[:, None, None]
+    commands = inputs.T * (gains * TO_SPEED)[:, None, None]
+    behind = (commands - velocities[:, :1]) ** 2
+    speed, recent = _mean(velocities) ** 2, _mean(behind)
     features = np.empty((3, len(states), len(PRIOR_NOISE)))
     features[..., 0] = 1.0
-    features[..., 1] = np.minimum((commands**2).sum(axis=2).max(axis=1) / 0.02**2, 1.0)
-    features[..., 2], features[..., 3] = speed, speed.sum(axis=0) - speed
-    features[..., 4], features[..., 5] = behind[:, :3].mean(axis=1).T, recent
-    features[..., 6] = recent.sum(axis=0) - recent
-    features[..., 7] = (behind**2).mean(axis=1).T
+    features[..., 1] = np.minimum((commands**2).sum(axis=0).max(axis=0) / 0.02**2, 1.0)
+    features[..., 2], features[..., 3] = speed, _OTHERS @ speed
+    features[..., 4], features[..., 5], features[..., 6] = _mean(behind[:, :3]), recent, _OTHERS @ recent
+    features[..., 7] = _mean(behind**2)
     return features
+
+
+def _mean(lags: Array) -> Array:
+    """Average (3, L, T) over its lags, at a third of the cost of ``mean`` on small arrays."""
+    return np.asarray(np.add.reduce(lags, 1) / lags.shape[1])
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,7 @@ class VelocityNoise:
         for _ in range(4):
             variance = noise.variance(features)
             seen = np.minimum(squares / variance, (OUTLIER + 1) ** 2)
-            expected, observed = np.moveaxis(np.stack([trust / variance, trust * seen / variance], 1) @ scaled, 1, 0)
+            expected, observed = (np.array([trust / variance, trust * seen / variance])[:, :, None] @ scaled)[:, :, 0]
             weights = noise.weights
             noise = VelocityNoise(
                 (weights**2 * observed + PRIOR_NOISE_STEPS * PRIOR_NOISE**2) / (weights * expected + PRIOR_NOISE_STEPS),
@@ -156,7 +161,12 @@ class VelocityLearner:
             bound=bound,
             unexplored=np.empty((z.shape[1], 0)),
         )
-        return Fit(models, leverage.max(axis=0), np.sqrt(np.median(variance, axis=1)), excess)
+        return Fit(models, leverage.max(axis=0), np.sqrt(_median(variance)), excess)
+
+
+def _median(values: Array) -> Array:
+    ordered, count = np.sort(values), values.shape[-1]
+    return np.asarray((ordered[..., count // 2] + ordered[..., (count - 1) // 2]) / 2)
 
 
 def _constant(sigma: Array) -> VelocityNoise:
@@ -169,7 +179,7 @@ def _rough_gains(samples: Samples) -> Array:
     telling = (np.abs(commands * TO_SPEED) > 0.02) & (np.ptp(samples.inputs, axis=1) < np.abs(commands))
     for i in np.flatnonzero(telling.any(axis=0)):
         ratios = samples.targets[telling[:, i], i] / commands[telling[:, i], i]
-        gains[i] = np.median(np.append(ratios, np.ones(10)))
+        gains[i] = _median(np.concatenate([ratios, np.ones(10)]))
     return gains
 
 

@@ -28,11 +28,21 @@ def _assumed(creep: float) -> tuple[float, float]:
     return max(creep, 0.01), max(creep, 0.01) / CREEP_LAG
 
 
-def _drop_deviation(noise: Array, steps: int) -> Array:
-    """Return the standard deviation of the difference between two successive means over so many steps."""
-    total = np.pad(noise.cumsum(axis=0), ((2 * steps, 0), (0, 0)))
-    effect = (total[2 * steps :] - 2 * total[steps:-steps] + total[: -2 * steps]) / steps
-    return np.asarray(np.minimum(np.linalg.norm(effect, axis=0), np.abs(noise[0]) * np.sqrt(2 / steps)))
+def _spans(period: float) -> Array:
+    return np.maximum(SPANS, period)
+
+
+def drop_deviations(noise: Array, period: float) -> Array:
+    """Return for each span the standard deviation (3,) of the difference between two successive mean velocities.
+
+    ``noise`` is (K, 3): how a typical step's noise acts on each velocity after it.
+    """
+    deviations = []
+    for steps in np.rint(_spans(period) / period).astype(int):
+        total = np.concatenate([np.zeros((2 * steps, 3)), noise.cumsum(axis=0)])
+        effect = (total[2 * steps :] - 2 * total[steps:-steps] + total[: -2 * steps]) / steps
+        deviations.append(np.minimum(np.linalg.norm(effect, axis=0), np.abs(noise[0]) * np.sqrt(2 / steps)))
+    return np.array(deviations)
 
 
 class Braking:
@@ -49,23 +59,25 @@ class Braking:
         """The dynamics have changed, so count on half of what was seen until more is seen again."""
         self.restore(self.evidence * (1.0, 1.0, 0.5))
 
-    def observe(self, states: StateHistory, commands: CommandHistory, noise: Array, period: float) -> None:
-        """Look at the latest motion. ``noise`` is (K, 3): how a typical step's noise acts on each velocity after it."""
-        for span in (max(span, period) for span in SPANS):
-            least, most = commands.extremes(states.end - 2 * span - COMMAND_MEMORY, states.end)
-            if states.span < 2 * span or not ((most - least) * TO_SPEED > 0.03).any():
-                continue
-            times = states.end - span * np.arange(3)[::-1]
-            before, after = body_velocities(states.series.interpolate(times), span)
-            # The delay is not known here, so take the widest gap that any recent command can have left.
-            gaps = np.where(before > 0, before - least, most - before)
-            drops = np.sign(before) * (before - after) - CERTAINTY * _drop_deviation(noise, round(span / period))
-            seen = np.flatnonzero(
-                (drops > 0) & (drops < 1.5 * gaps) & (np.minimum(gaps, most - least) * TO_SPEED > 0.03)
-            )
-            if len(seen) and not states.has_gap(times[:1], times[-1:], period)[0]:
-                rows = np.column_stack([seen, gaps[seen], np.minimum(drops, gaps)[seen] / span])
-                self.restore(np.vstack([self.evidence, rows]))
+    def observe(self, states: StateHistory, commands: CommandHistory, deviations: Array, period: float) -> None:
+        """Look at the latest motion. ``deviations`` are those of ``drop_deviations``."""
+        spans = _spans(period)[:, None]
+        # The delay is not known here, so take the widest gap that any recent command can have left.
+        extremes = [commands.extremes(states.end - 2 * span - COMMAND_MEMORY, states.end) for span in spans.flat]
+        least, most = np.swapaxes(extremes, 0, 1)
+        telling = ((most - least) * TO_SPEED > 0.03) & (2 * spans <= states.span)
+        if not telling.any():
+            return
+        times = states.end - spans * (2, 1, 0)
+        moves = body_velocities(states.series.interpolate(times.ravel()), 1.0)
+        before, after = moves[0::3] / spans, moves[1::3] / spans
+        gaps = np.where(before > 0, before - least, most - before)
+        drops = np.sign(before) * (before - after) - CERTAINTY * deviations
+        seen = telling & (drops > 0) & (drops < 1.5 * gaps) & (gaps * TO_SPEED > 0.03)
+        if seen.any():
+            seen &= ~states.has_gap(times[:, 0], times[:, 2], period)[:, None]
+            rows = np.column_stack([seen.nonzero()[1], gaps[seen], (np.minimum(drops, gaps) / spans)[seen]])
+            self.restore(np.concatenate([self.evidence, rows]))
 
     def _corners(self) -> list[list[tuple[float, float]]]:
         """Return per velocity the observations that no other beats in both deceleration and its ratio to the gap."""

@@ -37,7 +37,8 @@ class Calibration:
         owing = debt > 0  # all the states together have one budget of misses
         debt -= STEP * self._risk * owing / max(owing.sum(), 1)
         self.restore(
-            np.vstack([self.scores[1 - MEMORY :], np.minimum(scores, LARGEST)]), debt.clip(0, math.log(LARGEST))
+            np.concatenate([self.scores[1 - MEMORY :], np.minimum(scores, LARGEST)[None]]),
+            debt.clip(0, math.log(LARGEST)),
         )
 
     def restore(self, scores: Array, debt: Array) -> None:

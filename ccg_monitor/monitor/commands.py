@@ -104,31 +104,31 @@ class CommandHistory:
         times = self._series.times
         first = max(int(times.searchsorted(edges[0], side="right")) - 1, 0)
         starts, values = times[first:], self._series.values[first:]
-        ends = np.append(starts[1:], math.inf)
-        past = np.minimum(edges, now)[:, None]
-        lengths = np.diff(edges)[:, None]
-        weights = np.diff(past.clip(starts, ends), axis=0) / lengths
-        unknown = np.isnan(values)
-        if unknown.any():
+        ends = np.concatenate((starts[1:], [math.inf]))
+        lengths = (edges[1:] - edges[:-1])[:, None]
+
+        def shares(begin: Array | float, end: Array | float) -> Array:
+            """Return how much of each step lies in each span of time."""
+            clipped = np.minimum(np.maximum(edges[:, None], begin), end)
+            return np.asarray((clipped[1:] - clipped[:-1]) / lengths)
+
+        ends, unknown = np.minimum(ends, now), np.isnan(values)
+        weights, any_unknown = shares(starts, ends), unknown.any()
+        if any_unknown:
             values = np.where(unknown, 0.0, values)
         center, radius = weights @ values, np.zeros((len(lengths), values.shape[1]))
-        if self.silence.seen != "hold":
-            quiet = np.minimum(np.where(starts > LONG_AGO, starts + self.silence.timeout, math.inf), ends)
-            silent = np.diff(past.clip(quiet, ends), axis=0) / lengths if (quiet < min(now, edges[-1])).any() else None
-            if silent is not None and silent.any():
-                share, doubt = np.tile(SHARES[self.silence.seen], (len(starts), 1)).T
-                if future is not None:
-                    share[-1], doubt[-1] = SHARES[self.silence.ahead]
-                center, radius = center - silent * (1 - share) @ values, silent * doubt @ np.abs(values)
-        if unknown.any():
+        quiet = starts + self.silence.timeout
+        if self.silence.seen != "hold" and (quiet < np.minimum(ends, edges[-1])).any():
+            silent = shares(quiet, ends) * (starts > LONG_AGO)
+            share, doubt = np.tile(SHARES[self.silence.seen], (len(starts), 1)).T
+            if future is not None:
+                share[-1], doubt[-1] = SHARES[self.silence.ahead]
+            center, radius = center - silent * (1 - share) @ values, silent * doubt @ np.abs(values)
+        if any_unknown:
             center[(weights > 1e-6) @ unknown] = math.nan
         if future is not None:
-            first_part = np.diff(edges.clip(now, now + future.duration))[:, None] / lengths
-            second_part = (
-                np.diff(np.maximum(edges, now + future.duration))[:, None] / lengths
-                if future.duration < math.inf
-                else 0.0
-            )
-            center = center + first_part * future.center + second_part * future.afterwards
-            radius = radius + first_part * future.radius
+            held = shares(now, now + future.duration)
+            center, radius = center + held * future.center, radius + held * future.radius
+            if future.duration < math.inf:
+                center += shares(now + future.duration, math.inf) * future.afterwards
         return center, radius

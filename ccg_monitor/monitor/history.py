@@ -111,7 +111,9 @@ class StateHistory:
         """Tell for each span whether states are missing in it, so that what is interpolated there was not measured."""
         first = max(int(self.series.times.searchsorted(starts.min())) - 1, 0)
         times = self.series.times[first:]
-        gaps = np.flatnonzero(np.diff(times) > max(2.5 * self.interval, 1.5 * period))
+        gaps = (times[1:] - times[:-1] > max(2.5 * self.interval, 1.5 * period)).nonzero()[0]
+        if not len(gaps):
+            return np.zeros(len(starts), dtype=bool)
         return np.asarray(((times[gaps] < ends[:, None] - 1e-6) & (times[gaps + 1] > starts[:, None] + 1e-6)).any(1))
 
     def locate(self, stamp: float, received: float) -> float:
@@ -121,7 +123,7 @@ class StateHistory:
         """Return x, y and yaw at a time, or None if that is before the last break or too far ahead."""
         if self._jumps is None or not len(self.series) or not self.series.times[0] <= time <= self.end + self._reach:
             return None
-        if time <= self.end:
+        if time < self.end:
             return self.series.interpolate(np.array(time))
         return np.array(self._last[1]) + (time - self.end) * np.array(self._jumps.velocity)
 

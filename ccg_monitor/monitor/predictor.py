@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.learning.rows import RowModelSet
+from ccg_monitor.learning.rows import Fit, RowModelSet
 from ccg_monitor.learning.samples import Samples, lagged
-from ccg_monitor.monitor.braking import Braking
+from ccg_monitor.monitor.braking import Braking, drop_deviations
 from ccg_monitor.monitor.calibration import Calibration
 from ccg_monitor.monitor.commands import CommandHistory, Future
 from ccg_monitor.monitor.config import Config
@@ -65,6 +65,7 @@ class Predictor:
         self.checked = self.covered = 0
         self._open: deque[_Open] = deque()
         self._responses: list[Response] = []
+        self._deviations: tuple[Fit, Array] | None = None
         self._learned_until = self._scored_until = math.nan
 
     @property
@@ -98,8 +99,13 @@ class Predictor:
             if self.estimator.changes > changes:
                 self.braking.weaken()
             if fit is not None and isinstance(plant, PlanarPlant):
-                impulse = self._response(fit.models, NOISE_STEPS).impulse.diagonal(axis1=1, axis2=2)
-                self.braking.observe(states, self.commands, fit.noise * impulse, dt)
+                self.braking.observe(states, self.commands, self._drop_deviations(fit), dt)
+
+    def _drop_deviations(self, fit: Fit) -> Array:
+        if self._deviations is None or self._deviations[0] is not fit:
+            impulse = self._response(fit.models, NOISE_STEPS).impulse.diagonal(axis1=1, axis2=2)
+            self._deviations = fit, drop_deviations(fit.noise * impulse, self.plant.period)
+        return self._deviations[1]
 
     def basis(self, config: Config, now: float, seconds: float) -> Basis:
         """Prepare predictions that reach from the last measurement to ``seconds`` after now."""

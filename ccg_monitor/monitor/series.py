@@ -16,7 +16,7 @@ class Series:
 
     def __init__(self, width: int, keep: float) -> None:
         self.keep = keep
-        self._rows, self._count = np.empty((64, width + 1)), 0
+        self._rows, self._count = np.empty((64, width + 1), order="F"), 0
 
     def __len__(self) -> int:
         return self._count
@@ -44,7 +44,7 @@ class Series:
 
     def interpolate(self, times: Array) -> Array:
         """Return the values at some times, by straight lines between the rows and level beyond them."""
-        position = np.interp(times, self.times, np.arange(self._count))
-        before = position.astype(int)
-        low, high = self.values[before], self.values[np.minimum(before + 1, self._count - 1)]
-        return low + (position - before)[..., None] * (high - low)
+        known, result = self.times, np.empty((*times.shape, self._rows.shape[1] - 1))
+        for index, column in enumerate(self.values.T):
+            result[..., index] = np.interp(times, known, column)
+        return result

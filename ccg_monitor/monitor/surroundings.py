@@ -200,7 +200,7 @@ class Surroundings:
 
     def _flaw(self, tube: Tube) -> str:
         """Return why a tube cannot be judged. Every comparison with NaN is false, which would read as clear."""
-        if not all(np.isfinite(array).all() for array in vars(tube).values()):
+        if not np.isfinite(np.concatenate(tuple(vars(tube).values()), axis=None)).all():
             return "the tube is not finite: the model does not bound the motion yet"
         if isinstance(tube, LinearTube):
             try:

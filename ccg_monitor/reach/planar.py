@@ -25,7 +25,7 @@ def body_velocities(poses: Array, period: float) -> Array:
     dx, dy, turn = ((poses[1:] - poses[:-1]) / period).T
     heading = poses[:-1, 2] + turn * (period / 2)
     cos, sin = np.cos(heading), np.sin(heading)
-    return np.column_stack([cos * dx + sin * dy, cos * dy - sin * dx, turn])
+    return np.array([cos * dx + sin * dy, cos * dy - sin * dx, turn]).T
 
 
 def integrate(pose: Array, velocities: Array, period: float) -> Array:
@@ -70,7 +70,7 @@ def planar_tube(
     centers = integrate(pose, velocities, dt)
     normals = (pose[2] + centers[:, 2:]) / 2 + ANGLES  # (K + 1, D) angles: the first is along the path's chord
     normals[-1] = normals[-2]  # so that the last step can be cut short
-    units = np.stack([np.cos(normals), np.sin(normals)], axis=2)
+    units = np.exp(1j * normals)[..., None].view(float)
     impulse, step = response.own_gains[..., :steps, :steps]
     along = (units[1:] @ _position_effects(centers, dt)).reshape(3, -1, steps)
     excess = own_excess = None
@@ -80,7 +80,7 @@ def planar_tube(
         excess = np.abs(np.diff(along, axis=2, append=0.0)) @ step_excess
         own_excess = np.hstack([impulse_excess, step_excess])
     support = forecast.spread(along @ impulse, excess, rho).reshape(steps, -1)
-    own = forecast.own_spread(np.hstack([impulse, step]), own_excess, rho).T
+    own = forecast.own_spread(np.concatenate([impulse, step], axis=1), own_excess, rho).T
     velocity_radii, integral_radii = own[:steps], dt * own[steps:]
     if forecast.drift is not None:
         support += (np.abs(along) @ forecast.drift.T[..., None]).sum(axis=0).reshape(steps, -1)
@@ -92,7 +92,7 @@ def planar_tube(
     support += dt * (speed * off**2 / 2 + speed_radius * np.minimum(off, 2.0)).cumsum()[:, None]
     # Once the heading is wide open, the distance that can be driven bounds the position better.
     disc = dt * (speed_radius + speed * np.minimum(off, 2.0)).cumsum()[:, None]
-    support = np.where(disc < support.mean(axis=1, keepdims=True), disc, support)
+    support = np.where(len(ANGLES) * disc < support.sum(axis=1, keepdims=True), disc, support)
     travel = (centers[1:] - centers[:-1]) / dt
     support += slack.timing * np.abs(units[1:] @ travel[:, :2, None])[..., 0]
     support += (slack.position + slack.heading * np.hypot(*(centers[1:, :2] - pose[:2]).T))[:, None]
@@ -105,7 +105,7 @@ def planar_tube(
     swing = (speed + speed_radius) * np.minimum(dt * (np.abs(velocities[:, 2]) + velocity_radii[:, 2]), 2.0)
     bulge, heading_bulge = dt / 8 * swing + dt / 4 * np.hypot(*change[:, :2].T), dt / 4 * change[:, 2]
     times = span[0] + dt * np.arange(steps + 1)
-    support, headings = np.vstack([first, support]), np.append(jitter[2], headings) + slack.heading
+    support, headings = np.concatenate([first[None], support]), np.concatenate([jitter[2:], headings]) + slack.heading
     share = (span[1] - times[-2]) / dt
     if 0 < share < 1:
         for rows in (times, centers, support, headings):
@@ -129,7 +129,7 @@ def _position_effects(centers: Array, dt: float) -> Array:
     # A turn swings the rest of the path about the middle of its step.
     effect[2, :, 0] = middle[:, 1] - centers[1:, 1:2]
     effect[2, :, 1] = centers[1:, 0:1] - middle[:, 0]
-    return effect * (dt * np.tri(steps)[:, None])
+    return effect * (dt * (np.arange(steps)[:, None, None] >= np.arange(steps)))
 
 
 def _corners(units: Array, support: Array) -> Array:

@@ -122,7 +122,7 @@ class Response:
         states = self.center(plan, steps)
         past = lagged(np.concatenate([plan.states[::-1], states[:-1]]), len(plan.states))
         z = models.regressors(past, inputs)
-        sigma, bound = models.sigma(past, inputs), np.tile(models.bound, (steps, 1))
+        sigma, bound = models.sigma(past, inputs), np.zeros((steps, 1)) + models.bound
         if plan.input_radii.any():
             on_inputs = models.generators[:, width:-1]
             radii_used = radii[:, : models.input_lags].reshape(steps, -1)

@@ -30,15 +30,14 @@ class PlanarTube:
 
     def gauge(self, poses: Array) -> Array:
         """Return for a pose at each time (K + 1, 3) the least factor on the tube's width with which it holds it."""
-        corners, offsets = self.polygons - self.centers[:, None, :2], poses - self.centers
+        offsets, flat = poses - self.centers, self.polygons - self.centers[:, None, :2]
+        corners, count = flat @ (1, 1j), flat.shape[1]
         # The sides' normals are those of a regular polygon, whose direction the longest side gives.
-        sides = np.roll(corners, -1, axis=1) - corners
-        longest = sides[np.arange(len(sides)), np.hypot(sides[..., 0], sides[..., 1]).argmax(axis=1)]
-        count = corners.shape[1]
-        angles = np.arctan2(-longest[:, :1], longest[:, 1:]) + np.arange(count) * (2 * np.pi / count)
-        normals = np.stack([np.cos(angles), np.sin(angles)], axis=2)
-        reach = (normals @ corners.transpose(0, 2, 1)).max(axis=2)
-        position = ((normals @ offsets[:, :2, None])[..., 0] / np.maximum(reach, 1e-12)).max(axis=1)
+        sides = corners - corners[:, np.arange(-1, count - 1)]
+        longest = sides[np.arange(len(sides)), np.abs(sides).argmax(axis=1)]
+        back = np.exp(-1j * (np.angle(longest)[:, None] + (np.arange(count) / count - 0.25) * (2 * np.pi)))
+        reach = (back[..., None] * corners[:, None]).real.max(axis=2)
+        position = ((back * (offsets @ (1, 1j, 0))[:, None]).real / np.maximum(reach, 1e-12)).max(axis=1)
         return np.maximum(position, np.abs(offsets[:, 2]) / np.maximum(self.heading_radii, 1e-12))
 
     def ccg(self, step: int) -> CCG:
