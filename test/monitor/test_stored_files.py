@@ -1,0 +1,52 @@
+"""What users have stored must open whole in every later version. The files in format_1/ are never rewritten."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.drives import coverage, fresh, median_radius, statuses, steady, trained
+
+from ccg_monitor.errors import InputError
+from ccg_monitor.logs.model_file import load_model
+from ccg_monitor.monitor import Monitor
+from ccg_monitor.monitor.config import Config
+from ccg_monitor.replay.parameters import load_parameters
+
+STORED = Path(__file__).parent / "format_1"
+LINEAR = {"model": "linear", "state.fields": ["x0"], "input.fields": ["u0"]}
+
+
+@pytest.mark.parametrize(("name", "values", "gain"), [("planar.json", {}, 1.0), ("linear.json", LINEAR, 1.5)])
+def test_a_model_of_format_1_opens_whole(name, values, gain):
+    monitor = Monitor(Config.from_values(values))
+    load_model(monitor, STORED / name)
+    assert monitor.describe_model().responses[0].gain == pytest.approx(gain, abs=0.1)
+    assert monitor.export_model() == json.loads((STORED / name).read_text())
+
+
+def test_a_file_with_every_parameter_opens_whole():
+    values = load_parameters(STORED / "parameters.yaml").values
+    config = Monitor(Config.from_values(values)).config
+    assert len(values) > 80
+    for key, value in values.items():
+        assert np.array_equal(config.values()[key], value) or not (value or config.values()[key])
+
+
+def test_a_robot_with_a_saved_model_starts_with_narrow_tubes():
+    watch = fresh(seed=2)
+    watch.monitor.import_model(trained().monitor.export_model())
+    verdicts = watch.run(1.5, steady()) + watch.run(3.0, steady(0.4, 0.3))
+    assert statuses(verdicts[15:]) == {"safe"}
+    assert coverage(verdicts) == 1
+    assert median_radius(verdicts) < 0.1
+
+
+@pytest.mark.parametrize("key", ["states", "inputs", "targets", "trust", "idle", "scores", "debt", "braking"])
+@pytest.mark.parametrize("damage", [lambda value: None, lambda value: (np.array(value) * np.nan).tolist()])
+def test_a_damaged_entry_is_named_and_the_monitor_keeps_its_model(key, damage):
+    model, monitor = json.loads((STORED / "planar.json").read_text()), Monitor(Config())
+    monitor.import_model(model)
+    with pytest.raises(InputError, match=key):
+        monitor.import_model({**model, key: damage(model[key])})
+    assert monitor.export_model() == model
