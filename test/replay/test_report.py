@@ -1,17 +1,20 @@
 import base64
+import itertools
 import math
 from html.parser import HTMLParser
+from unittest.mock import Mock
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from support.recordings import LINEAR, drive, first_order, replay, run, write_bag, write_table
 
+from ccg_monitor.monitor import Monitor
 from ccg_monitor.monitor.config import Config
 from ccg_monitor.monitor.results import Verdict
-from ccg_monitor.reach.tubes import LinearTube
+from ccg_monitor.reach.tubes import LinearTube, PlanarTube
 from ccg_monitor.replay.formats import text_cell
-from ccg_monitor.replay.report.digest import COLUMNS, MOST_POINTS, CloseUp, Envelope, PointMap
+from ccg_monitor.replay.report.digest import COLUMNS, LANES, MOST_POINTS, CloseUp, Digest, Envelope, PointMap
 from ccg_monitor.replay.tally import MOST_EVENTS, Alarm, Tally, Thinned
 from ccg_monitor.safety.finding import Status
 
@@ -93,6 +96,21 @@ def test_a_close_up_of_a_huge_tube_still_shows_the_limits():
     config = Config.from_values({"model": "linear", "limits.upper": [2.0]})
     low, high = linear_close_up(close_up, config, ["x"]).axes[0].get_ylim()
     assert -3 < low < 0 < 2 < high < 5
+
+
+def test_the_map_of_a_long_log_keeps_its_alarms_in_sight_and_their_numbers_apart():
+    from ccg_monitor.replay.report.from_above import path_map
+
+    monitor = Monitor(Config())
+    digest = Digest(monitor, Tally(), 0.0)
+    digest.poses.items = [(math.cos(k), math.sin(k), LANES.index("safe" if k > 9 else "unsafe")) for k in range(3000)]
+    tube = Mock(PlanarTube, centers=np.zeros((1, 3)))
+    alarm, verdict = Alarm(0, 0, "unsafe", ""), Verdict(Status.UNSAFE, tube=tube)
+    digest.close_ups = [CloseUp(alarm, number, 0.0, verdict, 0.0, np.empty((0, 2))) for number in range(1, 25)]
+    (plot,) = path_map(digest).axes
+    assert min(math.dist(a.xyann, b.xyann) for a, b in itertools.combinations(plot.texts, 2)) > 15
+    *_, safe, _, unsafe = plot.collections
+    assert len(unsafe.get_segments()) == 9 and unsafe.get_linewidth()[0] > 4 * safe.get_linewidth()[0]
 
 
 def test_an_alarm_keeps_the_reason_that_its_close_up_shows():

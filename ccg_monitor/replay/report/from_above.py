@@ -20,11 +20,12 @@ from ccg_monitor.replay.report.digest import LANES, CloseUp, Digest
 from ccg_monitor.replay.report.drawing import COLORS, INK, KEEP_IN, KEEP_OUT, WIDE, label, new_figure
 
 OBSTACLE = "#59626b"
+NUMBER_SIZE = 17.0  # points
 
 
 def path_map(digest: Digest) -> Figure:
     poses = np.array(digest.poses.items)
-    path, colors = poses[:, :2], [COLORS[LANES[int(lane)]] for lane in poses[:, 2]]
+    path = poses[:, :2]
     spread = np.ptp(path, axis=0) + 3.0
     figure = new_figure(WIDE, float(np.clip(WIDE * spread[1] / spread[0], 3.5, 6.5)))
     plot = figure.subplots()
@@ -36,17 +37,11 @@ def path_map(digest: Digest) -> Figure:
     steps = np.stack([path[:-1], path[1:]], axis=1)
     lengths = np.hypot(*np.diff(path, axis=0).T)
     driven = lengths <= max(10 * np.quantile(lengths, 0.9), 0.5) if len(lengths) else lengths > 0  # the rest are jumps
-    shown = [color for color, keep in zip(colors[1:], driven, strict=True) if keep]
-    plot.add_collection(LineCollection(steps[driven], colors=shown, linewidths=1.6, capstyle="round", rasterized=True))
+    fine = float(np.clip(25 * spread.max() / max(lengths[driven].sum(), 1e-9), 0.25, 1.6))  # or a long path is a blot
+    for name, width in (("unknown", fine), ("safe", fine), ("warning", 1.6), ("unsafe", 1.6)):  # alarms on top
+        lines = steps[driven & (poses[1:, 2] == LANES.index(name))]
+        plot.add_collection(LineCollection(lines, color=COLORS[name], lw=width, capstyle="round", rasterized=True))
     plot.plot(*path[0], "o", color=INK, markerfacecolor="white")
-    for close_up in digest.close_ups:
-        assert isinstance(close_up.verdict.tube, PlanarTube)
-        box = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": COLORS[close_up.alarm.status]}
-        place = tuple(close_up.verdict.tube.centers[0, :2])
-        arrow = {"arrowstyle": "-", "color": INK, "linewidth": 0.6}
-        plot.annotate(
-            str(close_up.number), place, (10, 12), textcoords="offset points", bbox=box, arrowprops=arrow, fontsize=8
-        )
     _frame(plot, path, max(1.5, 0.1 * spread.max()))
     keys = [Line2D([], [], color=COLORS[name], linewidth=3, label=name) for name in LANES[:4]]
     keys.append(Line2D([], [], color=INK, marker="o", markerfacecolor="white", linestyle="", label="start"))
@@ -54,7 +49,36 @@ def path_map(digest: Digest) -> Figure:
         keys.append(Line2D([], [], color=OBSTACLE, marker=".", linestyle="", label="obstacles"))
     figure.legend(handles=keys, loc="outside upper right", ncols=len(keys))
     plot.set(xlabel="x (m)", ylabel="y (m)")
+    _numbers(plot, digest.close_ups)
     return figure
+
+
+def _numbers(plot: Any, close_ups: list[CloseUp]) -> None:
+    """Point at each alarm with its number, from the nearest place that no other number has."""
+    if not close_ups:
+        return
+    plot.figure.draw_without_rendering()  # settles the scale
+    offsets = [radius * np.exp(1j * (0.9 + turn * np.pi / 6)) for radius in (18, 36, 54, 72) for turn in range(12)]
+    taken: list[complex] = []
+    for close_up in close_ups:
+        assert isinstance(close_up.verdict.tube, PlanarTube)
+        place = tuple(close_up.verdict.tube.centers[0, :2])
+        point = complex(*plot.transData.transform(place)) * 72 / plot.figure.dpi
+        free = (offset for offset in offsets if all(abs(point + offset - other) > NUMBER_SIZE for other in taken))
+        offset = next(free, offsets[-1])
+        taken.append(point + offset)
+        plot.annotate(
+            str(close_up.number),
+            place,
+            (offset.real, offset.imag),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize=8,
+            bbox={"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": COLORS[close_up.alarm.status]},
+            arrowprops={"arrowstyle": "-", "color": INK, "linewidth": 0.6},
+            zorder=4 + 1 / len(taken),  # the lines of later numbers, which lie farther out, pass beneath
+        )
 
 
 def planar_close_up(close_up: CloseUp, config: Config) -> Figure:

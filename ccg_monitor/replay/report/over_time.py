@@ -32,10 +32,12 @@ def time_line(digest: Digest) -> Figure:
     for place, lane in enumerate(shown):
         edges = np.flatnonzero(np.diff(np.r_[False, lanes.high[:, lane] > 0, False])).reshape(-1, 2)
         spans = [(begin, end - begin) for begin, end in edges * lanes.stride * period]
-        axes[0].broken_barh(spans, (place - 0.38, 0.76), color=COLORS[LANES[lane]], linewidth=0.5)
+        axes[0].broken_barh(spans, (place - 0.38, 0.76), color=COLORS[LANES[lane]], linewidth=0.8)
     axes[0].set_yticks(range(len(shown)), [LANE_NAMES.get(LANES[lane], LANES[lane]) for lane in shown])
     axes[0].set_ylim(len(shown) - 0.5, -0.5)
     axes[0].grid(False, axis="y")
+    axes[0].spines["left"].set_visible(False)  # it would hide the first seconds of a long log
+    axes[0].tick_params(axis="y", length=0)
     if len(axes) > 1:
         times = digest.margins.rows * period
         axes[1].plot(times, margins, color=INK, linewidth=1.0)
