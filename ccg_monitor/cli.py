@@ -169,12 +169,13 @@ def _replay(arguments: argparse.Namespace) -> int:
     if options.save_model:
         raise InputError("--save-model takes one log: each would overwrite the others' model")
 
-    from ccg_monitor.replay.many import overview_lines, replay_many
+    from ccg_monitor.replay.many import overview_lines, parts_advice, replay_many
 
     out = arguments.out or DEFAULT_OUT
     outcomes = replay_many(logs, out, options, arguments.jobs)
     summaries = [outcome.summary for outcome in outcomes if outcome.summary]
     _complain("warning", (f"{summary['log']}: {text}" for summary in summaries for text in summary["warnings"]))
+    _complain("warning", parts_advice(outcomes))
     _complain("error", (outcome.complaint() for outcome in outcomes if outcome.error))
     folders = ", beside a folder for each log that was replayed" if summaries else ""
     _say([*overview_lines(outcomes), f"This table is in {out / OVERVIEW}{folders}."])

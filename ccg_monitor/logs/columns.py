@@ -17,6 +17,7 @@ DEGREE = math.pi / 180
 TO_METRIC = {"mm": 1e-3, "cm": 1e-2, "mm/s": 1e-3, "cm/s": 1e-2, "km/h": 1 / 3.6} | dict.fromkeys(
     ("deg", "degree", "degrees", "°", "deg/s", "°/s", "deg_s", "dps"), DEGREE
 )
+TO_METRIC |= dict.fromkeys(("m", "rad", "m/s", "rad/s"), 1.0)
 
 # Each is tried in turn on the ends of the names, and must fit exactly one column.
 X, Y = ((rf"position.{a}", rf"translation.{a}", rf"pos(e)?.?{a}", rf"[pt]{a}", a) for a in "xy")
@@ -103,6 +104,12 @@ def command_columns(columns: Sequence[str]) -> tuple[str, ...]:
     """Return speed and turn; nothing if the names leave any doubt."""
     found = _only(columns, SPEED), _only(columns, TURN)
     return found if all(found) else ()
+
+
+def seems_measured(column: str) -> bool:
+    """Tell whether a speed's name is one that odometry has more often than a command."""
+    name = plain(UNIT_SUFFIX.sub("", column.lower()))
+    return bool(re.search(r"(^|\.)(vx|vel(ocity)?)$", name)) and not re.search("cmd|command|ref|des|set", name)
 
 
 def is_steering(column: str) -> bool:

@@ -19,6 +19,7 @@ from tqdm import tqdm
 
 from ccg_monitor.errors import InputError
 from ccg_monitor.logs.atomic import write_atomically
+from ccg_monitor.logs.opening import TABLE_ENDINGS
 from ccg_monitor.replay.folder import OVERVIEW, folder_names
 from ccg_monitor.replay.formats import text_cell
 from ccg_monitor.replay.options import Options
@@ -62,6 +63,18 @@ def replay_many(logs: Sequence[Path], out: Path, options: Options, jobs: int | N
     csv.writer(text, lineterminator="\n").writerows([COLUMNS, *(map(text_cell, o.cells()) for o in outcomes)])
     write_atomically(out / OVERVIEW, text.getvalue())
     return outcomes
+
+
+def parts_advice(outcomes: Sequence[Outcome]) -> Iterator[str]:
+    """Point out files that may have been meant as one log: those of a split bag, or tables that fail alone."""
+    folders: dict[Path, list[Outcome]] = {}
+    for outcome in outcomes:
+        if outcome.log.is_file():
+            folders.setdefault(outcome.log.parent, []).append(outcome)
+    for folder, parts in folders.items():
+        lacking = any(part.error and part.log.suffix.lower() in TABLE_ENDINGS for part in parts)
+        if len(parts) > 1 and (lacking or (folder / "metadata.yaml").is_file()):
+            yield f"each file of {folder} was replayed on its own; if they are parts of one log, name the folder"
 
 
 def overview_lines(outcomes: Sequence[Outcome]) -> list[str]:

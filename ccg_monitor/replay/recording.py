@@ -65,7 +65,8 @@ class Recording:
         self._verdicts.writerow((seconds(time), verdict.status.value, text_cell(verdict.reason), *figures))
         violation = self._violation((self._start + time) / SECOND)
         if violation:
-            self.tally.contact(time / SECOND, violation, self._monitor.config.quiet_time)
+            config = self._monitor.config  # successive periods are one violation, however short the quiet time
+            self.tally.contact(time / SECOND, violation, max(config.quiet_time, 1.5 * config.period))
         self.tally.verdict(time / SECOND, verdict)
         predictor = self._monitor.predictor
         changed = predictor is not None and predictor.estimator.changes > self.tally.changes.count

@@ -54,7 +54,10 @@ def replay_log(path: Path, out: Path, options: Options) -> dict[str, Any]:
             }
             summary = recording.finish(about)
         if options.save_model:
-            save_model(monitor, options.save_model)
+            try:
+                save_model(monitor, options.save_model)
+            except InputError as error:
+                raise InputError(f"{error}; the other results are in {out}") from error
     return summary
 
 

@@ -10,7 +10,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from ccg_monitor.errors import InputError
-from ccg_monitor.logs.columns import command_columns, find_column, is_steering, listing, plain, pose_columns, split_unit
+from ccg_monitor.logs.columns import (
+    command_columns,
+    find_column,
+    is_steering,
+    listing,
+    plain,
+    pose_columns,
+    seems_measured,
+    split_unit,
+)
 from ccg_monitor.logs.stream import SECOND, Log, Request
 from ccg_monitor.logs.tables.tables import Tables
 from ccg_monitor.messages.feed import Topic
@@ -55,6 +64,12 @@ def select(log: Log, values: Mapping[str, Any]) -> Selection:
             log.warn(f"{topic} ({key}) has no messages")
         if log.kind != "bag":
             chosen.update(_columns(log, config, role, topic, notes))
+    guessed = () if config.input.fields else chosen.get("input.fields", ())
+    if guessed and chosen["input.topic"] == chosen["state.topic"] and seems_measured(guessed[0]):
+        log.warn(
+            f"{listing(guessed)} are taken as the commands, but may be measured speeds, with which the tubes look "
+            "better than they are; set input.fields to what the robot was told to do"
+        )
     namespace = _namespace(chosen["state.topic"])
     for section_key, source in active_sources(config).items():
         key = f"{section_key}.topic"
@@ -156,9 +171,19 @@ def _only_candidate(log: Log, config: Config, role: str, state: str | None, sile
     if silent:
         return silent
     if found:
-        raise InputError(f"{log.path} has several candidates for the {role}: {listing(found)}; set {role}.topic to one")
+        raise InputError(
+            f"{log.path} has several candidates for the {role}: {listing(found)}; set {role}.topic to one"
+            + _other_model(log, config)
+        )
     example = "; `ccg-monitor inspect` writes parameters to start from"
     raise InputError(f"{log.path} has no topic that is plainly the {role}: set {role}.topic; {_offer(log)}{example}")
+
+
+def _other_model(log: Log, config: Config) -> str:
+    """Return advice for a log that may not be a ground robot's at all."""
+    if log.kind == "bag" or config.model != "planar":
+        return ""
+    return ". If this is no ground robot, set model=linear; `ccg-monitor inspect` writes parameters to start from"
 
 
 def _inside_only_table(log: Log, name: str, key: str) -> str:
@@ -208,7 +233,10 @@ def _columns(log: Log, config: Config, role: str, topic: str, notes: list[str]) 
         notes.append(f"{key} are {', '.join(fields)}")
     if not fields:
         meaning = {"state": " (x, y, yaw)", "input": " (speed, turn rate)"}[role] * (config.model == "planar")
-        raise InputError(f"set {key}{meaning} to say what to read from {topic}; its fields are {listing(columns)}")
+        raise InputError(
+            f"set {key}{meaning} to say what to read from {topic}; its fields are {listing(columns)}"
+            + (_other_model(log, config) if role == "state" else "")
+        )
     chosen: dict[str, Any] = {key: fields}
     if role == "state" and section.fields:
         spelling = dict(zip(section.fields, fields, strict=True))

@@ -93,8 +93,9 @@ def guard(summary: Summary) -> str:
     commands, found = summary["guard"]["commands"], summary["guard"]["interventions"]
     if not found["count"]:
         return f"would have passed all {counted(commands['pass'], 'command')}"
+    times = "once," if found["count"] == 1 else f"{counted(found['count'], 'time')}, first"
     return (
-        f"would have stepped in {counted(found['count'], 'time')}, first at {found['first'][0]['start']:.1f} s; "
+        f"would have stepped in {times} at {found['first'][0]['start']:.1f} s; "
         f"{share(commands['pass'], sum(commands.values()))} of the commands pass unchanged"
     )
 

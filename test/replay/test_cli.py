@@ -71,7 +71,7 @@ def start(*words, **options):
         ("bag", ["--config=absent.yaml"], "absent.yaml cannot be read"),
         ("bag", ["--until=-1"], "--until"),
         ("bag", ["--fail-on=bad"], "--fail-on"),
-        ("table.csv", [], "its fields are time, x, u"),
+        ("table.csv", [], "its fields are time, x, u. If this is no ground robot, set model=linear"),
         ("table.csv", [*SETS, "--set=state.fields=[z]"], "its fields are time, x, u"),
         ("slow.csv", SETS, "--set period=500"),
     ],
@@ -96,6 +96,12 @@ def test_no_output_replaces_a_log(tmp_path):
     assert (list(tmp_path.iterdir()), log.read_bytes()) == ([log], before)
     for _ in range(2):
         assert replay(log, tmp_path / "out", "--save-model", tmp_path / "model.json", settings=LINEAR).status == 0
+
+
+def test_a_model_that_cannot_be_saved_costs_no_other_result(logs, tmp_path):
+    result = replay(logs / "bag", tmp_path, "--until", 1, "--save-model", tmp_path / "model.json")
+    assert (result.status, len(result.rows())) == (2, 11)
+    assert "still learning; the other results are in" in result.err
 
 
 def test_a_table_may_be_named_as_a_log_file(tmp_path):

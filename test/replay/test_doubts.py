@@ -1,6 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.recordings import drive, replay, write_bag
+
+from ccg_monitor.replay.many import Outcome, parts_advice
 
 pytest.importorskip("rosbags")
 
@@ -19,7 +23,7 @@ def circling(path, yaw, turn_rate=0.5):
 def test_a_yaw_in_degrees_gets_a_warning_whose_cure_works(tmp_path):
     log = circling(tmp_path / "a.csv", np.degrees)
     assert "name it 'heading:deg' in state.fields" in replay(log, tmp_path / "bare", settings=ROOM).err
-    cured = replay(log, tmp_path / "cured", settings=[*ROOM, "state.fields=[x, y, Heading:deg]"])
+    cured = replay(log, tmp_path / "cured", settings=[*ROOM, "state.fields=[x:m, y, Heading:deg]"])
     clean = replay(circling(tmp_path / "b.csv", np.array), tmp_path / "clean", settings=ROOM)
     assert cured.err == clean.err == ""
     assert cured.summary["status_counts"] == clean.summary["status_counts"]
@@ -29,6 +33,24 @@ def test_a_yaw_in_degrees_gets_a_warning_whose_cure_works(tmp_path):
 @pytest.mark.parametrize("yaw", [lambda angle: angle + 100, lambda angle: angle % (2 * np.pi)])
 def test_a_fast_turn_in_radians_gets_none_wrapped_or_not(tmp_path, yaw):
     assert replay(circling(tmp_path / "a.csv", yaw, turn_rate=5.5), tmp_path, settings=ROOM).err == ""
+
+
+@pytest.mark.parametrize(("names", "warned"), [("vx wz", True), ("cmd_vx cmd_wz", False)])
+def test_measured_speeds_are_not_silently_taken_for_commands(tmp_path, names, warned):
+    log = circling(tmp_path / "a.csv", np.array)
+    log.write_text(log.read_text().replace("v omega", names))
+    assert ("may be measured speeds" in replay(log, tmp_path, "--until", 0).err) == warned
+    assert "may be measured" not in replay(log, tmp_path, "--until", 0, settings=["input.fields=[4, 5]"]).err
+
+
+def test_the_parts_of_one_log_named_one_by_one_get_advice(tmp_path):
+    parts = [Outcome(tmp_path / name, tmp_path) for name in ("a.csv", "b.csv")]
+    for part in parts:
+        part.log.touch()
+    assert not list(parts_advice(parts))
+    assert "name the folder" in next(parts_advice([parts[0], replace(parts[1], error="set state.fields")]))
+    (tmp_path / "metadata.yaml").touch()
+    assert len(list(parts_advice(parts))) == 1
 
 
 @pytest.mark.parametrize(("shift", "warned"), [(-20, True), (3, False), (20, True)])

@@ -150,6 +150,14 @@ def test_rows_seconds_apart_get_a_hint_that_works(tmp_path):
     assert set(result.tubes()[0]) == {"start", "times", "lower", "upper"}
 
 
+@pytest.mark.parametrize(("period", "quiet_time"), [(4.0, 0.5), (0.1, 0.0)])
+def test_a_violation_that_lasts_counts_once(tmp_path, period, quiet_time):
+    times = {"period": period, "horizon": 5 * period, "window": 99 * period, "state.timeout": 3 * period}
+    settings = [*LINEAR, "limits.upper=[-5]", f"quiet_time={quiet_time}", *(f"{k}={v}" for k, v in times.items())]
+    result = replay(write_table(tmp_path / "a.csv", steps=20, spacing=period), tmp_path, settings=settings)
+    assert result.summary["violations"]["count"] == 1
+
+
 def test_a_jump_of_the_clock_is_skipped_after_a_while(tmp_path, monkeypatch):
     monkeypatch.setattr("ccg_monitor.replay.player.LONGEST_SILENCE", 50)
     log = write_table(tmp_path / "a.csv", times=np.arange(150) / 10 + 1e6 * (np.arange(150) >= 100))
