@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.learning.experience import TO_SPEED, Experience
 from ccg_monitor.learning.rows import OUTLIER, Fit, KnownNoise, Risk, RowModelSet, noise_excess
 from ccg_monitor.learning.samples import Samples, regressors
 
@@ -20,10 +21,6 @@ STATE_LAGS = 8
 RECENT = 3  # of them have a coefficient each; the older ones count in groups, to average out a noisy pose
 COMMAND_MEMORY = 0.7  # seconds of past commands that a step can depend on
 NOISE_FLOOR = np.array([1e-3, 5e-4, 2e-3])  # m/s, m/s, rad/s
-ARM = 0.25  # metres: how a turn rate compares with a speed
-TO_SPEED = np.array([1.0, 1.0, ARM])
-# A command may saturate beyond this multiple of the fastest motion in the window, and beyond this many m/s.
-TRIED, ALWAYS_FOLLOWED = 2.0, 0.5
 
 # The prior's standard deviations. The model set reaches about six of them.
 PRIOR_COMMAND, PRIOR_TREND, PRIOR_LEAK, PRIOR_CROSS, PRIOR_WHEELBASE = 0.2, 0.2, 0.1, 0.02, 1.0
@@ -97,14 +94,14 @@ class VelocityLearner:
         self.state_lags = state_lags or STATE_LAGS
         self.input_lags = 1 + (input_lags or min(math.ceil(COMMAND_MEMORY / period - 1e-6) + 1, 60))
         self.steered = False
-        self._risk, self._known = risk, known
+        self._risk, self._known, self._period = risk, known, period
         self.forget()
         self._priors = {steered: _prior(self.state_lags, self.input_lags, period, steered) for steered in (False, True)}
 
     def forget(self) -> None:
         self._noise: VelocityNoise | None = None
         self.gains = np.ones(3)  # roughly, velocity over command
-        self.followed = np.full(3, math.inf)  # the size of each command up to which the base is taken not to saturate
+        self.experience: Experience | None = None
 
     def fit(self, samples: Samples) -> Fit:
         mean, basis = self._priors[self.steered]
@@ -136,8 +133,7 @@ class VelocityLearner:
             if known is None:
                 noise = noise.refined(features, squares + leverage * variance, trust)
         self._noise, self.gains = noise, gains
-        fastest = np.abs(samples.states[:, :RECENT].mean(axis=1)).max(axis=0)
-        self.followed = np.maximum(TRIED * fastest / np.maximum(np.abs(gains), 1e-3), ALWAYS_FOLLOWED / TO_SPEED)
+        self.experience = Experience.of(samples, gains, self._period)
 
         degrees, misfit = np.maximum(trust.sum() - leverage.sum(axis=1), 1.0), (squares * weights).sum(axis=1)
         if known is None:

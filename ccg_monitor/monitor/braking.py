@@ -11,7 +11,8 @@ from __future__ import annotations
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.learning.velocity import COMMAND_MEMORY, TO_SPEED
+from ccg_monitor.learning.experience import TO_SPEED
+from ccg_monitor.learning.velocity import COMMAND_MEMORY
 from ccg_monitor.monitor.commands import CommandHistory
 from ccg_monitor.monitor.history import StateHistory
 from ccg_monitor.reach.planar import body_velocities

@@ -31,25 +31,30 @@ class Silence:
     """Whether the base holds a command or stops when no further one comes: as configured, or as last seen."""
 
     def __init__(self, setting: str, timeout: float) -> None:
-        self.timeout, self._fixed = timeout, setting != "auto"
-        self.seen = setting if self._fixed else "either"
+        self.timeout, self.is_fixed = timeout, setting != "auto"
+        self._configured_timeout = timeout
+        self.seen = setting if self.is_fixed else "either"
         self._at_rest = False
 
     @property
     def ahead(self) -> str:
         """What to expect of the present silence. That a base stopped before is not relied on until it has again."""
-        return "either" if self.seen == "stop" and not (self._fixed or self._at_rest) else self.seen
+        return "either" if self.seen == "stop" and not (self.is_fixed or self._at_rest) else self.seen
 
     def recall(self, seen: str) -> None:
         """Take up what was seen earlier, unless the behaviour is configured."""
-        self.seen = self.seen if self._fixed else seen
+        self.seen = self.seen if self.is_fixed else seen
+
+    def forget(self) -> None:
+        self.recall("either")
+        self.timeout = self._configured_timeout
 
     def interrupt(self) -> None:
         self._at_rest = False
 
     def watch(self, age: float, progress: float, progress_before: float) -> None:
         """Judge a silence by the share of its command that the robot does, now and half a second ago."""
-        if self._fixed or age < self.timeout + SETTLING:
+        if self.is_fixed or age < self.timeout + SETTLING:
             return
         self._at_rest = abs(progress) < 0.1 and abs(progress) <= abs(progress_before) + 0.02
         if self._at_rest:
@@ -96,12 +101,20 @@ class CommandHistory:
         values = self._series.values[max(first - 1, 0) : max(last, 1)]
         return values.min(axis=0), values.max(axis=0)
 
-    def means(self, edges: Array, now: float = math.inf, future: Future | None = None) -> tuple[Array, Array]:
+    def intervals(self, start: float, end: float) -> Array:
+        """Return how long each command other than zero lasted, of those that were replaced in a span of time."""
+        first, last = self._series.times.searchsorted([start, end])
+        rows = slice(max(first - 1, 0), last)
+        return np.asarray(np.diff(self._series.times[rows])[self._series.values[rows][:-1].any(axis=1)])
+
+    def means(
+        self, edges: Array, now: float = math.inf, future: Future | None = None, silence: Silence | None = None
+    ) -> tuple[Array, Array]:
         """Return the centre and half-width of the mean input between each two edges: sent up to now, then a future.
 
         Where a command that is not known has a part in the mean, that is NaN.
         """
-        times = self._series.times
+        times, silence = self._series.times, silence or self.silence
         first = max(int(times.searchsorted(edges[0], side="right")) - 1, 0)
         starts, values = times[first:], self._series.values[first:]
         ends = np.concatenate((starts[1:], [math.inf]))
@@ -117,12 +130,12 @@ class CommandHistory:
         if any_unknown:
             values = np.where(unknown, 0.0, values)
         center, radius = weights @ values, np.zeros((len(lengths), values.shape[1]))
-        quiet = starts + self.silence.timeout
-        if self.silence.seen != "hold" and (quiet < np.minimum(ends, edges[-1])).any():
+        quiet = starts + silence.timeout
+        if silence.seen != "hold" and (quiet < np.minimum(ends, edges[-1])).any():
             silent = shares(quiet, ends) * (starts > LONG_AGO)
-            share, doubt = np.tile(SHARES[self.silence.seen], (len(starts), 1)).T
+            share, doubt = np.tile(SHARES[silence.seen], (len(starts), 1)).T
             if future is not None:
-                share[-1], doubt[-1] = SHARES[self.silence.ahead]
+                share[-1], doubt[-1] = SHARES[silence.ahead]
             center, radius = center - silent * (1 - share) @ values, silent * doubt @ np.abs(values)
         if any_unknown:
             center[(weights > 1e-6) @ unknown] = math.nan

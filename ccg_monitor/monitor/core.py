@@ -6,10 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from ccg_monitor.errors import InputError
-from ccg_monitor.learning.velocity import TO_SPEED
 from ccg_monitor.monitor import saved
 from ccg_monitor.monitor.alarm import Alarm
 from ccg_monitor.monitor.clock import JUMP, Clock, Tick
@@ -19,13 +16,12 @@ from ccg_monitor.monitor.guard import Guard
 from ccg_monitor.monitor.history import StateHistory
 from ccg_monitor.monitor.plants import LinearPlant, PlanarPlant, Plant
 from ccg_monitor.monitor.policy import check_policy, foresee
-from ccg_monitor.monitor.predictor import NoTubeError, Predictor
+from ccg_monitor.monitor.predictor import NoTubeError, Predictor, stall_reason
 from ccg_monitor.monitor.pulse import Pulse
 from ccg_monitor.monitor.results import Audit, Health, ModelSummary, Verdict
 from ccg_monitor.monitor.samples import Command, State
 from ccg_monitor.monitor.summary import summarise
 from ccg_monitor.monitor.surroundings import Surroundings
-from ccg_monitor.reach.planar import body_velocities
 from ccg_monitor.reach.tubes import Tube
 from ccg_monitor.safety.finding import Finding, Status
 from ccg_monitor.safety.observations import Observation
@@ -187,7 +183,6 @@ class Monitor:
         config, predictor = self.config, self.predictor
         tube: Tube | None = None
         if predictor is not None:
-            self._watch_silence(predictor)
             predictor.learn(self.clock.state_time(now))
             self._audits += predictor.audit(self.clock.state_time(now))
             predictor.estimator.rebuild_if_due(now, config.rebuild_period)
@@ -255,17 +250,6 @@ class Monitor:
             )
         return self.refutation()
 
-    def _watch_silence(self, predictor: Predictor) -> None:
-        states, commands, plant = predictor.states, predictor.commands, predictor.plant
-        age = states.end - commands.latest_time
-        if not isinstance(plant, PlanarPlant) or not age > commands.silence.timeout or states.span < 1.0:
-            return
-        command = commands.latest * TO_SPEED
-        if command @ command > 0.02**2:
-            velocities = body_velocities(states.series.interpolate(states.end - np.array([1.0, 0.5, 0.0])), 0.5)
-            before, now = velocities * TO_SPEED @ command / (command @ command)
-            commands.silence.watch(age, now, before)
-
     def _take_audits(self) -> tuple[Audit, ...]:
         audits, self._audits = self._audits, []
         return tuple(audits)
@@ -325,6 +309,8 @@ class Monitor:
             )
         if self._now - self._changed_at < CHANGE_HINT_STEPS * self.config.period:
             hints.append("the dynamics changed: the tube is wider while the monitor relearns")
+        if self.predictor and self.predictor.stall.lasts:
+            hints.append(stall_reason(self.config))
         if self.predictor and self.predictor.estimator.fit and self.predictor.estimator.fit.excess.max() > 1:
             hints.append("the data are noisier than the configured noise: the tube is widened to fit them")
         return hints

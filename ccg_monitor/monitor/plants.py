@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.errors import InputError
+from ccg_monitor.learning.experience import TO_SPEED, Experience
 from ccg_monitor.learning.regression import LinearLearner
 from ccg_monitor.learning.rows import Risk
 from ccg_monitor.learning.samples import Samples
-from ccg_monitor.learning.velocity import RECENT, TO_SPEED, VelocityLearner
+from ccg_monitor.learning.velocity import RECENT, VelocityLearner
 from ccg_monitor.monitor.config import Config
 from ccg_monitor.monitor.config.root import MAX_HORIZON_STEPS
 from ccg_monitor.monitor.estimator import Learner
@@ -37,6 +38,8 @@ class Origin:
     state: Array  # with angles unwrapped
     measured: Array  # as it came
     signal: Array  # (state lags, n) the learned quantity up to then, newest first
+    experience: Experience | None  # of a ground robot, up to then
+    stalled: bool  # the base ignores its commands, and may go on so or start at any moment
 
 
 @dataclass(frozen=True)
@@ -82,10 +85,6 @@ class Plant(ABC):
     def score(self, prediction: Prediction, actual: Array) -> tuple[Array, bool, bool]:
         """Return each state's worst error over its half-width, whether the tube held, and whether anything moved."""
 
-    def obeyed(self, inputs: Array, radii: Array) -> tuple[Array, Array]:
-        """Return the centres and half-widths of what the system may make of these inputs."""
-        return inputs, radii
-
     def naive_errors(self, tube: Tube, plan: Plan, actual: Array) -> Array | None:
         return None
 
@@ -128,6 +127,11 @@ class PlanarPlant(Plant):
         self, config: Config, response: Response, origin: Origin, forecast: Forecast, scale: Array
     ) -> Prediction:
         forecast = forecast.widened(scale)
+        if forecast.drift is None and origin.experience is not None:
+            slowest = origin.experience.slowest((origin.signal[0] + forecast.states[0]) / 2, forecast.states)
+            if slowest is not None:
+                drift = (slowest - forecast.states) / 2
+                forecast = replace(forecast, states=forecast.states + drift, drift=np.abs(drift))
         x, y, yaw = per_field("state.uncertainty", config.state.uncertainty, 3)
         slack = Slack(STAMP_JITTER, math.hypot(x, y), yaw, config.learning.least_radius)
         tube, integrals = planar_tube(
@@ -160,11 +164,6 @@ class PlanarPlant(Plant):
             worst <= 1,
             bool(moving and prediction.forecast.regressors[:, 3 * self.learner.state_lags : -1].any()),
         )
-
-    def obeyed(self, inputs: Array, radii: Array) -> tuple[Array, Array]:
-        """A command far beyond what the robot has done may be followed, or cut off anywhere above that."""
-        cut = np.fmax(np.abs(inputs) - radii - self.learner.followed, 0.0) / 2
-        return inputs - np.sign(inputs) * cut, radii + cut
 
     def naive_errors(self, tube: Tube, plan: Plan, actual: Array) -> Array | None:
         if self.learner.steered:

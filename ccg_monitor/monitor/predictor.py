@@ -20,6 +20,8 @@ from ccg_monitor.monitor.estimator import Estimator
 from ccg_monitor.monitor.history import StateHistory
 from ccg_monitor.monitor.plants import Origin, PlanarPlant, Plant, Prediction
 from ccg_monitor.monitor.results import Audit
+from ccg_monitor.monitor.silence import compare_silences, watch_silence
+from ccg_monitor.monitor.stall import Stall
 from ccg_monitor.monitor.window import Window
 from ccg_monitor.reach.response import Forecast, Plan, Response
 
@@ -29,6 +31,11 @@ STARTLE = 4.0  # standard deviations of the newest step's error beyond which the
 
 class NoTubeError(Exception):
     """There is no trustworthy tube. The text is the reason."""
+
+
+def stall_reason(config: Config) -> str:
+    advice = ", and raise guard.creep if the base ignores so small a command" if config.guard.enabled else ""
+    return f"the robot does not follow {config.input.topic}: check its motors and its emergency stop{advice}"
 
 
 @dataclass(frozen=True)
@@ -61,12 +68,12 @@ class Predictor:
         capacity, size = round(config.window / config.period), len(plant.signal_names)
         self.estimator = Estimator(plant.learner, Window(capacity, max(int(plant.idle_share * capacity), 1)), size)
         self.calibration = Calibration(size, config.confidence, plant.least_scale)
-        self.braking = Braking()
+        self.braking, self.stall = Braking(), Stall(plant.period)
         self.checked = self.covered = 0
         self._open: deque[_Open] = deque()
         self._responses: list[Response] = []
         self._deviations: tuple[Fit, Array] | None = None
-        self._learned_until = self._scored_until = math.nan
+        self._learned_until = self._scored_until = self._compared = math.nan
 
     @property
     def memory(self) -> float:
@@ -76,6 +83,11 @@ class Predictor:
     def learn(self, now: float) -> None:
         """Turn new states into steps. The last ends on a measurement, so that its noise is not smoothed."""
         plant, states, dt = self.plant, self.states, self.plant.period
+        if isinstance(plant, PlanarPlant):
+            watch_silence(states, self.commands)
+            if not 0 <= now - self._compared < 1.0:
+                self._compared = now
+                compare_silences(states, self.commands)
         end = states.latest_by(now - plant.lead * dt + 1e-3 * dt)
         steps_in_history = (states.span - (states.end - end) - self.memory) / dt + 1e-3
         if not steps_in_history >= 1 or end - self._learned_until < 0.95 * dt:
@@ -93,13 +105,20 @@ class Predictor:
         usable = ~(np.isnan(samples.inputs) | (lagged(doubt, input_lags) > 1e-3)).any(axis=(1, 2))
         usable &= ~states.has_gap(times[:count], times[-count:], dt)
         if usable.any():
-            samples = samples if usable.all() else samples[usable]
-            changes, fit = self.estimator.changes, self.estimator.fit
-            self.estimator.add(samples, plant.idle(samples))
-            if self.estimator.changes > changes:
-                self.braking.weaken()
-            if fit is not None and isinstance(plant, PlanarPlant):
-                self.braking.observe(states, self.commands, self._drop_deviations(fit), dt)
+            self._add(samples if usable.all() else samples[usable], end)
+
+    def _add(self, samples: Samples, end: float) -> None:
+        plant, changes, fit = self.plant, self.estimator.changes, self.estimator.fit
+        if isinstance(plant, PlanarPlant):
+            sifted = self.stall.sift(samples, self.states, end, steered=plant.learner.steered)
+            if sifted is None:
+                return
+            samples = sifted
+        self.estimator.add(samples, plant.idle(samples))
+        if self.estimator.changes > changes:
+            self.braking.weaken()
+        if fit is not None and isinstance(plant, PlanarPlant):
+            self.braking.observe(self.states, self.commands, self._drop_deviations(fit), plant.period)
 
     def _drop_deviations(self, fit: Fit) -> Array:
         if self._deviations is None or self._deviations[0] is not fit:
@@ -110,6 +129,8 @@ class Predictor:
     def basis(self, config: Config, now: float, seconds: float) -> Basis:
         """Prepare predictions that reach from the last measurement to ``seconds`` after now."""
         plant, states, fit = self.plant, self.states, self.estimator.fit
+        if fit is None and self.stall.lasts:
+            raise NoTubeError(stall_reason(config))
         if fit is None:
             raise NoTubeError(
                 f"still learning: it needs commands on {config.input.topic} and the motion that follows "
@@ -122,9 +143,12 @@ class Predictor:
         times = states.end - plant.period * np.arange(plant.learner.state_lags + plant.extra_states + 1)[::-1]
         recent = states.series.interpolate(times)
         signal = plant.signal(recent)[::-1]
-        origin = Origin(states.end, until, recent[-1], np.array(states.measured), signal[:-1])
+        experience = plant.learner.experience if isinstance(plant, PlanarPlant) else None
+        origin = Origin(
+            states.end, until, recent[-1], np.array(states.measured), signal[:-1], experience, self.stall.lasts
+        )
         scale = self.scale(config)
-        if config.learning.calibrate and times[0] >= states.series.times[0]:
+        if config.learning.calibrate and not origin.stalled and times[0] >= states.series.times[0]:
             # The newest step is not in the window yet, but if it went wrong the tube must show that now.
             edges = states.end + plant.period * (plant.lead - np.arange(fit.models.input_lags + 1)[::-1])
             inputs = self.commands.means(edges, now, self.commands.held(now))[0]
@@ -140,9 +164,9 @@ class Predictor:
 
     def forget(self, config: Config) -> None:
         self.estimator.clear()
-        self.braking = Braking()
+        self.braking, self.stall = Braking(), Stall(self.plant.period)
         self.calibration = Calibration(len(self.plant.signal_names), config.confidence, self.plant.least_scale)
-        self.commands.silence.recall("either")
+        self.commands.silence.forget()
         self._open.clear()
 
     def _response(self, models: RowModelSet, steps: int) -> Response:
@@ -158,7 +182,10 @@ class Predictor:
         steps = self.plant.lead + np.arange(1 - basis.response.models.input_lags, basis.steps + 1)
         edges = basis.origin.time + self.plant.period * steps
         means = self.commands.means(edges, basis.now if future else math.inf, future)
-        return Plan(basis.origin.signal, *self.plant.obeyed(*means))
+        inputs, radii = means if basis.origin.experience is None else basis.origin.experience.obeyed(*means)
+        if basis.origin.stalled:
+            inputs, radii = inputs / 2, radii + np.abs(inputs) / 2
+        return Plan(basis.origin.signal, inputs, radii)
 
     @staticmethod
     def require_inputs(basis: Basis, plan: Plan) -> None:
@@ -198,8 +225,8 @@ class Predictor:
         return prediction
 
     def lengthened(self, basis: Basis) -> Basis:
-        """Return a basis for as many steps as a tube can have."""
-        steps, origin = self.plant.most_steps, replace(basis.origin, until=math.inf)
+        """Return a basis for the longest stop: as many steps as a tube can have, with the commands followed."""
+        steps, origin = self.plant.most_steps, replace(basis.origin, until=math.inf, stalled=False)
         return replace(basis, steps=steps, origin=origin, response=self._response(basis.response.models, steps))
 
     def expect(self, basis: Basis, plan: Plan, prediction: Prediction | None) -> None:

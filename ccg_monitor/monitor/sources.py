@@ -22,6 +22,7 @@ MOST_CLOUDS = 2  # decoded per sensor and cycle
 MOST_SENSORS = 64  # frames on one topic
 SETTLING = 0.5  # seconds after which a message's pose no longer changes
 MOUNT_LAG = 0.2  # seconds by which the transform of a moving mount may miss a stamp
+EARLY = 0.03  # seconds by which a stamp may be after the arrival
 WORLD_FRAMES = ("map", "odom", "world", "earth")
 
 
@@ -29,9 +30,10 @@ WORLD_FRAMES = ("map", "odom", "world", "earth")
 class _Reading:
     observation: Scan | Cloud
     time: float = math.nan  # on the state's clock
+    arrival: float = math.nan  # likewise
     mount: Mount | None = None
     returns: ScanReturns | CloudReturns | None = None
-    poses: tuple[Array, ...] = ()  # of the body at the first and last beam; none until it is placed
+    poses: tuple[Array, ...] = ()  # of the body at the first and last beam, and maybe at arrival; none until placed
     points: Obstacles = NOTHING  # in the state's frame
     beams: Obstacles = NOTHING
     final: bool = False
@@ -57,7 +59,6 @@ class Source:
         self.key = key
         self.trouble = ""
         self.hint = ""
-        self.is_late = False  # messages arrive longer after their stamps than the time-out
         self.points = NOTHING
         self.beams = NOTHING  # along which something is too close to measure
         self.map: Map | None = None
@@ -160,6 +161,11 @@ class Source:
             self.trouble = self._fault or f"{self.topic} is silent: check its publisher, or raise {self.key}.timeout"
         elif dead := [frame for frame, sensor in self._sensors.items() if sensor.is_ranger and not sensor.readings]:
             self.trouble = f"{self.topic} is silent for the frame {dead[0]}: check that sensor"
+        elif readings and (age := min(r.arrival - r.time for r in readings)) > self._rules.source.timeout:
+            self.trouble = (
+                f"{self.topic} arrives too late: {age:.1f} s after its stamps; synchronise its clock with the state's, "
+                f"or raise {self.key}.timeout if it really takes that long"
+            )
 
     def _refresh_sensor(self, sensor: _Sensor, now: float, track: Track) -> None:
         source = self._rules.source
@@ -189,7 +195,7 @@ class Source:
         observation = reading.observation
         if math.isnan(reading.time):
             reading.time = track.locate(observation.stamp, observation.received)
-            self.is_late = track.locate(0.0, observation.received) - reading.time > self._rules.source.timeout
+            reading.arrival = track.locate(0.0, observation.received)
         first = None if math.isnan(reading.time) else track.pose(reading.time)
         if first is None:
             if not reading.poses:
@@ -209,11 +215,18 @@ class Source:
             return False
         if isinstance(observation, Scan) and observation.time_increment and observation.stamp and placement.on_body:
             last = track.pose(reading.time + observation.time_increment * (len(observation.ranges) - 1))
-        poses = (first, first if last is None else last)
+        poses: tuple[Array, ...] = (first, first if last is None else last)
+        # A stamp after the arrival means that the states come late, or else that the two clocks differ. Both count.
+        if placement.on_body and reading.time > reading.arrival + EARLY:
+            poses += (first if (pose := track.pose(reading.arrival)) is None else pose,)
         if not reading.poses or not np.array_equal(poses, reading.poses):
-            shares = returns.shares if last is not None and isinstance(returns, ScanReturns) else (0.0, 0.0)
-            reading.points = placed(returns.points, *poses, shares[0])
-            reading.beams = placed(returns.beams, *poses, shares[1])
+            shares: tuple[Array | float, ...] = (0.0, 0.0)
+            if last is not None and isinstance(returns, ScanReturns):
+                shares = returns.shares
+            reading.points, reading.beams = (
+                joined([placed(part, poses[0], poses[1], share), *(placed(part, p, p, 0.0) for p in poses[2:])])
+                for part, share in zip((returns.points, returns.beams), shares, strict=True)
+            )
             reading.poses = poses
         reading.final = now - observation.received > SETTLING
         return True

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.learning.velocity import TO_SPEED
+from ccg_monitor.learning.experience import TO_SPEED
 from ccg_monitor.monitor.commands import Future
 from ccg_monitor.monitor.config import Config
 from ccg_monitor.monitor.fitting import per_input
@@ -47,7 +47,10 @@ def stopping_tube(predictor: Predictor, basis: Basis, future: Future) -> Tube:
         slowest = predictor.braking.slowest(start, signal, creep_of(basis.config, 3), dt)
         speeds = np.maximum(np.abs(slowest), np.abs(signal))
         if (speeds[-1] * TO_SPEED).max() > 2 * REMAINDER:
-            raise NoTubeError("no standstill in sight: the robot has not been seen to brake hard enough for its speed")
+            raise NoTubeError(
+                f"no standstill in sight: the robot has not been seen to brake hard enough to stop in {longest.steps} "
+                "periods; let it brake more, or lengthen period"
+            )
         to_go = dt * speeds[::-1].cumsum(axis=0)[::-1]
         left = (to_go * TO_SPEED).max(axis=1)
         moving, drift = left > max(REMAINDER, REMAINING_SHARE * left[0]), (slowest - signal) / 2

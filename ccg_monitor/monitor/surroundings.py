@@ -185,8 +185,6 @@ class Surroundings:
         for source in self._sources.values():
             if source.hint:
                 hints.append(source.hint)
-            if source.is_late:
-                hints.append(f"{source.topic} arrives long after its stamps, so what has moved since is not seen")
         return tuple(hints)
 
     def _masks(self) -> Callable[[Array], Array] | None:
@@ -259,7 +257,8 @@ class Surroundings:
         struck = next((hazard for _, hazard in touched if hazard.margin(center, HAIR, 0.0) <= 0), None)
         status, culprit = (Status.WARNING, touched[0][1]) if struck is None else (Status.UNSAFE, struck)
         advice = _ADVICE[status]
-        if culprit.region is None and touched[0][0] <= tube.times[0]:
+        at_once = struck is not None and struck.region is None and touched[0][0] <= tube.times[0]
+        if at_once and culprit.margin(Sweep(self._body, paths.standing(tube.centers[0])), HAIR, 0.0) <= 0:
             advice = "it is at the body already, so move away, or set footprint.mask if it is part of the robot"
         points = np.concatenate([hazard.culprits(sweep) for _, hazard in touched])
         return Finding(status, f"{culprit.cause}: {advice}", margin, touched[0][0], as_xy(points))

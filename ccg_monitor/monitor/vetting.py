@@ -45,7 +45,8 @@ class Vetting:
         size = len(predictor.plant.input_names)
         self._planar = isinstance(predictor.plant, PlanarPlant)
         self._fallback, self._creep = brake_input(self._config, size), creep_of(self._config, size)
-        self._gains = predictor.plant.learner.gains if isinstance(predictor.plant, PlanarPlant) else np.ones(size)
+        gains = predictor.plant.learner.gains if isinstance(predictor.plant, PlanarPlant) else np.ones(size)
+        self._gains = np.where(gains < -0.2, -1.0, 1.0) * np.maximum(np.abs(gains), 1.0)  # a weak base may recover
         self._ignorance = monitor.refutation()
         try:
             if not self._ignorance:
@@ -76,9 +77,10 @@ class Vetting:
 
     def _share(self, values: Array, limits: Array) -> float:
         wanted = np.abs((values - self._fallback) * self._gains)
-        if self._planar and wanted[:2].all():  # sideways and forward together must not add up to more
-            wanted[:2] = math.hypot(*wanted[:2])
-        return float(np.min(limits[wanted > 0] / wanted[wanted > 0], initial=1.0))
+        loads = np.divide(wanted, limits, out=np.where(wanted > 0, math.inf, 0.0), where=limits > 0)
+        if self._planar:  # sideways and forward add up
+            loads[0] = math.hypot(*loads[:2])
+        return 1.0 / float(loads.max(initial=1.0))
 
     def largest(self, values: Array, most: float) -> tuple[float, str]:
         """Return the largest scale up to ``most`` that was found to be fine, and what is wrong with a larger one."""

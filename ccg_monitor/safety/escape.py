@@ -19,6 +19,7 @@ CREEP = 0.1  # metres that a tube which touches something may run alongside it
 GAIN = 0.05  # share of a longer path by which it must move away
 DRIFT = 0.02  # share of its length by which a path along a wall may close in, up to MOST_DRIFT metres
 MOST_DRIFT = 0.01
+WIDTH = 0.05  # metres beyond the padding within which even a slow tube along a wall reaches into it
 SPACING = 0.01  # metres between the points that stand for an edge
 _SHARES = np.linspace(0.0, 1.0, 20) ** 2  # of the path's length; dense at the start, where the clearance is least
 
@@ -52,8 +53,9 @@ class Escape:
             return True
         now, end = self._clearances(points, [0, -1])
         drift = min(DRIFT * self._length, MOST_DRIFT)
-        wall = now.min() - drift if now.min() < padding else padding
-        if ((end < now - ROUNDING) & (end < wall)).any():
+        is_close = now.min() < padding + WIDTH
+        wall = now.min() - drift if is_close else padding
+        if ((end < now - ROUNDING) & (end < min(wall, padding))).any():
             return False
         points = sweep.within(points, padding)
         clearances = self._clearances(points, slice(None))
@@ -61,7 +63,7 @@ class Escape:
         receding = (least >= now - DIP) & (end >= now - ROUNDING)
         gaining = (end - now >= GAIN * min(self._length, 1.0)) | (self._length <= CREEP)
         free = receding & gaining & (now < padding + SPACING)
-        alongside = (np.minimum(least, self._clearances_beyond(points, padding)) >= wall) & (wall < padding)
+        alongside = (np.minimum(least, self._clearances_beyond(points, padding)) >= wall) & is_close
         passing = ~free & (receding | alongside)
         return all(
             sweep.margin(points[chosen], needed, needed) >= needed

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support.drives import audits, coverage, fresh, median_radius, restamped, statuses, steady, trained
+from support.drives import SENSORS, audits, coverage, fresh, median_radius, restamped, statuses, steady, trained
 
 from ccg_monitor.errors import InputError
 from ccg_monitor.sim.drivers import roaming
@@ -194,6 +194,44 @@ def test_a_robot_that_is_pushed_without_a_command_is_not_safe_at_the_wall():
     while watch.gap > 0:
         verdicts += watch.run(0.1, steady(0.5))
     assert "safe" not in statuses(verdicts[-9:])
+
+
+def test_a_base_that_ignores_its_commands_does_not_teach_that_they_are_harmless(usual):
+    watch = trained()
+    working, room = watch.robot.dynamics, watch.simulation.world
+    watch.robot.dynamics = replace(working, gain=0.0)
+    watch.build_wall(0.3)
+    verdicts = watch.run(12.0, steady(0.6))
+    assert "safe" not in statuses(verdicts)
+    assert any("does not follow cmd_vel" in hint for hint in watch.monitor.health().hints)
+    watch.simulation.world = room
+    assert statuses(watch.run(2.0)[10:]) == {"safe"}
+    watch.robot.dynamics = working
+    assert all(audit.covered for verdict in watch.run(1.0) for audit in verdict.audits)
+    watch.run(4.0, roaming(7))
+    assert median_radius(watch.run(5.0)) < 2.5 * usual
+
+
+def test_a_robot_that_has_never_obeyed_says_so():
+    assert "does not follow cmd_vel" in fresh(gain=0.0).run(6.0, steady(0.3))[-1].reason
+
+
+@pytest.mark.parametrize("watchdog", [math.inf, 0.5])
+@pytest.mark.parametrize("rate", [0.7, 1.0, 1.5])
+def test_commands_at_about_1_hz_are_learned_from_whether_the_base_holds_or_stops(rate, watchdog):
+    watch = fresh(sensors=replace(SENSORS, command_rate=rate), watchdog=watchdog)
+    verdicts = watch.run(25.0)[150:]
+    assert statuses(verdicts) == {"safe"}
+    assert coverage(verdicts) >= 0.98
+    assert watch.monitor.describe_model().responses[0].gain == pytest.approx(1.0, abs=0.2)
+
+
+def test_a_laser_whose_clock_is_seconds_behind_is_unknown():
+    watch = trained()
+    watch.tamper = only("scan", lambda item: restamped(item, item.time - 3.0))
+    verdicts = watch.run(2.0, steady(0.0, 0.8))[5:]
+    assert statuses(verdicts) == {"unknown"}
+    assert "scan arrives too late: 3.0 s" in verdicts[-1].reason
 
 
 def test_reset_forgets_and_a_refused_change_leaves_all_as_it_was():

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.drives import SENSORS, steady
+from support.drives import SENSORS, restamped, steady
+from support.scenes import BOX
 
 from ccg_monitor.monitor.config import Config
 from ccg_monitor.sim.courses import Guarded, drive, following
@@ -29,9 +30,11 @@ class Course:
             self.robot, World.room(-11, -11, 11, 11), sensors, roaming(1, speed=speed, reach=4)
         )
         self.guarded = Guarded(Config.from_values({"footprint.radius": RADIUS}))
-        self.sent, self.lost = [], ""
+        self.sent, self.lost, self.offsets = [], "", {}
 
     def hear(self, item):
+        if item.topic in self.offsets:
+            item = restamped(item, item.time + self.offsets[item.topic])
         command = None if item.topic == self.lost else self.guarded.hear(item)
         if command is not None:
             self.sent.append((self.robot.time, command))
@@ -201,6 +204,47 @@ def test_a_noisy_pose_does_not_hide_the_braking_of_a_quick_base():
     course.run(25.0)
     course.build([(-40, 9), (40, 9)])
     assert course.run(2.0, steady(1.5))[-1].action == "pass"
+
+
+@pytest.mark.parametrize("course", [Course, trained])
+def test_a_base_that_is_released_from_an_emergency_stop_does_not_lunge_at_a_wall(course):
+    course = course()
+    working = course.robot.dynamics
+    course.robot.dynamics = replace(working, gain=0.0)
+    course.build(across(RADIUS + 0.3))
+    course.run(0.5, steady())
+    course.run(10.0, steady(1.0))
+    course.robot.dynamics = working
+    course.run(4.0)
+    assert 0 < course.least_gap < 0.25
+
+
+@pytest.mark.parametrize(("topic", "offset"), [("odom", -0.4), ("scan", 0.24)])
+def test_a_small_offset_between_the_clocks_does_not_move_the_wall_away(topic, offset):
+    course = Course()
+    course.offsets = {topic: offset}
+    course.run(20.0)
+    course.run(2.0, steady())
+    course.build(across(4.0))
+    course.run(8.0, steady(1.0))
+    assert 0 < course.least_gap < 0.35
+
+
+def test_a_trace_of_sideways_speed_does_not_hold_the_robot_back():
+    assert trained().run(2.0, lambda time, pose: (0.8, 0.01, 0.0))[-1].action == "pass"
+
+
+@pytest.mark.parametrize("gap", [0.04, 0.05, 0.06, 0.08])
+@pytest.mark.parametrize("speed", [0.2, -0.2])
+def test_a_long_body_may_leave_along_a_close_wall(gap, speed):
+    course = trained()
+    monitor, start = course.guarded.monitor, course.robot.pose
+    monitor.reconfigure(monitor.config.updated({"footprint.points": BOX}))
+    course.build([(-9, 0.2 + gap), (9, 0.2 + gap)])
+    course.run(0.5)
+    course.run(3.0, steady(speed))
+    assert math.dist(start[:2], course.robot.pose[:2]) > 0.2
+    assert course.least_gap > 0.02
 
 
 def test_bypassed_it_passes_everything_and_still_learns_what_was_sent():

@@ -125,6 +125,16 @@ def test_a_robot_that_coasts_towards_a_wall_is_not_safe():
     assert "safe" not in statuses(watch.run(0.5, steady()))
 
 
+def test_a_stop_from_a_new_speed_allows_for_an_acceleration_limit():
+    watch = trained(acceleration=1.0, lag=0.05, delay=0.05, speed_noise=0.0, turn_noise=0.0)
+    watch.run(3.0, steady(1.5))
+    watch.build_wall(1.0)
+    verdicts = watch.run(1.0, steady())
+    assert watch.gap < 0
+    assert "safe" not in statuses(verdicts)
+    assert coverage(watch.run(1.0)) == 1
+
+
 def test_brake_follows_the_robot_to_its_standstill():
     watch = trained({"future.policy": "brake"}, speed=1.0, delay=0.3, lag=0.8)
     tube = watch.run(4.0, steady(0.8))[-1].tube
