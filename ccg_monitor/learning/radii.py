@@ -45,7 +45,14 @@ def likelihood_ball(fit: Fit, parts: Parts, risk: float) -> Ball:
     errors = fit.residuals @ whiten.T
     length = float(np.linalg.norm(errors))
     least = max(0.0, length - np.abs(errors @ (whiten @ parts.bounded)).sum() / length) if length else 0.0
-    return Ball(fit, ball_radius(errors.size, risk) ** 2 - least**2, fit.basis, fit.whitener, fit.dual)
+    squared = ball_radius(errors.size, risk) ** 2 - least**2
+    if np.linalg.matrix_rank(parts.gaussian / scale) < len(scale):
+        # Where the Gaussian noise cannot reach, the bounded noise and rounding must explain the residual alone.
+        beside = np.eye(len(scale)) - parts.gaussian @ whiten
+        rest = fit.residuals @ beside.T
+        allowed = np.abs(rest @ beside @ np.hstack([parts.bounded, np.diag(fit.rounding)])).sum()
+        squared = -1.0 if (rest**2).sum() > allowed else squared
+    return Ball(fit, squared, fit.basis, fit.whitener, fit.dual)
 
 
 def martingale_ball(data: Data, fit: Fit, rank: int, risk: float, regularizer: Any) -> Ball:

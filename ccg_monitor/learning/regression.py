@@ -11,6 +11,7 @@ from ccg_monitor.learning.rows import OUTLIER, Fit, KnownNoise, Risk, RowModelSe
 from ccg_monitor.learning.samples import Samples, regressors
 
 INPUT_MEMORY = 0.6  # seconds of delay that the choice of lags can find
+MOST_PAST_INPUTS = 120  # values, of all inputs together, that it looks at
 STATE_LAGS = 3  # the most that it chooses
 RESOLUTION = 1e-6  # a variation below this share of a field's spread counts as none
 
@@ -30,7 +31,8 @@ class LinearLearner:
     ) -> None:
         """``sizes`` counts the states and the inputs, and ``lags`` their past values, with 0 for "choose"."""
         self.state_lags = lags[0] or STATE_LAGS
-        self.input_lags = lags[1] or min(max(math.ceil(INPUT_MEMORY / period - 1e-6) + 1, 3), 13)
+        most = min(max(MOST_PAST_INPUTS // sizes[1], 13), 60)
+        self.input_lags = lags[1] or min(max(math.ceil(INPUT_MEMORY / period - 1e-6) + 1, 3), most)
         self._least = (lags[0] or 1, lags[1] or 1)
         parameters = self._least[0] * sizes[0] + self._least[1] * sizes[1] + 1
         self.min_samples = parameters + max(parameters, 15)

@@ -89,7 +89,9 @@ class StateHistory:
 
     def unwrapped(self, values: Sequence[float]) -> list[float]:
         result = list(values)
-        for i in self._angles if len(self.series) else ():
+        # A linear model has learned on one turn of each angle, so it keeps to that across a break.
+        continues = len(self.series) if self._jumps else self.measured is not None
+        for i in self._angles if continues else ():
             result[i] = self._last[1][i] + math.remainder(values[i] - self._last[1][i], math.tau)
         return result
 

@@ -206,6 +206,14 @@ class LinearPlant(Plant):
         per_field("state.uncertainty", config.state.uncertainty, n)
         if len(config.limits.normals) % n:
             raise InputError(f"limits.normals needs {n} numbers for each half-space")
+        limits = config.limits
+        for index in self.angles:
+            sides = sum(math.isfinite(bound) for side in (limits.lower, limits.upper) for bound in side[index:][:1])
+            if sides == 1 or any(limits.normals[index::n]):
+                raise InputError(
+                    f"{self.state_names[index]} wraps, so it could pass a single limit from behind: give it both "
+                    "limits.lower and limits.upper, and no part in limits.normals"
+                )
         if n * config.horizon / config.period > MAX_TUBE_ENTRIES + 1e-6:
             raise InputError(f"horizon: {n} states can be predicted for at most {MAX_TUBE_ENTRIES // n} periods")
 
@@ -230,6 +238,8 @@ class LinearPlant(Plant):
         radii = np.vstack([np.zeros(radii.shape[1]), radii]) * np.append(scale, np.full(len(normals), scale.max()))
         uncertainty = per_field("state.uncertainty", config.state.uncertainty, n)
         radii += np.append(uncertainty, np.abs(normals) @ uncertainty)
+        if forecast.drift is not None:
+            radii[1:] += np.hstack([forecast.drift, forecast.drift @ np.abs(normals).T])
         centers = np.vstack([origin.state, forecast.states])
         centers += origin.measured - origin.state
         tube = LinearTube(

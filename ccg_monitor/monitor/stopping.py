@@ -23,6 +23,7 @@ CREEP_TIME = 1.8  # seconds of delay and lag together that a creep allows for
 CREEP_STRAY = 0.1  # of the distance and of the turn, by which a creep may leave its arc
 # A stopping tube ends with so many metres, or this share of the way, still to roll. Its last step takes them in.
 REMAINDER, REMAINING_SHARE = 0.01, 0.05
+SETTLING_DOUBT = 0.25  # share of what is left at the end of a `linear` tube, by which that may be off
 
 
 def creep_of(config: Config, size: int) -> Array:
@@ -65,7 +66,20 @@ def stopping_tube(predictor: Predictor, basis: Basis, future: Future) -> Tube:
         doubt = np.abs(drift[:steps])
         doubt[-1] += to_go[steps] / dt if steps < len(to_go) else CREEP_TIME * speeds[-1] / dt
         forecast = replace(forecast, states=forecast.states + drift[:steps], drift=doubt)
+    else:
+        # The last step takes in the rest of the way.
+        shift = np.zeros_like(forecast.states)
+        shift[-1] = _settled(signal) - signal[steps - 1]
+        forecast = replace(forecast, states=forecast.states + shift, drift=SETTLING_DOUBT * np.abs(shift))
     return predictor.predict(basis, forecast).tube
+
+
+def _settled(states: Array) -> Array:
+    """Return where states (K, n) end up if they die away as in their second half, within 5 K more steps."""
+    quarter = max(len(states) // 4, 1)
+    first, second = np.diff(states[[-1 - 2 * quarter, -1 - quarter, -1]], axis=0)
+    ratio = np.minimum(np.abs(second) / np.maximum(np.abs(first), 1e-300), 20 / 21)
+    return np.asarray(states[-1] + second * ratio / (1 - ratio))
 
 
 def creeping_arcs(wanted: Array, motion: Array) -> list[Array]:

@@ -76,8 +76,10 @@ def zonotope_radii(generators: Array, balls: Balls | None = None) -> Array:
 
 def _ellipsoid_radii(shapes: Array) -> Array:
     """‖S⁴‖_F^⅛ for a stack of semidefinite S. It bounds √λ_max within n^(1/16), for less than eigenvalues cost."""
-    square = shapes @ shapes
-    return np.einsum("kab,kab->k", fourth := square @ square, fourth) ** (1 / 16)
+    size = np.einsum("kaa->k", shapes) + 1e-300  # or the powers leave the range of floats
+    unit = shapes / size[:, None, None]
+    square = unit @ unit
+    return np.sqrt(size) * np.einsum("kab,kab->k", fourth := square @ square, fourth) ** (1 / 16)
 
 
 def _gram(rows: Array) -> Array:

@@ -118,7 +118,7 @@ class Recording:
             "clock": health.clock,
             "confidence": config.confidence,
             "state_fields": list(monitor.state_names),
-            **self.tally.summary(),
+            **self.tally.summary(config.confidence),
             "learned": {
                 "changes": health.changes,
                 "changes_at": self.tally.changes.listed,

@@ -173,8 +173,9 @@ class Tally:
             current.action, current.scale, current.reason = action, scale, reason
         current.end = time
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self, confidence: float) -> dict[str, Any]:
         ends = [widths[-1] for _, widths, _ in self.audits.items]
+        errors = [naive[-1] for _, _, naive in self.audits.items if naive is not None]
         return {
             "duration": self.duration,
             "status_counts": {status.value: count for status, count in self.statuses.items()},
@@ -187,6 +188,7 @@ class Tally:
                 "checked_moving": self.checked[True],
                 "covered_moving": self.covered[True],
                 "half_width": np.median(ends, axis=0).tolist() if ends else [],
+                "projection_margin": float(np.quantile(errors, confidence)) if errors else None,
             },
             "alarms": _listed(self.alarms),
             "violations": {"warned": self.warned, **_listed(self.violations)},

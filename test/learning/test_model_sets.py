@@ -273,3 +273,13 @@ def test_a_bad_argument_is_named(name, value):
     _, states, inputs, _ = example(NOISES[0])
     with pytest.raises(ValueError, match=name):
         learn_model_set(**{"states": states, "inputs": inputs, "noise": NOISES[0], name: value})
+
+
+@pytest.mark.parametrize(("first", "refuted"), [(0.0, False), (0.01, True)])
+def test_likelihood_is_refuted_by_noise_on_a_state_that_should_have_none(first, refuted):
+    random, theta = np.random.default_rng(0), np.array([[0.9, 0.1, 0.0], [0.0, 0.8, 1.0]])
+    states, inputs = np.zeros((31, 2)), random.normal(size=(30, 1))
+    for k in range(30):
+        states[k + 1] = theta @ np.append(states[k], inputs[k]) + random.normal(0.0, [first, 0.01])
+    models = learn_model_set(states, inputs, GaussianNoise([0.0, 0.01]), radius="likelihood")
+    assert (models.is_empty(), models.contains(theta)) == (refuted, not refuted)

@@ -93,7 +93,8 @@ def test_a_delay_and_a_hidden_state_are_found():
 
 def test_an_angle_that_wraps_is_learned_as_if_it_did_not():
     spinning = Plant.sampled(np.array([[0.0, 1.0], [0.0, -2.0]]), np.array([[0.0], [2.0]]), 0.1, sigma=0.001)
-    loop = Loop(spinning, {"state.angles": ["x0"]}, measure=lambda x: np.array([math.remainder(x[0], math.tau), x[1]]))
+    values = {"state.angles": ["x0"], "limits.upper": [math.inf, 9.0]}
+    loop = Loop(spinning, values, measure=lambda x: np.array([math.remainder(x[0], math.tau), x[1]]))
     verdicts = loop.run(600, lambda x: [3 + loop.random.uniform(-1, 1)])[100:]
     assert coverage(verdicts) >= 0.99
     assert half_width(verdicts).max() < 0.03
@@ -155,6 +156,51 @@ def test_a_guard_keeps_a_limit_with_its_fallback():
         states.append(loop.state[0])
     assert 0.85 < max(states) < 1.0
     assert loop.monitor.guard.last.action == "slow"
+
+
+def test_brake_sees_a_standstill_that_lies_beyond_its_last_step():
+    cart = Plant.sampled(np.array([[0.0, 1.0], [0.0, -0.5]]), np.array([[0.0], [0.5]]), 0.02, sigma=1e-5)
+    loop = Loop(cart, {"future.policy": "brake"})
+    loop.run(150)
+    loop.run(100, lambda x: [1.0])
+    (verdict,) = loop.run(1, lambda x: [0.0])
+    rest = loop.state @ (1.0, 2.0)
+    assert verdict.tube.lower[-1, 0] < rest < verdict.tube.upper[-1, 0] < rest + 0.3
+
+
+@pytest.mark.parametrize(
+    "limits", [{"limits.upper": [2.5, 9]}, {"limits.upper": "", "limits.normals": [1, 1], "limits.offsets": [2]}]
+)
+def test_a_limit_that_an_angle_could_pass_from_behind_is_refused(limits):
+    with pytest.raises(InputError, match="x0 wraps"):
+        Loop(MASS, {"state.angles": ["x0"], **limits})
+
+
+def test_an_angle_keeps_its_turn_across_a_gap():
+    values = {"state.angles": ["x0"], "limits.lower": [1.0], "limits.upper": [5.3]}
+    loop = Loop(
+        first_order(sigma=0.002), values, state=3.0, measure=lambda x: np.array([math.remainder(x[0], math.tau)])
+    )
+    before = half_width(loop.run(200, lambda x: [math.pi + loop.random.uniform(-1, 1)])[100:])
+    loop.run(10, lambda x: [3.8])
+    loop.time += 2.0
+    verdicts = loop.run(60, lambda x: [3.8])[15:]
+    assert statuses(verdicts) == {"safe"}
+    assert half_width(verdicts) < 3 * before
+
+
+def test_a_delay_of_twenty_short_periods_is_found():
+    a = np.eye(21, k=1)
+    a[0, :2] = 0.9, 0.1
+    loop = Loop(Plant(a, np.eye(21)[:, 20:], 0.02, sigma=1e-5), measure=lambda state: state[:1])
+    assert half_width(loop.run(300)[250:]) < 0.005
+
+
+def test_rounding_is_no_excitation():
+    loop = Loop(MASS, {"limits.upper": [3.0, 3.0]}, state=1.0, measure=lambda state: state.round(6))
+    verdicts = loop.run(200, lambda x: [-2 * x.sum()])[100:]
+    assert statuses(verdicts) == {"unknown"}
+    assert "too little excited, u0" in verdicts[-1].reason
 
 
 def test_sizes_beyond_the_limits_are_refused():

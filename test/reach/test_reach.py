@@ -219,3 +219,13 @@ def test_a_bad_argument_is_named(name, value):
     arguments = {"models": np.ones((2, 3)), "initial": [0, 0], "inputs": 0, "noise": QUIET, "steps": 2}
     with pytest.raises(ValueError, match=name):
         reach(**{**arguments, name: value})
+
+
+def test_huge_noise_gives_the_same_tube_as_small_noise_in_other_units():
+    states, inputs = np.random.default_rng(0).normal(size=(2, 21, 1))
+    hulls = []
+    for unit in (1.0, 1e22):
+        models = learn_model_set(unit * states, unit * inputs[:-1], GaussianNoise(unit))
+        sets = reach(models, CCG.box(unit, 2 * unit), CCG.point([unit]), GaussianNoise(unit), 3)
+        hulls.append(np.array(sets[3].interval_hull()) / unit)
+    assert hulls[1] == pytest.approx(hulls[0])

@@ -52,6 +52,7 @@ def test_a_bag_gives_a_row_per_period_and_warns_of_the_wall(whole, messages):
     assert (summary["format"], summary["clock"]) == (1, "stamp")
     assert summary["status_counts"] == {s: sum(row["status"] == s for row in rows) for s in summary["status_counts"]}
     assert 50 < summary["audit"]["covered"] <= summary["audit"]["checked"]
+    assert 0.03 < summary["audit"]["projection_margin"] < 0.4  # up to 0.5 m/s, answered 0.3 s late
     (violation,) = summary["violations"]["first"]
     assert violation["lead_time"] > 0.7
     assert "1 warned of" in whole.out

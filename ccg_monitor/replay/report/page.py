@@ -173,10 +173,10 @@ def _trust(summary: Summary, digest: Digest) -> Iterator[Html]:
     )
     if digest.tally.audits.items:
         caption = f"The tube's width along the horizon; {wording.widths(summary)}."
-        if errors := [naive[-1] for _, _, naive in digest.tally.audits.items if naive is not None]:
+        if (margin := summary["audit"]["projection_margin"]) is not None:
             caption += (
                 " A projection of the command, which takes the robot to obey at once, would need a margin of "
-                f"{np.quantile(errors, summary['confidence']):.2g} m to be right as often as stated."
+                f"{margin:.2g} m to be right as often as stated."
             )
         elif summary["model"] == "planar":
             caption += " There is no projection of the command beside it: a steering angle gives no turn rate."
