@@ -6,6 +6,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ccg_monitor.errors import InputError
 from ccg_monitor.monitor import saved
 from ccg_monitor.monitor.alarm import Alarm
@@ -237,9 +239,17 @@ class Monitor:
         fit = self.predictor.estimator.fit if self.predictor else None
         if self.predictor is None or fit is None or fit.excess.max() <= REFUTED:
             return ""
+        excess = fit.excess
+        if self.config.model == "linear":  # messages that come early or late look like noise, which is no fault of it
+            samples = self.predictor.estimator.window.samples
+            motion = np.sqrt(((samples.targets - samples.states[:, 0]) ** 2).mean(axis=0))
+            timing = motion * self._pulses["state"].jitter / self.config.period
+            excess = excess / np.hypot(1.0, excess * timing / fit.noise)
+        if excess.max() <= REFUTED:
+            return ""
         return (
-            f"the data refute the configured noise of {self.predictor.plant.signal_names[fit.excess.argmax()]}: make "
-            f"it {fit.excess.max():.2g} times as large, or set noise.kind to auto"
+            f"the data refute the configured noise of {self.predictor.plant.signal_names[excess.argmax()]}: make "
+            f"it {fit.excess[excess.argmax()]:.2g} times as large, or set noise.kind to auto"
         )
 
     def _doubt(self, predictor: Predictor, now: float) -> str:

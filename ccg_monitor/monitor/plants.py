@@ -126,7 +126,7 @@ class PlanarPlant(Plant):
     def predict(
         self, config: Config, response: Response, origin: Origin, forecast: Forecast, scale: Array
     ) -> Prediction:
-        forecast = forecast.widened(scale)
+        forecast = replace(forecast.widened(scale), damped=config.learning.calibrate)
         if forecast.drift is None and origin.experience is not None:
             slowest = origin.experience.slowest((origin.signal[0] + forecast.states[0]) / 2, forecast.states)
             if slowest is not None:

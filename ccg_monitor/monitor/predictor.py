@@ -17,6 +17,7 @@ from ccg_monitor.monitor.calibration import Calibration
 from ccg_monitor.monitor.commands import CommandHistory, Future
 from ccg_monitor.monitor.config import Config
 from ccg_monitor.monitor.estimator import Estimator
+from ccg_monitor.monitor.excitation import barely_explored, unexplored
 from ccg_monitor.monitor.history import StateHistory
 from ccg_monitor.monitor.plants import Origin, PlanarPlant, Plant, Prediction
 from ccg_monitor.monitor.results import Audit
@@ -26,7 +27,6 @@ from ccg_monitor.monitor.window import Window
 from ccg_monitor.reach.response import Forecast, Plan, Response
 
 NOISE_STEPS = 12  # over which noise is followed, to tell it from braking
-FAR = 10.0  # times the noise, beyond which an error of the model shows a step far from all data
 STARTLE = 4.0  # standard deviations of the newest step's error beyond which the tube grows with it
 
 
@@ -196,41 +196,12 @@ class Predictor:
     def forecast(self, basis: Basis, plan: Plan) -> Forecast:
         self.require_inputs(basis, plan)
         forecast = basis.response.forecast(plan, basis.steps)
-        blind = self._unexplored(basis.response.models, forecast, plan) or self._barely_explored(basis, forecast)
-        if blind:
-            raise NoTubeError(f"too little excited, {blind}: vary it more, and on its own")
-        return forecast
-
-    def _unexplored(self, models: RowModelSet, forecast: Forecast, plan: Plan) -> str:
-        """Name a field that the prediction takes where the data have never been."""
-        if not models.unexplored.size:
-            return ""
-        width = models.feedback.shape[1]
-        radii = plan.lagged_inputs(len(forecast.states))[1].reshape(len(forecast.states), -1)
-        reach = (np.abs(forecast.regressors @ models.unexplored) + radii @ np.abs(models.unexplored[width:-1])).max(
-            axis=0
-        )
-        if reach.max() <= 1:
-            return ""
-        weights = np.abs(models.unexplored[:-1, reach.argmax()])
-        inputs, states = self.plant.input_names, self.plant.signal_names
-        if weights[width:].max() > 1e-6 * weights.max():
-            return inputs[int(weights[width:].argmax()) % len(inputs)]
-        return states[int(weights.argmax()) % len(states)]
-
-    def _barely_explored(self, basis: Basis, forecast: Forecast) -> str:
-        """Name an input if even the direction of a first step is open, as when only rounding has varied the data."""
         if isinstance(self.plant, PlanarPlant):
-            return ""
-        models, count = basis.response.models, min(len(forecast.states), 3)
-        errors = np.linalg.norm(forecast.model_errors[:, :count], axis=2).T
-        changes = np.abs(forecast.states[:count] - forecast.regressors[:count, : len(models.center)])
-        usual = models.radius * (forecast.sigma[:count] + models.bound)
-        if not (errors > np.maximum(2 * changes, FAR * usual)).all(axis=1).any():
-            return ""
-        width, names = models.feedback.shape[1], self.plant.input_names
-        doubts = np.linalg.norm(models.generators[0, width:-1], axis=1) * np.abs(forecast.regressors[0, width:-1])
-        return names[int(doubts.argmax()) % len(names)]
+            return forecast
+        models, states, inputs = basis.response.models, self.plant.signal_names, self.plant.input_names
+        if field := unexplored(models, forecast, plan, states, inputs) or barely_explored(models, forecast, inputs):
+            raise NoTubeError(f"too little excited, {field}: vary it more, and on its own")
+        return forecast
 
     def predict(self, basis: Basis, forecast: Forecast) -> Prediction:
         with np.errstate(all="ignore"):

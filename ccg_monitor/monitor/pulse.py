@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+JITTER_MEMORY = 300  # messages
+
 
 class Pulse:
     """When a topic last brought something of use, what was wrong with it since, and its rate."""
@@ -12,14 +14,22 @@ class Pulse:
         self.last_good = self.last_heard = math.nan
         self.fault = ""  # of the latest message
         self._unreported = ""
-        self._interval = 0.0
+        self._interval, self._count, self._scatter = 0.0, 0, 0.0
 
     def good(self, received: float) -> None:
         if received >= self.last_good:
             step = received - self.last_good
+            if 0 < step < 2 * self._interval:
+                self._count = min(self._count + 1, JITTER_MEMORY)
+                self._scatter += ((step - self._interval) ** 2 - self._scatter) / self._count
             self._interval += (0.05 if self._interval else 1.0) * (step - self._interval)
         self.last_good = self.last_heard = received
         self.fault = ""
+
+    @property
+    def jitter(self) -> float:
+        """The standard deviation of the time between messages."""
+        return math.sqrt(self._scatter)
 
     def bad(self, received: float, reason: str) -> None:
         self.last_heard = received

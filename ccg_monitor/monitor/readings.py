@@ -20,6 +20,7 @@ SEAM = math.radians(20)  # a laser that sweeps all but this angle counts as seei
 FARTHEST = 1e4  # metres; a coordinate beyond it is a driver's mark for no return
 RANGE_NOISE = 0.02  # metres
 BINS = 180  # of the bearings at which a cloud has points
+FLAT = 0.002  # metres of height
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,10 @@ class CloudReturns:
         motion = matrix[:3].astype(coordinates.dtype if mount.is_sensor else float)
         x, y, z = motion[:, :3] @ (coordinates if complete else coordinates.compress(valid, axis=1)) + motion[:, 3:]
         origin = mount.origin if mount.is_sensor else 0j
-        wanted = (z >= mount.floor(source)) & (z <= source.max_height)
+        floor = mount.floor(source)
+        if source.min_height == SourceConfig.min_height and _is_flat_scan(x - origin.real, y - origin.imag, z):
+            floor = -math.inf
+        wanted = (z >= floor) & (z <= source.max_height)
         self.points = thinned(x[wanted], y[wanted])
         if rules.masks is not None:
             self.points = self.points[~rules.masks(self.points.starts)]
@@ -175,6 +179,14 @@ class CloudReturns:
             return True
         parts = (coordinates[:, ::101], coordinates)  # a sample nearly always settles it
         return any((np.isfinite(part).all(axis=0) & part.any(axis=0)).any() for part in parts)
+
+
+def _is_flat_scan(x: Array, y: Array, z: Array) -> bool:
+    """Tell a 2-D laser's returns from a floor, which may be as flat, but has points behind points."""
+    if not len(z) or np.ptp(z[:: len(z) // 50 + 1]) > FLAT or np.ptp(z) > FLAT:
+        return False
+    ranges = np.hypot(x, y)[np.arctan2(y, x).argsort()]
+    return len(z) < 3 or bool(np.median(np.abs(np.diff(ranges)) - 0.05 * ranges[1:]) < 0.03)
 
 
 def placed(obstacles: Obstacles, first: Array, last: Array, shares: Array | float) -> Obstacles:

@@ -23,6 +23,7 @@ from ccg_monitor.learning.regression import triangular
 from ccg_monitor.learning.rows import RowModelSet
 from ccg_monitor.learning.samples import lagged
 
+MOST_PRODUCTS = 2e7  # multiplications that the finer bound on uncertain inputs may cost
 HUGE = 1e30  # bounds are cut off here, far beyond any use, so that they stay finite
 
 
@@ -47,15 +48,24 @@ class Forecast:
     regressors: Array  # (K, p)
     model_errors: Array  # (n, K, q): Δẑₖ is model_errors[i, k]·ξᵢ in row i
     sigma: Array  # (K, n) of the Gaussian noise
-    bound: Array  # (K, n) of the bounded noise, and of the model's error on uncertain inputs
+    bound: Array  # (K, n) of the bounded noise
     input_radii: Array  # (input lags − 1 + K, m)
     input_gains: Array  # (n, input lags, m) of the centre model
+    input_errors: Array  # (n, input lags, m, q): the error of those gains is input_errors[i]·ξᵢ
     drift: Array | None = None  # (K, n) bound on a further error of each state, which the model does not carry on
+    # The system is taken to have no resonance that the centre model lacks. The model's error is then sought only on
+    # inputs that go from one end of their range to the other at most once.
+    damped: bool = False
 
     def widened(self, scale: Array) -> Forecast:
         """Multiply what disturbs each state by a factor, (n,)."""
-        errors = self.model_errors * scale[:, None, None]
-        return replace(self, model_errors=errors, sigma=self.sigma * scale, bound=self.bound * scale)
+        return replace(
+            self,
+            model_errors=self.model_errors * scale[:, None, None],
+            input_errors=self.input_errors * scale[:, None, None, None],
+            sigma=self.sigma * scale,
+            bound=self.bound * scale,
+        )
 
     def spread(self, gains: Array, excess: Array | None, noise_radius: float) -> Array:
         """Bound D functionals of the error, given their gains g and excesses δ as (n, D, K). None is δ = 0."""
@@ -80,18 +90,40 @@ class Forecast:
             worst = np.abs(gains) + excess
             each = np.sqrt(np.einsum("ikq,ikq->ik", self.model_errors, self.model_errors))
             total += (excess @ (each + np.abs(self._input_effects).sum(axis=2))[..., None])[..., 0]
+        if self.input_radii.any():
+            total += self._error_on_inputs(gains, excess)
         if self.bound.any():
             total += (np.abs(worst) @ self.bound.T[..., None])[..., 0]
         return total, (worst**2 @ self.sigma.T[..., None] ** 2)[..., 0]
 
+    def _error_on_inputs(self, gains: Array, excess: Array | None) -> Array:
+        """Bound the model's error on the inputs' uncertainty, (n, D)."""
+        n, lags, m, q = self.input_errors.shape
+        errors, radii = self.input_errors.reshape(n, lags * m, q), lagged(self.input_radii, lags).reshape(-1, lags * m)
+        each = np.sqrt(((radii @ np.abs(errors @ errors.transpose(0, 2, 1))) * radii).sum(axis=2))[..., None]
+        bound, channels = (np.abs(gains) @ each)[..., 0], np.nonzero(self.input_radii)[1]
+        if self.damped and gains.size * len(channels) * q <= MOST_PRODUCTS:
+            effects, switching = self._per_input(self.input_errors), np.zeros_like(bound)
+            for channel in set(channels.tolist()):
+                until = effects[:, :, channels == channel].cumsum(axis=2)
+                moved = gains @ (2 * until - until[:, :, -1:]).reshape(n, len(self.states), -1)
+                moved = moved.reshape(*bound.shape, -1, q)
+                switching += np.sqrt(np.einsum("idjq,idjq->idj", moved, moved).max(axis=2))
+            bound = np.minimum(bound, switching)
+        return bound if excess is None else bound + (excess @ each)[..., 0]
+
     @cached_property
     def _input_effects(self) -> Array:
         """Return the generators (n, K, uncertain inputs) of what the inputs' uncertainty adds to d."""
-        lags, steps = self.input_gains.shape[1], len(self.states)
+        return self._per_input(self.input_gains[..., None])[..., 0]
+
+    def _per_input(self, coefficients: Array) -> Array:
+        """Lay coefficients (n, input lags, m, q) out by step and uncertain input, times its radius: (n, K, J, q)."""
+        lags, steps = coefficients.shape[1], len(self.states)
         rows, channels = np.nonzero(self.input_radii)
         lag = np.arange(steps)[:, None] + lags - 1 - rows
         acting = (lag >= 0) & (lag < lags)
-        return self.input_gains[:, lag.clip(0, lags - 1), channels] * (acting * self.input_radii[rows, channels])
+        return coefficients[:, lag.clip(0, lags - 1), channels] * (acting * self.input_radii[rows, channels])[..., None]
 
 
 class Response:
@@ -124,15 +156,11 @@ class Response:
         z = models.regressors(past, inputs)
         sigma, bound = models.sigma(past, inputs), np.zeros((steps, 1)) + models.bound
         if plan.input_radii.any():
-            on_inputs = models.generators[:, width:-1]
-            radii_used = radii[:, : models.input_lags].reshape(steps, -1)
-            bound += np.sqrt(
-                ((radii_used @ np.abs(on_inputs @ on_inputs.transpose(0, 2, 1))) * radii_used).sum(axis=2)
-            ).T
             sigma = np.maximum(models.sigma(past, inputs + radii), models.sigma(past, inputs - radii))
         unused = len(plan.inputs) - steps + 1 - models.input_lags
         gains = input_gains.reshape(n, models.input_lags, -1)
-        return Forecast(states, z, z @ models.generators, sigma, bound, plan.input_radii[unused:], gains)
+        errors = models.generators[:, width:-1].reshape(*gains.shape, models.generators.shape[2])
+        return Forecast(states, z, z @ models.generators, sigma, bound, plan.input_radii[unused:], gains, errors)
 
     @cached_property
     def impulse_excess(self) -> Array:

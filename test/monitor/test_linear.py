@@ -79,6 +79,15 @@ def test_noise_that_the_data_refute_is_unknown():
     assert "refute the configured noise of x0" in verdicts[-1].reason
 
 
+def test_messages_that_come_unevenly_do_not_refute_the_true_noise():
+    loop, verdicts = Loop(first_order(sigma=1e-4), {"noise.kind": "gaussian", "noise.sigma": 1e-4}), []
+    for offset in np.diff(np.random.default_rng(1).normal(0.0, 0.002, 201)):
+        loop.time += offset
+        verdicts += loop.run(1)
+    assert not any("refute" in verdict.reason for verdict in verdicts[50:])
+    assert coverage(verdicts[100:]) >= 0.97
+
+
 def test_a_delay_and_a_hidden_state_are_found():
     a, b = np.eye(6, k=1), np.eye(6)[:, 5:]
     a[0, :2], a[1, 1:3] = (0.8, 0.2), (0.7, 0.3)

@@ -163,3 +163,21 @@ def test_a_range_of_commands_gives_a_tube_that_holds_its_extremes(values):
         poses = np.tile(watch.robot.pose, (len(tube.times), 1))
         assert 0.3 < tube.gauge(poses)[-1] <= 1
         assert radius(tube) > 2 * radius(held)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"future.policy": "bounds", "future.lower": [3.9, -0.1], "future.upper": [4.0, 0.1]},
+        {"future.tolerance": [0.0, 0.1]},
+    ],
+)
+def test_a_cars_range_of_commands_is_one_of_steering_angles(values):
+    car = {"wheelbase": 1.0, "top_speed": 5.0, "acceleration": 9.0, "turn_acceleration": 20.0}
+    watch, varied = fresh({"scan.topic": "", "input.turn": "steering"}, **car), roaming(2, turn=0.15, reach=1e9)
+    watch.run(20.0, lambda time, pose: (3.0 + 2 * varied(time, pose)[0], 0.0, varied(time, pose)[2]))
+    watch.run(2.0, steady(4.0))
+    watch.configure(values)
+    tube = watch.run(0.1)[-1].tube
+    watch.run(1.0, steady(4.0, 0.1))
+    assert 0.3 < tube.gauge(np.tile(watch.robot.pose, (len(tube.times), 1)))[-1] <= 1

@@ -156,12 +156,20 @@ def test_a_wall_that_vanishes_into_the_minimum_range_stays_until_it_is_seen_to_b
 
 def test_a_cloud_counts_within_its_height_band():
     def status(height, values=None, frame="base_link"):
-        return Scene(values).show(cloud([(0.5, 0, height), (math.nan,) * 3], frame=frame)).status(arc(0.5))
+        points = [(0.5, 0, height), (2, 0.1, height), (4, -0.1, height), (math.nan,) * 3]
+        return Scene(values).show(cloud(points, frame=frame)).status(arc(0.5))
 
     assert [status(height) for height in (0.0, 0.3, 2.5)] == ["safe", "unsafe", "safe"]
     assert status(0.3, {"scan.max_height": 0.2}) == "safe"
     assert status(0.0, frame="lidar_at_an_unknown_height") == "unsafe"
     assert status(-0.5, {"scan.mount": [0, 0, 0.5, 0, 0, 0]}) == "safe"
+
+
+def test_a_flat_lasers_cloud_is_not_taken_for_the_floor():
+    wall = [(0.5, y, 0.0) for y in np.linspace(-3, 3, 200)]
+    floor = [(x, y, 0.0) for x in np.linspace(0.2, 3, 57) for y in np.linspace(-3, 3, 121)]
+    assert [Scene().show(cloud(points)).status(arc(0.5)) for points in (wall, floor)] == ["unsafe", "safe"]
+    assert Scene({"scan.min_height": 0.04}).show(cloud(wall)).status(arc(0.5)) == "safe"
 
 
 def test_a_dense_cloud_keeps_its_one_stray_point():

@@ -1,0 +1,41 @@
+"""Whether the data say enough about a `linear` prediction. `planar` has its prior for what they leave open."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ccg_monitor.learning.rows import RowModelSet
+from ccg_monitor.reach.response import Forecast, Plan
+
+FAR = 10.0  # times the noise, beyond which an error of the model shows a step far from all data
+
+
+def unexplored(
+    models: RowModelSet, forecast: Forecast, plan: Plan, states: Sequence[str], inputs: Sequence[str]
+) -> str:
+    """Name a field that the prediction takes where the data have never been."""
+    if not models.unexplored.size:
+        return ""
+    width = models.feedback.shape[1]
+    radii = plan.lagged_inputs(len(forecast.states))[1].reshape(len(forecast.states), -1)
+    reach = np.abs(forecast.regressors @ models.unexplored) + radii @ np.abs(models.unexplored[width:-1])
+    if reach.max() <= 1:
+        return ""
+    weights = np.abs(models.unexplored[:-1, reach.max(axis=0).argmax()])
+    if weights[width:].max() > 1e-6 * weights.max():
+        return inputs[int(weights[width:].argmax()) % len(inputs)]
+    return states[int(weights.argmax()) % len(states)]
+
+
+def barely_explored(models: RowModelSet, forecast: Forecast, inputs: Sequence[str]) -> str:
+    """Name an input if even the direction of a first step is open, as when only rounding has varied the data."""
+    (n, width), count = models.feedback.shape, min(len(forecast.states), 3)
+    errors = np.linalg.norm(forecast.model_errors[:, :count], axis=2).T
+    changes = np.abs(forecast.states[:count] - forecast.regressors[:count, :n])
+    usual = models.radius * (forecast.sigma[:count] + models.bound)
+    if not (errors > np.maximum(2 * changes, FAR * usual)).all(axis=1).any():
+        return ""
+    doubts = np.linalg.norm(models.generators[0, width:-1], axis=1) * np.abs(forecast.regressors[0, width:-1])
+    return inputs[int(doubts.argmax()) % len(inputs)]
