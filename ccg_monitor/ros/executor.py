@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 import traceback
 from typing import Any
@@ -26,6 +27,10 @@ class LeanExecutor(SingleThreadedExecutor):
         self._services_due = 0.0
         self._with_services = True
         self.add_node(node)
+        # rclpy wakes the executor after every callback, for the sake of other threads. There are none, and each
+        # wake-up builds a wait set for nothing.
+        with contextlib.suppress(AttributeError):
+            self._guard.trigger = lambda: None
 
     def can_execute(self, entity: Any) -> bool:
         return (self._with_services or isinstance(entity, Subscription | Timer)) and super().can_execute(entity)
