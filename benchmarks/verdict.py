@@ -94,7 +94,7 @@ def window():
 
 
 def day():
-    """The first hour is the baseline. It takes about half an hour."""
+    """The first hour is the baseline. It takes an hour or more."""
     monitor = Monitor(Config())
     sensors = Sensors(odometry_rate=10.0, scan_rate=2.0, laser=Laser(beams=90), command_rate=5.0)
     print("Resident memory over a simulated day of driving")

@@ -179,14 +179,19 @@ class Monitor:
             self._audits += self.predictor.audit(None)
         self.surroundings.forget()
 
-    def step(self, now: float) -> Verdict:
-        """Learn from what has come, audit the predictions that are due, and judge the future."""
+    def catch_up(self, now: float) -> None:
+        """Learn from what has come, and audit the predictions that are due. ``step`` does whatever of this is left."""
         self._advance(now)
+        if self.predictor is not None:
+            self.predictor.learn(self.clock.state_time(now))
+            self._audits += self.predictor.audit(self.clock.state_time(now))
+
+    def step(self, now: float) -> Verdict:
+        """Catch up, rebuild the model set if that is due, and judge the future."""
+        self.catch_up(now)
         config, predictor = self.config, self.predictor
         tube: Tube | None = None
         if predictor is not None:
-            predictor.learn(self.clock.state_time(now))
-            self._audits += predictor.audit(self.clock.state_time(now))
             predictor.estimator.rebuild_if_due(now, config.rebuild_period)
             if predictor.estimator.changes != self._changes:
                 self._changes, self._changed_at = predictor.estimator.changes, now

@@ -80,6 +80,14 @@ class Listener:
         if wanted and (wanted, policies) != (self.type_name, self._policies):
             self._subscribe(wanted, policies)
 
+    def take(self) -> None:
+        """Hear a waiting message now, ahead of the executor."""
+        if (subscription := self._subscription) is not None:
+            with subscription.handle:
+                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+            if taken is not None:
+                self._on_message(taken[0])
+
     def close(self) -> None:
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)

@@ -183,20 +183,26 @@ class MonitorNode(LifecycleNode):
 
     def _cycle(self, other_timer: Any) -> None:
         other_timer.reset()
-        began, now = time.monotonic(), self.now()
-        verdict = Verdict(Status.UNKNOWN) if self._parts is None else self._judge(self._parts, began, now)
+        began = time.monotonic()
+        verdict = Verdict(Status.UNKNOWN) if self._parts is None else self._judge(self._parts, began)
         self._publish(Verdict(Status.UNKNOWN, self._idle) if self._idle else verdict)
         self._health.count_cycle(time.monotonic() - began)
         self._last_cycle = began
         if began - self._polled > POLL_INTERVAL / 2:
             self._do_chores()
 
-    def _judge(self, parts: _Configured, began: float, now: float) -> Verdict:
+    def _judge(self, parts: _Configured, began: float) -> Verdict:
         verdict = Verdict(Status.UNKNOWN)
         try:
-            verdict = parts.monitor.step(now)
+            if parts.relay:
+                parts.monitor.catch_up(self.now())
+                parts.relay.serve()
+            verdict = parts.monitor.step(self.now())
+            if parts.relay:
+                parts.relay.serve()
         except Exception as error:
             self._fail(error)
+        now = self.now()
         fault = self._clock_fault(began, now)
         fault = self._error or self._overrun(began) or fault
         self._error = ""

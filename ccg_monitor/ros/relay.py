@@ -73,6 +73,10 @@ class Relay:
             self._publisher = self._node.create_publisher(message_class(self._listener.type_name), self._out, 10)
             self._type_name = self._listener.type_name
 
+    def serve(self) -> None:
+        """Answer a command that is waiting. Between the parts of a cycle, this spares it the wait for the rest."""
+        self._listener.take()
+
     def recheck(self, now: float, fault: str) -> None:
         """Call this every period. ``fault`` says why the monitor's verdict cannot be trusted, if so."""
         if fault and not self._fault:

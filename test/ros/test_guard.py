@@ -2,6 +2,7 @@
 
 import math
 import signal
+import sys
 
 import pytest
 
@@ -119,6 +120,24 @@ def test_an_error_deactivation_and_shutdown_each_send_zero(peer, trained, tmp_pa
     assert monitor.stop(signal.SIGINT) == 0
     peer.idle(0.5)
     peer.until(lambda: is_zero(controller.out[-1]))
+
+
+def test_a_command_that_waits_during_a_cycle_is_answered_within_it(peer, trained):
+    deaf_between_cycles = """if True:
+        import sys
+        from ccg_monitor.ros.executor import LeanExecutor
+        from ccg_monitor.ros.main import main
+        def can_execute(self, entity, real=LeanExecutor.can_execute):
+            return not getattr(entity, "topic", "").endswith("cmd_vel_raw") and real(self, entity)
+        LeanExecutor.can_execute = can_execute
+        sys.exit(main())
+    """
+    peer.robot(sensors=NO_DRIVER)
+    controller = Controller(peer, angular__z=0.1)
+    peer.start({**trained, **GUARD}, command=(sys.executable, "-c", deaf_between_cycles))
+    controller.sees_it_pass()
+    controller.set(angular__z=math.nan)
+    controller.sees(is_zero)
 
 
 def test_without_a_state_it_sends_zero_unless_it_is_bypassed(peer):
