@@ -1,6 +1,7 @@
 """The environment of every test, and of the processes that tests start."""
 
 import os
+import signal
 
 # Before NumPy is imported: small matrices are slower on several threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -13,6 +14,8 @@ from hypothesis import HealthCheck, settings
 from ccg_monitor.ros.isolation import isolate
 
 isolate(os.environ)
+# A shell's background job ignores SIGINT, and so would the processes that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 # The same examples on every run, however busy the machine is.
 settings.register_profile("repeatable", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("repeatable")
