@@ -18,7 +18,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 
-from ccg_monitor.monitor.config import Config
+from ccg_monitor.config import Config
 from ccg_monitor.sim.courses import Guarded, drive, following
 from ccg_monitor.sim.drivers import roaming
 from ccg_monitor.sim.robot import Dynamics, Robot

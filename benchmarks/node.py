@@ -16,13 +16,13 @@ import rclpy
 from geometry_msgs.msg import Twist
 from rclpy.executors import SingleThreadedExecutor
 
-from ccg_monitor.ros.harness import MonitorProcess
-from ccg_monitor.ros.isolation import isolate, private_namespace
-from ccg_monitor.ros.robot import SimulatedRobot
+from ccg_monitor.ros.simulated_robot import SimulatedRobot
 from ccg_monitor.sim.drivers import DEMO_WORLD, roaming
+from ccg_monitor.sim.isolation import isolate, private_namespace
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import Sensors, Simulation
 from ccg_monitor.sim.world import Laser
+from tools.monitor_process import MonitorProcess
 
 WARM_UP, MEASURE = 15.0, 30.0  # seconds
 BARE_NODE = """

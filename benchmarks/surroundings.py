@@ -6,11 +6,11 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from ccg_monitor.monitor.config import Config
-from ccg_monitor.monitor.surroundings import Surroundings
+from ccg_monitor.config import Config
 from ccg_monitor.reach.tubes import PlanarTube
-from ccg_monitor.safety.observations import Scan
 from ccg_monitor.sim.world import Laser, World
+from ccg_monitor.surroundings.observations import Scan
+from ccg_monitor.surroundings.planar import Surroundings
 
 ROUNDS = 200
 LASER = Laser(beams=720, noise=0.01)

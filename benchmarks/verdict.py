@@ -12,15 +12,15 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 
+from ccg_monitor.config import Config
 from ccg_monitor.messages.feed import Feed
-from ccg_monitor.monitor import Monitor
-from ccg_monitor.monitor.config import Config
-from ccg_monitor.monitor.samples import Command, State
+from ccg_monitor.monitor.monitor import Monitor
 from ccg_monitor.sim.drivers import DEMO_WORLD, roaming
-from ccg_monitor.sim.plant import Plant
+from ccg_monitor.sim.linear_system import Plant
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import EPOCH, Sensors, Simulation, twist_values
 from ccg_monitor.sim.world import Laser
+from ccg_monitor.timeline.samples import Command, State
 
 
 def milliseconds(work, *arguments):

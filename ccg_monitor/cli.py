@@ -131,7 +131,7 @@ def _complain(kind: str, texts: Iterable[str]) -> None:
 
 
 def _show(summary: Mapping[str, Any], out: Path) -> None:
-    from ccg_monitor.replay.wording import summary_lines
+    from ccg_monitor.replay.summary_text import summary_lines
 
     _complain("warning", summary["warnings"])
     _say(
@@ -143,10 +143,10 @@ def _show(summary: Mapping[str, Any], out: Path) -> None:
 
 
 def _replay(arguments: argparse.Namespace) -> int:
-    from ccg_monitor.monitor.config import Config
+    from ccg_monitor.config import Config
+    from ccg_monitor.config.file import load_parameters
     from ccg_monitor.replay.folder import OVERVIEW, folder_names
     from ccg_monitor.replay.options import Options
-    from ccg_monitor.replay.parameters import load_parameters
 
     logs = arguments.logs
     options = Options(
@@ -169,7 +169,7 @@ def _replay(arguments: argparse.Namespace) -> int:
     if options.save_model:
         raise InputError("--save-model takes one log: each would overwrite the others' model")
 
-    from ccg_monitor.replay.many import overview_lines, parts_advice, replay_many
+    from ccg_monitor.replay.batch import overview_lines, parts_advice, replay_many
 
     out = arguments.out or DEFAULT_OUT
     outcomes = replay_many(logs, out, options, arguments.jobs)
@@ -184,7 +184,7 @@ def _replay(arguments: argparse.Namespace) -> int:
 
 
 def _check(summaries: Sequence[Mapping[str, Any]], fail_on: str | None) -> int:
-    from ccg_monitor.replay.wording import counted, is_judged
+    from ccg_monitor.replay.summary_text import counted, is_judged
 
     if fail_on in ("warning", "unsafe"):
         blind = [summary["log"] for summary in summaries if not is_judged(summary)]
@@ -200,8 +200,8 @@ def _check(summaries: Sequence[Mapping[str, Any]], fail_on: str | None) -> int:
 
 
 def _inspect(arguments: argparse.Namespace) -> int:
+    from ccg_monitor.inspection.survey import inspect_log, inspection_lines
     from ccg_monitor.replay.formats import to_json
-    from ccg_monitor.replay.inspection import inspect_log, inspection_lines
 
     found = inspect_log(arguments.log)
     if arguments.save_config:
@@ -219,7 +219,7 @@ def _inspect(arguments: argparse.Namespace) -> int:
 
 
 def _demo(arguments: argparse.Namespace) -> int:
-    from ccg_monitor.replay.demo import run_demo
+    from ccg_monitor.sim.demo import run_demo
 
     run_demo(arguments.out, _say)
     return DONE

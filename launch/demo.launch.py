@@ -15,7 +15,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node, SetParameter
 
-from ccg_monitor.ros.isolation import isolate
+from ccg_monitor.sim.isolation import isolate
 
 NAMESPACE = "ccg_demo"
 

@@ -11,7 +11,7 @@ os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 
 from hypothesis import HealthCheck, settings
 
-from ccg_monitor.ros.isolation import isolate
+from ccg_monitor.sim.isolation import isolate
 
 isolate(os.environ)
 # A shell's background job ignores SIGINT, and so would the processes that tests interrupt.

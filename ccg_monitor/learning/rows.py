@@ -124,3 +124,8 @@ class Fit:
 def noise_excess(squares: Array, degrees: Array) -> Array:
     """Compare sums of squared standardised residuals with the most that the noise gives but for a chance of 1e-6."""
     return np.sqrt(squares / chdtri(degrees, 1e-6))
+
+
+def triangular(matrix: Array) -> Array:
+    """Return the R of a QR factorisation."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -1,1 +1,1 @@
-"""Message fields to samples, for live and recorded messages alike; transforms; markers as plain data."""
+"""Message fields to samples, for live and recorded messages alike; transforms."""

@@ -8,15 +8,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
+from ccg_monitor.config import Config
+from ccg_monitor.config.surroundings import active_sources
 from ccg_monitor.errors import InputError
-from ccg_monitor.messages import fields, roles
+from ccg_monitor.geometry.rigid import euler_angles
+from ccg_monitor.messages import fields
+from ccg_monitor.messages import layouts as roles
 from ccg_monitor.messages.sensors import observation_from
 from ccg_monitor.messages.transforms import Transforms
-from ccg_monitor.monitor.config import Config
-from ccg_monitor.monitor.config.surroundings import active_sources
-from ccg_monitor.monitor.samples import Command, State
-from ccg_monitor.safety.observations import Observation, Unreadable
-from ccg_monitor.safety.rigid import euler_angles
+from ccg_monitor.surroundings.observations import Observation, Unreadable
+from ccg_monitor.timeline.samples import Command, State
 
 Role = Literal["state", "input", "source", "tf", "tf_static", "guard"]
 _PLANAR_FIELDS = {

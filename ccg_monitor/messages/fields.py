@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from ccg_monitor.errors import InputError
-from ccg_monitor.safety.rigid import euler_angles
+from ccg_monitor.geometry.rigid import euler_angles
 
 LONGEST_LISTED = 64  # entries of an array that are listed
 _ANGLES = ("roll", "pitch", "yaw")

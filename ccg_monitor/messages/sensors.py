@@ -9,9 +9,9 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.errors import InputError
+from ccg_monitor.geometry import rigid
 from ccg_monitor.messages.fields import frame_of, stamp_of
-from ccg_monitor.safety import rigid
-from ccg_monitor.safety.observations import Cloud, Frames, Grid, Observation, Scan
+from ccg_monitor.surroundings.observations import Cloud, Frames, Grid, Observation, Scan
 
 MAX_BEAMS = 50_000
 MAX_POINTS = 2_500_000

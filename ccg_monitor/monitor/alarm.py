@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from ccg_monitor.monitor.results import Verdict
-from ccg_monitor.safety.finding import Status
+from ccg_monitor.monitor.verdict import Verdict
+from ccg_monitor.surroundings.finding import Status
 
 SEVERITY = (Status.UNSAFE, Status.WARNING, Status.UNKNOWN)
 

@@ -16,7 +16,7 @@ from ccg_monitor.learning.noise import BoundedNoise, MixedNoise, Noise
 from ccg_monitor.paper.common import CONFIDENCE, matrix_zonotope, median, simulate, table, tally
 from ccg_monitor.reach.propagate import reach
 from ccg_monitor.sets import CCG, CMCG, box_radius, plot
-from ccg_monitor.sim.plant import five_state_plant
+from ccg_monitor.sim.linear_system import five_state_plant
 
 PLANT = five_state_plant()
 THETA = np.hstack([PLANT.A, PLANT.B])

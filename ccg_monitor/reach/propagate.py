@@ -10,7 +10,7 @@ from ccg_monitor.errors import InputError
 from ccg_monitor.learning.enclosure import Enclosure, lengths
 from ccg_monitor.learning.model_sets import ModelSet, ProjectedModelSet
 from ccg_monitor.learning.noise import Noise, Parts, as_noise
-from ccg_monitor.reach.shared import Propagation, ReachableSet
+from ccg_monitor.reach.tight import Propagation, ReachableSet
 from ccg_monitor.sets import CCG, CMCG, checks
 from ccg_monitor.sets.ccg import as_ccg
 from ccg_monitor.sets.cmcg import as_cmcg

@@ -19,8 +19,7 @@ from functools import cached_property
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.learning.regression import triangular
-from ccg_monitor.learning.rows import RowModelSet
+from ccg_monitor.learning.rows import RowModelSet, triangular
 from ccg_monitor.learning.samples import lagged
 
 MOST_PRODUCTS = 2e7  # multiplications that the finer bound on uncertain inputs may cost

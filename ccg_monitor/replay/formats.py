@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 from ccg_monitor.logs.stream import SECOND
-from ccg_monitor.monitor.results import Audit
+from ccg_monitor.monitor.verdict import Audit
 from ccg_monitor.reach.tubes import PlanarTube
 
 

@@ -11,10 +11,10 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 from ccg_monitor.logs.stream import SECOND
-from ccg_monitor.messages.markers import Marker, draw
-from ccg_monitor.monitor import Monitor
-from ccg_monitor.monitor.results import Verdict
-from ccg_monitor.safety.finding import Status
+from ccg_monitor.markers import Marker, draw
+from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.verdict import Verdict
+from ccg_monitor.surroundings.finding import Status
 
 TOPICS = {
     "safe": "std_msgs/msg/Bool",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ccg_monitor.replay.parameters import Parameters
+from ccg_monitor.config.file import Parameters
 
 
 @dataclass(frozen=True)

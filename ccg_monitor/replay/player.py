@@ -8,9 +8,9 @@ from typing import Protocol
 from ccg_monitor.errors import InputError
 from ccg_monitor.logs.stream import SECOND, Message, Stream
 from ccg_monitor.messages.feed import Feed, Topic
-from ccg_monitor.monitor import Monitor
-from ccg_monitor.monitor.results import Audit, Verdict
-from ccg_monitor.safety.finding import Status
+from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.verdict import Audit, Verdict
+from ccg_monitor.surroundings.finding import Status
 
 LONGEST_SILENCE = 36_000  # periods that get a verdict; the rest of a longer gap is skipped
 

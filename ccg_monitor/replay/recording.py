@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from ccg_monitor.logs.stream import SECOND
-from ccg_monitor.monitor import Monitor
-from ccg_monitor.monitor.results import Audit, Verdict
-from ccg_monitor.replay.doubts import hints
+from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.verdict import Audit, Verdict
 from ccg_monitor.replay.folder import SUMMARY
 from ccg_monitor.replay.formats import seconds, text_cell, to_json, tube_line
 from ccg_monitor.replay.options import Options
+from ccg_monitor.replay.plausibility import hints
 from ccg_monitor.replay.tally import Tally
 
 if TYPE_CHECKING:

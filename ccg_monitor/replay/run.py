@@ -8,16 +8,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ccg_monitor.config import Config
 from ccg_monitor.errors import InputError
-from ccg_monitor.logs.model_file import check_target, load_model, save_model
 from ccg_monitor.logs.opening import open_log
 from ccg_monitor.logs.stream import SECOND, Stream
 from ccg_monitor.messages.feed import Feed
-from ccg_monitor.monitor import Monitor
-from ccg_monitor.monitor.config import Config
-from ccg_monitor.replay.doubts import watched
+from ccg_monitor.monitor.model_file import check_target, load_model, save_model
+from ccg_monitor.monitor.monitor import Monitor
 from ccg_monitor.replay.folder import drafting
 from ccg_monitor.replay.options import Options
+from ccg_monitor.replay.plausibility import watched
 from ccg_monitor.replay.player import Player
 from ccg_monitor.replay.recording import Recording
 from ccg_monitor.replay.selection import check_spacing, route, select

@@ -9,6 +9,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ccg_monitor.config import PARAMETERS, Config
+from ccg_monitor.config.surroundings import active_sources
 from ccg_monitor.errors import InputError
 from ccg_monitor.logs.columns import (
     command_columns,
@@ -23,9 +25,7 @@ from ccg_monitor.logs.columns import (
 from ccg_monitor.logs.stream import SECOND, Log, Request
 from ccg_monitor.logs.tables.tables import Tables
 from ccg_monitor.messages.feed import Topic
-from ccg_monitor.messages.roles import types_for
-from ccg_monitor.monitor.config import PARAMETERS, Config
-from ccg_monitor.monitor.config.surroundings import active_sources
+from ccg_monitor.messages.layouts import types_for
 
 NOT_THE_STATE = ("goal", "initialpose", "setpoint", "target")  # in a pose topic's name
 LINEAR_TYPES = {

@@ -10,9 +10,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.monitor.results import Audit, Verdict
+from ccg_monitor.monitor.verdict import Audit, Verdict
 from ccg_monitor.reach.tubes import PlanarTube, Tube
-from ccg_monitor.safety.finding import Status
+from ccg_monitor.surroundings.finding import Status
 
 MOST_EVENTS = 500
 MOST_CAUSES = 100

@@ -10,10 +10,10 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
-from ccg_monitor.monitor import Monitor
-from ccg_monitor.monitor.results import Verdict
+from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.ros.outputs import diagnostic
-from ccg_monitor.safety.finding import Status
+from ccg_monitor.surroundings.finding import Status
 
 REPEAT_AFTER = 5.0  # seconds between log lines about the same trouble
 MOST_REMEMBERED = 1000

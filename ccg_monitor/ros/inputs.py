@@ -8,7 +8,7 @@ from typing import Any
 
 from ccg_monitor.errors import InputError
 from ccg_monitor.messages.feed import Feed, Topic
-from ccg_monitor.monitor import Monitor
+from ccg_monitor.monitor.monitor import Monitor
 from ccg_monitor.ros.discovery import BEST_EFFORT, LATCHED, Listener, message_class, quality
 
 TF = "tf2_msgs/msg/TFMessage"

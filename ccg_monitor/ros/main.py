@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def simulated_robot(argv: Sequence[str] | None = None) -> int:
     """Run the simulated robot, likewise."""
     usage = USAGE.format(program="simulated_robot", purpose="Run the simulated robot of the demo.")
-    return _run("robot", "RobotNode", usage, argv)
+    return _run("simulated_robot", "RobotNode", usage, argv)
 
 
 def _run(module: str, name: str, usage: str, argv: Sequence[str] | None) -> int:

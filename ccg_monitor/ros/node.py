@@ -12,18 +12,18 @@ from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import SetBool, Trigger
 
+from ccg_monitor.config import Config, definition
 from ccg_monitor.errors import InputError
-from ccg_monitor.logs.model_file import load_model, save_model
+from ccg_monitor.markers import draw
 from ccg_monitor.messages.feed import Feed
-from ccg_monitor.messages.markers import draw
-from ccg_monitor.monitor import Monitor
-from ccg_monitor.monitor.config import Config, definition
-from ccg_monitor.monitor.results import Verdict
+from ccg_monitor.monitor.model_file import load_model, save_model
+from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.ros.health import HealthReport
 from ccg_monitor.ros.inputs import Inputs
 from ccg_monitor.ros.outputs import Outputs
 from ccg_monitor.ros.parameters import NODE_NAME, Parameters
-from ccg_monitor.safety.finding import Status
+from ccg_monitor.surroundings.finding import Status
 
 if TYPE_CHECKING:
     from ccg_monitor.ros.relay import Relay

@@ -11,9 +11,9 @@ from rclpy.duration import Duration
 from std_msgs.msg import Bool, Float64
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ccg_monitor.messages.markers import Picture
-from ccg_monitor.monitor.results import Verdict
-from ccg_monitor.safety.finding import Status
+from ccg_monitor.markers import Picture
+from ccg_monitor.monitor.verdict import Verdict
+from ccg_monitor.surroundings.finding import Status
 
 LEVELS = {
     Status.SAFE: DiagnosticStatus.OK,

@@ -11,9 +11,9 @@ import yaml
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.parameter import Parameter
 
+from ccg_monitor.config import Config, definition
 from ccg_monitor.errors import InputError
-from ccg_monitor.monitor.config import Config, definition
-from ccg_monitor.ros.reference import allowed
+from tools.reference import allowed
 
 NODE_NAME = "ccg_monitor"
 OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")

@@ -11,10 +11,10 @@ from rclpy.duration import Duration
 from rclpy.time import Time
 
 from ccg_monitor.errors import InputError
+from ccg_monitor.guard.guard import Decision, Guard
 from ccg_monitor.messages import fields
 from ccg_monitor.messages.feed import Feed
-from ccg_monitor.monitor import Monitor
-from ccg_monitor.monitor.guard import Decision, Guard
+from ccg_monitor.monitor.monitor import Monitor
 from ccg_monitor.ros.discovery import Listener, message_class
 from ccg_monitor.ros.inputs import resolved
 

@@ -10,10 +10,10 @@ from typing import Protocol
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.config import Config
+from ccg_monitor.guard.guard import Decision
 from ccg_monitor.messages.feed import Feed
-from ccg_monitor.monitor import Monitor
-from ccg_monitor.monitor.config import Config
-from ccg_monitor.monitor.guard import Decision
+from ccg_monitor.monitor.monitor import Monitor
 from ccg_monitor.sim.drivers import Driver, Twist, turn_towards
 from ccg_monitor.sim.simulation import EPOCH, Published, Simulation, twist_values
 

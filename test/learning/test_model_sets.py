@@ -8,7 +8,7 @@ from support.adversary import drive, membership_maximizer, mixed_maximizer, rand
 
 from ccg_monitor import CMCG, BoundedNoise, GaussianNoise, MixedNoise, MixtureNoise, learn_model_set
 from ccg_monitor.learning.pullback import pullback
-from ccg_monitor.sim.plant import five_state_plant
+from ccg_monitor.sim.linear_system import five_state_plant
 
 RADII = ["chi2", "likelihood", "martingale"]
 COVARIANCE = 1e-2 * np.array([[1, 0.6], [0.6, 2]])

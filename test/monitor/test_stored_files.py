@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from support.drives import coverage, fresh, median_radius, statuses, steady, trained
 
+from ccg_monitor.config import Config
+from ccg_monitor.config.file import load_parameters
 from ccg_monitor.errors import InputError
-from ccg_monitor.logs.model_file import load_model
-from ccg_monitor.monitor import Monitor
-from ccg_monitor.monitor.config import Config
-from ccg_monitor.replay.parameters import load_parameters
+from ccg_monitor.monitor.model_file import load_model
+from ccg_monitor.monitor.monitor import Monitor
 
 STORED = Path(__file__).parent / "format_1"
 LINEAR = {"model": "linear", "state.fields": ["x0"], "input.fields": ["u0"]}

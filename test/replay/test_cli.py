@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import pytest
 from support.recordings import LINEAR, START, counting, drive, replay, run, write_bag, write_table, write_ulog
 
-from ccg_monitor.replay.parameters import load_parameters
+from ccg_monitor.config.file import load_parameters
 
 pytest.importorskip("rosbags")
 pytest.importorskip("tqdm")

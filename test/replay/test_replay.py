@@ -18,7 +18,7 @@ from support.recordings import (
     write_ulog,
 )
 
-from ccg_monitor.monitor import Monitor
+from ccg_monitor.monitor.monitor import Monitor
 from ccg_monitor.sim.robot import Dynamics
 
 pytest.importorskip("rosbags")

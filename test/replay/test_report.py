@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 from support.recordings import LINEAR, drive, first_order, replay, run, write_bag, write_table
 
-from ccg_monitor.monitor import Monitor
-from ccg_monitor.monitor.config import Config
-from ccg_monitor.monitor.results import Verdict
+from ccg_monitor.config import Config
+from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube
 from ccg_monitor.replay.formats import text_cell
 from ccg_monitor.replay.report.digest import COLUMNS, LANES, MOST_POINTS, CloseUp, Digest, Envelope, PointMap
 from ccg_monitor.replay.tally import MOST_EVENTS, Alarm, Tally, Thinned
-from ccg_monitor.safety.finding import Status
+from ccg_monitor.surroundings.finding import Status
 
 pytest.importorskip("matplotlib")
 pytest.importorskip("rosbags")

@@ -2,10 +2,10 @@ import os
 
 import pytest
 
-from ccg_monitor.logs.model_file import save_model
+from ccg_monitor.config import Config
 from ccg_monitor.messages.feed import Feed
-from ccg_monitor.monitor import Monitor
-from ccg_monitor.monitor.config import Config
+from ccg_monitor.monitor.model_file import save_model
+from ccg_monitor.monitor.monitor import Monitor
 from ccg_monitor.sim.drivers import DEMO_WORLD, roaming
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import EPOCH, Sensors, Simulation, twist_values

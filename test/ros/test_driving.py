@@ -13,7 +13,7 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64MultiArray
 
 from ccg_monitor.sim.drivers import DEMO_ROAMING, DEMO_WORLD, demo_driver
-from ccg_monitor.sim.plant import five_state_plant
+from ccg_monitor.sim.linear_system import five_state_plant
 
 CONFIG = Path(__file__).parents[2] / "config"
 

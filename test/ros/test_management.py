@@ -12,8 +12,8 @@ from rcl_interfaces.srv import DescribeParameters, ListParameters
 from std_srvs.srv import SetBool, Trigger
 from support.live import Peer, Saboteur, standing
 
-from ccg_monitor.monitor.config import Config
-from ccg_monitor.ros.harness import Heard
+from ccg_monitor.config import Config
+from tools.monitor_process import Heard
 
 AROUND_THE_ROBOT = [1, 1, -1, 1, -1, -1, 1, -1]
 

@@ -21,7 +21,7 @@ from std_msgs.msg import Float64, Header, String
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ccg_monitor.messages.fields import stamp_of, write
-from ccg_monitor.ros.harness import Heard
+from tools.monitor_process import Heard
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # The robot stands at the origin, so whatever makes it move forward raises an alarm.

@@ -13,7 +13,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from std_msgs.msg import Bool, Float64
 from support.live import standing
 
-from ccg_monitor.ros.harness import COMMAND, Heard
+from tools.monitor_process import COMMAND, Heard
 
 
 def refusal(peer, parameters=None, arguments=()):

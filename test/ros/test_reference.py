@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 import yaml
 
-from ccg_monitor.monitor import Monitor
-from ccg_monitor.monitor.config import PARAMETERS, Config
-from ccg_monitor.replay.parameters import load_parameters
-from ccg_monitor.ros.reference import with_table
+from ccg_monitor.config import PARAMETERS, Config
+from ccg_monitor.config.file import load_parameters
+from ccg_monitor.monitor.monitor import Monitor
+from tools.reference import with_table
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
@@ -22,7 +22,7 @@ def example(language):
 
 
 def test_every_parameter_is_documented():
-    cure = "run: python -m ccg_monitor.ros.reference docs/reference.md"
+    cure = "run: python -m tools.reference docs/reference.md"
     assert [key for key in PARAMETERS if f"| `{key}` |" not in REFERENCE] == [], cure
     assert with_table(REFERENCE) == REFERENCE, cure
 

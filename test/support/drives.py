@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ccg_monitor.config import Config
 from ccg_monitor.messages.feed import Feed
-from ccg_monitor.monitor import Monitor
-from ccg_monitor.monitor.config import Config
-from ccg_monitor.monitor.samples import Command, State
+from ccg_monitor.monitor.monitor import Monitor
 from ccg_monitor.sim.drivers import roaming
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import EPOCH, Sensors, Simulation, twist_values
 from ccg_monitor.sim.world import Laser, World
+from ccg_monitor.timeline.samples import Command, State
 
 SENSORS = Sensors(odometry_rate=20.0, laser=Laser(beams=180), command_rate=10.0)
 

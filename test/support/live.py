@@ -11,12 +11,12 @@ from rcl_interfaces.srv import GetParameters, SetParametersAtomically
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter, parameter_value_to_python
 
-from ccg_monitor.ros.harness import COMMAND, MonitorProcess
-from ccg_monitor.ros.isolation import private_namespace
-from ccg_monitor.ros.robot import SimulatedRobot
+from ccg_monitor.ros.simulated_robot import SimulatedRobot
 from ccg_monitor.sim.drivers import DEMO_WORLD, roaming
+from ccg_monitor.sim.isolation import private_namespace
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import Sensors, Simulation
+from tools.monitor_process import COMMAND, MonitorProcess
 
 PATIENCE = 15.0  # seconds; it is only ever used up by a test that fails
 GLOBAL_TOPICS = ("clock", "diagnostics", "tf", "tf_static")

@@ -5,11 +5,11 @@ from types import SimpleNamespace as Fields
 
 import numpy as np
 
+from ccg_monitor.config import Config
 from ccg_monitor.messages.feed import Feed
-from ccg_monitor.monitor.config import Config
-from ccg_monitor.monitor.surroundings import Surroundings
 from ccg_monitor.reach.tubes import PlanarTube
 from ccg_monitor.sim.world import Laser, World
+from ccg_monitor.surroundings.planar import Surroundings
 
 START = 100.0
 BOX = [0.5, 0.2, -0.5, 0.2, -0.5, -0.2, 0.5, -0.2]

@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ccg_monitor.errors import InputError
+from ccg_monitor.files import open_text
 from ccg_monitor.logs.tables.cells import Notation, is_empty, is_value
-from ccg_monitor.logs.text import open_text
 
 HEAD_LINES = 400
 SPACES = " "

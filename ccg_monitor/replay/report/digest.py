@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.monitor import Monitor
-from ccg_monitor.monitor.results import Audit, Verdict
+from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.verdict import Audit, Verdict
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube
 from ccg_monitor.replay.tally import Alarm, Tally, Thinned
-from ccg_monitor.safety.finding import Status
+from ccg_monitor.surroundings.finding import Status
 
 LANES = (*(status.value for status in Status), "violation", "miss", "guard", "change")
 COLUMNS = 1024  # of a plot over time

@@ -14,7 +14,7 @@ from matplotlib.path import Path
 from scipy.spatial import ConvexHull, QhullError
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.monitor.config import Config
+from ccg_monitor.config import Config
 from ccg_monitor.reach.tubes import PlanarTube
 from ccg_monitor.replay.report.digest import LANES, CloseUp, Digest
 from ccg_monitor.replay.report.drawing import COLORS, INK, KEEP_IN, KEEP_OUT, WIDE, label, new_figure

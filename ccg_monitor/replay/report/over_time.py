@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.monitor.config import Config
+from ccg_monitor.config import Config
 from ccg_monitor.reach.tubes import LinearTube
 from ccg_monitor.replay.report.digest import LANES, CloseUp, Digest
 from ccg_monitor.replay.report.drawing import COLORS, INK, TUBE, WIDE, label, new_figure

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from ccg_monitor.monitor.config import definition
-from ccg_monitor.replay import wording
+from ccg_monitor.config import definition
+from ccg_monitor.replay import summary_text
 from ccg_monitor.replay.report import from_above, over_time
 from ccg_monitor.replay.report.digest import Digest
 from ccg_monitor.replay.report.drawing import styled
 from ccg_monitor.replay.report.markup import Html, badge, captioned, quantity, sentence, table, tag
+from ccg_monitor.replay.summary_text import Summary, counted, share
 from ccg_monitor.replay.tally import cause_of
-from ccg_monitor.replay.wording import Summary, counted, share
 
 FEW_AUDITS = 10  # horizons of motion, below which an audit says little
 PLANAR_UNITS = {"forward": "m/s", "sideways": "m/s", "turn": "rad/s"}
@@ -80,10 +80,10 @@ def _opening(name: str, summary: Summary, digest: Digest) -> Iterator[Html]:
     )
     worst = next((status for status in ("unsafe", "warning", "safe") if counts[status]), "unknown")
     alarms = "Nothing was judged" if worst == "unknown" else counted(summary["alarms"]["count"], "alarm").capitalize()
-    detail = wording.unjudged(summary) if worst == "unknown" else wording.violations(summary)
-    cards = [(worst, alarms, detail), (*_judgement(summary), wording.audit(summary))]
+    detail = summary_text.unjudged(summary) if worst == "unknown" else summary_text.violations(summary)
+    cards = [(worst, alarms, detail), (*_judgement(summary), summary_text.audit(summary))]
     if "guard" in summary:
-        cards.append(("guard", "The guard", wording.guard(summary)))
+        cards.append(("guard", "The guard", summary_text.guard(summary)))
     shown = [tag("div", tag("b", head), sentence(text), kind=f"card {color}") for color, head, text in cards]
     yield tag("div", *shown, kind="cards")
     if summary["warnings"]:
@@ -94,7 +94,7 @@ def _opening(name: str, summary: Summary, digest: Digest) -> Iterator[Html]:
 
 def _alarms(summary: Summary, digest: Digest) -> Iterator[Html]:
     yield tag("h2", "Were there alarms?")
-    yield tag("p", sentence(wording.alarms(summary)))
+    yield tag("p", sentence(summary_text.alarms(summary)))
     margin = ", and the margin: the tube's least clearance, negative inside a constraint"
     has_margin = bool(np.isfinite(digest.margins.low).any())
     yield captioned(over_time.time_line(digest), f"Status over time{margin * has_margin}.")
@@ -152,7 +152,7 @@ def _close_ups(summary: Summary, digest: Digest) -> Iterator[Html]:
 def _guard(summary: Summary) -> Iterator[Html]:
     yield tag("h3", "When the guard would have stepped in")
     caveat = "The recorded robot drove on unguarded, so each command is judged from where it really was."
-    yield tag("p", f"It {wording.guard(summary)}. {caveat}")
+    yield tag("p", f"It {summary_text.guard(summary)}. {caveat}")
     found = summary["guard"]["interventions"]
     rows = [
         (f"{one['start']:.1f} to {one['end']:.1f} s", one["action"], f"{one['scale']:.0%}", one["reason"])
@@ -164,7 +164,7 @@ def _guard(summary: Summary) -> Iterator[Html]:
 
 def _trust(summary: Summary, digest: Digest) -> Iterator[Html]:
     yield tag("h2", "Can the monitor be trusted on this robot?")
-    yield tag("p", tag("b", f"{_judgement(summary)[1]}. "), sentence(wording.coverage(summary)))
+    yield tag("p", tag("b", f"{_judgement(summary)[1]}. "), sentence(summary_text.coverage(summary)))
     yield tag(
         "p",
         "Each tube is made again for the commands that were really sent, and held against the states that followed. "
@@ -172,7 +172,7 @@ def _trust(summary: Summary, digest: Digest) -> Iterator[Html]:
         kind="aside",
     )
     if digest.tally.audits.items:
-        caption = f"The tube's width along the horizon; {wording.widths(summary)}."
+        caption = f"The tube's width along the horizon; {summary_text.widths(summary)}."
         if (margin := summary["audit"]["projection_margin"]) is not None:
             caption += (
                 " A projection of the command, which takes the robot to obey at once, would need a margin of "
@@ -183,7 +183,7 @@ def _trust(summary: Summary, digest: Digest) -> Iterator[Html]:
         yield captioned(over_time.widths_ahead(digest, summary["state_fields"]), caption)
     yield tag("h3", "Violations that really happened")
     found = summary["violations"]
-    yield tag("p", sentence(wording.violations(summary)))
+    yield tag("p", sentence(summary_text.violations(summary)))
     rows: list[Sequence[object]] = [
         (
             f"{violation['time']:.1f} s",
@@ -221,7 +221,7 @@ def _learned(summary: Summary) -> Iterator[Html]:
         )
     else:
         yield tag("p", "Every input varied enough to learn its effect.")
-    changes = f"The monitor noticed {wording.changes(summary)}."
+    changes = f"The monitor noticed {summary_text.changes(summary)}."
     scale = f"At the end, calibration held the tube at {learned['scale']:.2g} times the model set's own width."
     yield tag("p", f"This is the model of the log's last window. {changes} {scale}")
 

@@ -1,0 +1,19 @@
+"""Parameters that only the node and the markers read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ccg_monitor.config.schema import setting
+
+
+@dataclass(frozen=True)
+class NodeConfig:
+    autostart: bool = setting("bool", True, "Configure and activate without a lifecycle manager.")
+
+
+@dataclass(frozen=True)
+class MarkersConfig:
+    fields: tuple[str, ...] = setting(
+        "strs", (), "Two or three of `state.fields` to draw (`linear`). Empty: the first two.", longest=3, live=True
+    )

@@ -1,0 +1,116 @@
+"""The whole configuration, and the checks that span its sections."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ccg_monitor.config import schema
+from ccg_monitor.config.guard import GuardConfig
+from ccg_monitor.config.node import MarkersConfig, NodeConfig
+from ccg_monitor.config.prediction import FutureConfig, InputConfig, LearningConfig, NoiseConfig, StateConfig
+from ccg_monitor.config.schema import Parameter, named_sections, section, setting
+from ccg_monitor.config.surroundings import (
+    BlindConfig,
+    FootprintConfig,
+    LimitsConfig,
+    ScanConfig,
+    SourceConfig,
+    ZoneConfig,
+    check_surroundings,
+)
+from ccg_monitor.errors import InputError
+
+MAX_HORIZON_STEPS = 100
+MIN_WINDOW_STEPS = 20
+MAX_WINDOW_STEPS = 20_000
+
+
+@dataclass(frozen=True)
+class Config:
+    """Every parameter, validated. Make one with ``Config.from_values``."""
+
+    model: str = setting(
+        "str", "planar", "`planar`: a ground robot's pose. `linear`: any state vector.", choices=("planar", "linear")
+    )
+    period: float = setting("float", 0.1, "Seconds per model step and per verdict.", low=1e-3, high=3600.0)
+    horizon: float = setting(
+        "float", 1.0, f"Seconds to look ahead; at most {MAX_HORIZON_STEPS} periods.", low=1e-3, live=True
+    )
+    window: float = setting(
+        "float",
+        30.0,
+        f"Seconds of informative data to learn from; {MIN_WINDOW_STEPS} to {MAX_WINDOW_STEPS} periods.",
+        low=1e-3,
+    )
+    rebuild_period: float = setting("float", 0.5, "Seconds between rebuilds of the model set.", low=1e-3, live=True)
+    confidence: float = setting(
+        "float", 0.99, "Chance that one tube holds the true trajectory throughout.", low=0.5, high=0.999999
+    )
+    quiet_time: float = setting(
+        "float", 0.5, "Seconds without a cause after which an alarm clears.", low=0.0, high=3600.0, live=True
+    )
+    state: StateConfig = section(StateConfig)
+    input: InputConfig = section(InputConfig)
+    noise: NoiseConfig = section(NoiseConfig)
+    learning: LearningConfig = section(LearningConfig)
+    future: FutureConfig = section(FutureConfig)
+    limits: LimitsConfig = section(LimitsConfig)
+    footprint: FootprintConfig = section(FootprintConfig)
+    scan: ScanConfig = section(ScanConfig)
+    sources: Mapping[str, SourceConfig] = named_sections(SourceConfig)
+    zones: Mapping[str, ZoneConfig] = named_sections(ZoneConfig)
+    blind: BlindConfig = section(BlindConfig)
+    guard: GuardConfig = section(GuardConfig)
+    node: NodeConfig = section(NodeConfig)
+    markers: MarkersConfig = section(MarkersConfig)
+
+    @classmethod
+    def from_values(cls, values: Mapping[str, object]) -> Config:
+        """Make a configuration from dotted keys. A bad key or value raises ``InputError``."""
+        parsed = {key: definition(key).parse(key, value) for key, value in values.items()}
+        config: Config = schema.build(cls, parsed)
+        return config
+
+    def values(self) -> dict[str, Any]:
+        """Return every dotted key with its value."""
+        return dict(schema.flatten(self))
+
+    def updated(self, values: Mapping[str, object]) -> Config:
+        """Return a copy with some values changed."""
+        return self.from_values({**self.values(), **values})
+
+    def __post_init__(self) -> None:
+        self._check_steps("horizon", self.horizon, 1, MAX_HORIZON_STEPS)
+        self._check_steps("window", self.window, MIN_WINDOW_STEPS, MAX_WINDOW_STEPS)
+        for key, topic in (("state.topic", self.state.topic), ("input.topic", self.input.topic)):
+            if not topic:
+                raise InputError(f"{key} is empty")
+        if self.guard.enabled and self.guard.topic == self.input.topic:
+            raise InputError(f"guard.topic and input.topic are both {self.input.topic!r}: the guard would feed itself")
+        if self.guard.enabled and self.model == "linear" and not self.guard.fallback:
+            raise InputError("guard.fallback is needed with the linear model: the input that replaces a refused one")
+        if self.model == "planar" and self.guard.fallback:
+            raise InputError("guard.fallback is for the linear model; a planar robot is stopped with zero")
+        for key, names in (("state.angles", self.state.angles), ("markers.fields", self.markers.fields)):
+            for name in names:
+                if self.state.fields and name not in self.state.fields:
+                    raise InputError(f"{key} names {name!r}, which is not in state.fields")
+        check_surroundings(self)
+
+    def _check_steps(self, key: str, seconds: float, least: int, most: int) -> None:
+        steps = seconds / self.period
+        if not least - 1e-9 <= steps <= most + 1e-9:
+            raise InputError(
+                f"{key} is {steps:g} periods of {self.period:g} s; it must be {least} to {most} of them "
+                f"({least * self.period:g} to {most * self.period:g} s)"
+            )
+
+
+PARAMETERS: Mapping[str, Parameter] = dict(schema.parameters_of(Config))
+
+
+def definition(key: str) -> Parameter:
+    """Return the definition of a dotted key, also of ``zones.dock.keep_out``. A misspelt key raises ``InputError``."""
+    return schema.look_up(PARAMETERS, key)

@@ -1,0 +1,243 @@
+"""Parameters of what the tube is checked against.
+
+A section does not know its own name, so the checks that name a key are in ``check_surroundings``.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ccg_monitor.config.schema import flatten, setting
+from ccg_monitor.errors import InputError
+from ccg_monitor.geometry.polygons import polygon_from
+
+if TYPE_CHECKING:
+    from ccg_monitor.config.root import Config
+
+MAX_SOURCES = 32
+MAX_ZONES = 256
+MAX_FOOTPRINT_CORNERS = 64
+MAX_ZONE_CORNERS = 1024
+
+
+def _polygon(description: str, corners: int) -> tuple[float, ...]:
+    default: tuple[float, ...] = setting("floats", (), description, low=-1e8, high=1e8, longest=2 * corners, live=True)
+    return default
+
+
+@dataclass(frozen=True)
+class LimitsConfig:
+    lower: tuple[float, ...] = setting(
+        "floats", (), "Least value of each state field, or `-.inf` (`linear`).", low=-math.inf, high=math.inf, live=True
+    )
+    upper: tuple[float, ...] = setting(
+        "floats",
+        (),
+        "Greatest value of each state field, or `.inf` (`linear`).",
+        low=-math.inf,
+        high=math.inf,
+        live=True,
+    )
+    normals: tuple[float, ...] = setting(
+        "floats", (), "Half-spaces `normal · state ≤ offset`, row after row (`linear`).", live=True
+    )
+    offsets: tuple[float, ...] = setting("floats", (), "The offset of each half-space.", longest=64, live=True)
+    speed: float = setting("float", 0.0, "Greatest speed in m/s (`planar`). 0: no limit.", low=0.0, live=True)
+    turn_rate: float = setting("float", 0.0, "Greatest turn rate in rad/s (`planar`). 0: no limit.", low=0.0, live=True)
+
+    def __post_init__(self) -> None:
+        if self.lower and self.upper and len(self.lower) != len(self.upper):
+            raise InputError(f"limits.lower has {len(self.lower)} entries and limits.upper has {len(self.upper)}")
+        if math.inf in self.lower or -math.inf in self.upper:
+            raise InputError("no state can keep a limits.lower of +inf or a limits.upper of -inf")
+        for index, (low, high) in enumerate(zip(self.lower, self.upper, strict=False)):
+            if low > high:
+                raise InputError(f"limits.lower is above limits.upper at entry {index}: {low:g} > {high:g}")
+        if self.normals or self.offsets:
+            if not (self.normals and self.offsets) or len(self.normals) % len(self.offsets):
+                raise InputError(
+                    f"limits.normals needs one row for each of limits.offsets, but they have {len(self.normals)} "
+                    f"and {len(self.offsets)} entries"
+                )
+            width = len(self.normals) // len(self.offsets)
+            for row in range(len(self.offsets)):
+                if not any(self.normals[row * width : (row + 1) * width]):
+                    raise InputError(f"row {row} of limits.normals is all zero")
+
+    def check_width(self, fields: int) -> None:
+        """Raise ``InputError`` unless the limits are for a state of so many fields."""
+        widths = {
+            "limits.lower": len(self.lower),
+            "limits.upper": len(self.upper),
+            "each row of limits.normals": len(self.normals) // max(len(self.offsets), 1),
+        }
+        for key, width in widths.items():
+            if width not in (0, fields):
+                raise InputError(f"{key} has {width} entries, but the state has {fields} fields")
+
+
+@dataclass(frozen=True)
+class FootprintConfig:
+    radius: float = setting("float", 0.15, "Radius of a round body, in metres.", low=0.0, high=100.0, live=True)
+    points: tuple[float, ...] = _polygon(
+        "Polygon `[x1, y1, x2, y2, ...]` in the body frame. It replaces the radius.", MAX_FOOTPRINT_CORNERS
+    )
+    frame: str = setting(
+        "str", "", "The body's tf frame. Empty: the odometry's child frame, else `base_link` or `base_footprint`."
+    )
+    mask: tuple[float, ...] = _polygon(
+        "Polygon in the body frame. Returns inside it are the robot's own and are ignored.", MAX_FOOTPRINT_CORNERS
+    )
+    mask_inside: bool = setting("bool", False, "Ignore returns inside the footprint itself.", live=True)
+
+
+@dataclass(frozen=True)
+class SourceConfig:
+    topic: str = setting("str", "", "A `LaserScan`, `PointCloud2`, `Range` or `OccupancyGrid`. Empty: off.")
+    timeout: float = setting(
+        "float",
+        1.0,
+        "Seconds of silence that give `unknown`. A map that came only once does not time out.",
+        low=1e-3,
+        high=1e6,
+        live=True,
+    )
+    mount: tuple[float, ...] = setting(
+        "floats",
+        (),
+        "The sensor's `[x, y, yaw]` or `[x, y, z, roll, pitch, yaw]` on the body. Empty: from tf.",
+        low=-1e3,
+        high=1e3,
+        longest=6,
+        live=True,
+    )
+    memory: float = setting(
+        "float", 0.25, "Seconds for which earlier messages count beside the last two.", low=0.0, high=10.0, live=True
+    )
+    invalid: str = setting(
+        "str",
+        "unknown",
+        "What a range of NaN or 0 means: `unknown` (no information), or `free` (no return).",
+        choices=("unknown", "free"),
+        live=True,
+    )
+    ignore_angles: tuple[float, ...] = setting(
+        "floats",
+        (),
+        "Sectors `[from, to, ...]` of a scan, anticlockwise in radians, whose beams carry no information.",
+        low=-2 * math.pi,
+        high=2 * math.pi,
+        longest=64,
+        live=True,
+    )
+    min_height: float = setting(
+        "float",
+        0.05,
+        "Points of a cloud or a tilted scan below this height in the body frame are floor.",
+        low=-math.inf,
+        live=True,
+    )
+    max_height: float = setting("float", 2.0, "Points above this height pass over the robot.", high=math.inf, live=True)
+    field_of_view: float = setting(
+        "float",
+        0.0,
+        "Angle in radians that a cloud covers, about its sensor's axis. 0: where it has had points.",
+        low=0.0,
+        high=6.3,
+        live=True,
+    )
+    max_range: float = setting(
+        "float", 0.0, "Metres to which the sensor is trusted to see. 0: its own maximum.", low=0.0, live=True
+    )
+    occupied: int = setting("int", 65, "Least value of an occupied cell of a grid.", low=1, high=100, live=True)
+
+
+@dataclass(frozen=True)
+class ScanConfig(SourceConfig):
+    topic: str = setting("str", "scan", "The laser, or any other type of source. An empty name turns it off.")
+
+
+@dataclass(frozen=True)
+class ZoneConfig:
+    keep_out: tuple[float, ...] = _polygon("Polygon `[x1, y1, ...]` that the body must stay out of.", MAX_ZONE_CORNERS)
+    keep_in: tuple[float, ...] = _polygon("Polygon `[x1, y1, ...]` that the body must stay inside.", MAX_ZONE_CORNERS)
+
+
+@dataclass(frozen=True)
+class BlindConfig:
+    allow: bool = setting("bool", False, "Take space that no source sees as free.", live=True)
+    gap: float = setting(
+        "float",
+        math.pi / 2,
+        "Narrowest run of beams without information that counts as unseen, in radians.",
+        low=0.01,
+        high=6.3,
+        live=True,
+    )
+    tolerance: float = setting(
+        "float",
+        0.2,
+        "Metres that the tube's rim, unlike its centre path, may reach into unseen space.",
+        low=0.0,
+        live=True,
+    )
+    memory: float = setting(
+        "float",
+        10.0,
+        "Seconds for which a point near the body counts after it has left a laser's view.",
+        low=0.0,
+        high=3600.0,
+        live=True,
+    )
+
+
+def active_sources(config: Config) -> dict[str, SourceConfig]:
+    """Return the sources that are on, by their section's key: ``scan`` or ``sources.NAME``."""
+    sections = {"scan": config.scan, **{f"sources.{name}": source for name, source in config.sources.items()}}
+    return {key: source for key, source in sections.items() if source.topic and config.model == "planar"}
+
+
+def check_surroundings(config: Config) -> None:
+    """Raise ``InputError`` for surroundings that are malformed or cannot apply to the model."""
+    _check_model(config)
+    for key, count, most in (("sources", len(config.sources), MAX_SOURCES), ("zones", len(config.zones), MAX_ZONES)):
+        if count > most:
+            raise InputError(f"there are {count} {key}; the limit is {most}")
+    if config.model == "linear" and config.state.fields:
+        config.limits.check_width(len(config.state.fields))
+    for name, source in config.sources.items():
+        if not source.topic and source != SourceConfig():
+            raise InputError(f"sources.{name} has settings but no sources.{name}.topic")
+    for key, source in active_sources(config).items():
+        if len(source.mount) not in (0, 3, 6):
+            raise InputError(f"{key}.mount must be [x, y, yaw] or [x, y, z, roll, pitch, yaw]")
+        if len(source.ignore_angles) % 2:
+            raise InputError(f"{key}.ignore_angles must be pairs [from, to, ...]")
+        if source.min_height >= source.max_height:
+            raise InputError(f"{key}.min_height must be below {key}.max_height")
+    polygons = {"footprint.points": config.footprint.points, "footprint.mask": config.footprint.mask}
+    for name, zone in config.zones.items():
+        polygons.update({f"zones.{name}.{side}": corners for side, corners in dataclasses.asdict(zone).items()})
+    for key, corners in polygons.items():
+        if corners:
+            polygon_from(key, corners)
+
+
+def _check_model(config: Config) -> None:
+    linear_only = ("limits.lower", "limits.upper", "limits.normals", "limits.offsets")
+    sections = {"limits": config.limits, "footprint": config.footprint, "scan": config.scan, "blind": config.blind}
+    changed = [
+        key
+        for name, section in sections.items()
+        for (key, value), (_, default) in zip(flatten(section, f"{name}."), flatten(type(section)()), strict=True)
+        if value not in (default, "")
+    ]
+    changed += [f"sources.{name}" for name in config.sources] + [f"zones.{name}" for name in config.zones]
+    for key in changed:
+        if config.model == "planar" and key in linear_only:
+            raise InputError(f"{key} needs model: linear; for planar use zones, limits.speed and limits.turn_rate")
+        if config.model == "linear" and key not in linear_only:
+            raise InputError(f"{key} needs model: planar; for linear use limits.lower, limits.upper and limits.normals")

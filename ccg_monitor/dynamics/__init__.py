@@ -1,0 +1,1 @@
+"""What kind of robot it is: regressors, prior and integration."""

@@ -1,0 +1,136 @@
+"""Learn a linear system with no prior: least squares over the directions that the data have explored."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.learning.rows import OUTLIER, Fit, KnownNoise, Risk, RowModelSet, noise_excess, triangular
+from ccg_monitor.learning.samples import Samples, regressors
+
+INPUT_MEMORY = 0.6  # seconds of delay that the choice of lags can find
+MOST_PAST_INPUTS = 120  # values, of all inputs together, that it looks at
+STATE_LAGS = 3  # the most that it chooses
+RESOLUTION = 1e-6  # a variation below this share of a field's spread counts as none
+
+
+class LinearLearner:
+    """Chooses the numbers of past states and inputs by the Bayesian information criterion, unless they are given."""
+
+    def __init__(
+        self,
+        period: float,
+        risk: Risk,
+        known: KnownNoise | None,
+        *,
+        sizes: tuple[int, int],
+        lags: tuple[int, int],
+        offset: bool,
+    ) -> None:
+        """``sizes`` counts the states and the inputs, and ``lags`` their past values, with 0 for "choose"."""
+        self.state_lags = lags[0] or STATE_LAGS
+        most = min(max(MOST_PAST_INPUTS // sizes[1], 13), 60)
+        self.input_lags = lags[1] or min(max(math.ceil(INPUT_MEMORY / period - 1e-6) + 1, 3), most)
+        self._least = (lags[0] or 1, lags[1] or 1)
+        parameters = self._least[0] * sizes[0] + self._least[1] * sizes[1] + 1
+        self.min_samples = parameters + max(parameters, 15)
+        self._risk, self._known, self._offset = risk, known, offset
+        self._lags, self._fits = self._least, 0
+
+    def forget(self) -> None:
+        self._lags, self._fits = self._least, 0
+
+    def fit(self, samples: Samples) -> Fit:
+        known, n = self._known, samples.targets.shape[1]
+        targets = samples.targets - (0.0 if known is None else known.mean)
+        if self._fits % 4 == 0:
+            self._lags = self._best_lags(samples, targets)
+        self._fits += 1
+        state_lags, input_lags = self._lags
+        z = regressors(samples.states[:, :state_lags], samples.inputs[:, :input_lags])
+        scaling = _scaling(z, self._offset)
+        design = z @ scaling
+        floor = np.maximum(0.1 * RESOLUTION * targets.std(axis=0), 1e-9 * np.abs(targets).max(axis=0)) + 1e-12
+
+        weights = samples.trust
+        for remaining in (2, 1, 0):
+            whitening, unexplored = _whitening(design, weights)
+            white = design @ whitening
+            estimate = white.T @ (targets * weights[:, None])
+            residuals = targets - white @ estimate
+            leverage = (white**2).sum(axis=1) * weights
+            squares = weights @ residuals**2
+            degrees = np.full(n, max(samples.trust.sum() - samples.trust @ leverage, 1.0))
+            sigma = np.maximum(np.sqrt(squares / degrees), floor)
+            # Leave-one-out residuals, since a wild measurement is a regressor too and would pull the fit onto itself.
+            worst = np.abs(residuals / sigma).max(axis=1) / np.sqrt(np.maximum(1.0 - leverage, 0.01))
+            if not remaining or worst.max() <= OUTLIER + 1:
+                break
+            weights = weights * (OUTLIER + 1) ** 2 / np.maximum(worst, OUTLIER + 1) ** 2
+
+        if known is None:
+            spread = future = sigma * self._risk.sigma_factor(degrees)
+            bound = excess = np.zeros(n)
+        else:
+            excess = noise_excess(squares / np.maximum(known.spread, floor) ** 2, degrees)
+            factor = np.maximum(excess, 1.0)
+            spread, future = (np.maximum(part * factor, floor) for part in (known.spread, known.sigma))
+            bound = known.bound * factor
+        center = (scaling @ whitening @ estimate).T
+        center[:, -1] += 0.0 if known is None else known.mean
+        shape = scaling @ whitening
+        radius, shadow = self._risk.radii(shape.shape[1], n * state_lags, degrees, squares / spread**2)
+        models = RowModelSet(
+            center=center,
+            generators=shape * (radius * spread)[:, None, None],
+            feedback_share=shadow / radius,
+            radius=radius,
+            state_lags=state_lags,
+            input_lags=input_lags,
+            sigma=lambda states, inputs: np.broadcast_to(future, (len(states), n)),
+            bound=bound,
+            unexplored=scaling @ unexplored / (100 * RESOLUTION),
+        )
+        return Fit(models, leverage, sigma, excess)
+
+    def _best_lags(self, samples: Samples, targets: Array) -> tuple[int, int]:
+        """Score each pair of lags. The inputs come last in one QR factorisation, which then serves all their lags."""
+        n, m, count = targets.shape[1], samples.inputs.shape[2], samples.trust.sum()
+        least_states, least_inputs = self._least
+        most_inputs = int(np.clip((count / 4 - n) // m, least_inputs, self.input_lags))
+        best, root = (math.inf, *self._least), np.sqrt(samples.trust)[:, None]
+        for state_lags in range(least_states, self.state_lags + 1):
+            # Each further lag of a state adds directions that only the noise explores, and errors compound in those.
+            if state_lags > least_states and n * state_lags > count / 20:
+                break
+            z = regressors(samples.states[:, :state_lags], samples.inputs[:, :most_inputs])
+            design = np.roll(z @ _scaling(z, self._offset), int(self._offset), axis=1)
+            spread = np.maximum(targets.std(axis=0), 1e-9 * np.abs(targets).max(axis=0)) + 1e-12
+            ridge = RESOLUTION * np.eye(design.shape[1] + n)
+            upper = triangular(np.vstack([np.hstack([design, targets / spread]) * root, ridge]))
+            left = np.cumsum(upper[::-1, -n:] ** 2, axis=0)[::-1] + count * RESOLUTION**2
+            for input_lags in range(least_inputs, most_inputs + 1):
+                used = n * state_lags + m * input_lags + int(self._offset)
+                score = count * np.log(left[used]).sum() + n * used * math.log(max(count, 2.0))
+                best = min(best, (score, state_lags, input_lags))
+        return best[1], best[2]
+
+
+def _scaling(z: Array, offset: bool) -> Array:
+    """Return the matrix that takes z to columns of unit spread: centred, or without the last column if no offset."""
+    mean = z.mean(axis=0) * offset
+    spread = np.maximum(np.sqrt(((z - mean) ** 2).mean(axis=0)), 1e-6 * np.abs(mean))
+    spread[spread < 1e-30] = 1e-6
+    scaling = np.diag(1.0 / spread)
+    scaling[-1] = -mean / spread
+    scaling[-1, -1] = 1.0
+    return scaling if offset else scaling[:, :-1]
+
+
+def _whitening(design: Array, weights: Array) -> tuple[Array, Array]:
+    """Return S^-½ on the explored directions of a weighted design, and an orthonormal basis of the others."""
+    _, values, directions = np.linalg.svd(triangular(design * np.sqrt(weights)[:, None]))
+    rank = int((values > RESOLUTION * math.sqrt(weights.sum())).sum())
+    return directions[:rank].T / values[:rank], directions[rank:].T

@@ -1,0 +1,52 @@
+"""Fit the parameters that are lists to the numbers of states and inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.config.prediction import NoiseConfig
+from ccg_monitor.errors import InputError
+from ccg_monitor.learning.noise import BoundedNoise, GaussianNoise, MixedNoise, MixtureNoise, Noise
+from ccg_monitor.learning.rows import KnownNoise
+
+
+def per_field(key: str, values: Sequence[float], size: int) -> Array:
+    """Return a number for each field, from none (zeros), one for all, or one each."""
+    if len(values) not in (0, 1, size):
+        raise InputError(f"{key} has {len(values)} numbers; it needs one, or {size}")
+    return np.zeros(size) + (values if len(values) else 0.0)
+
+
+def per_input(key: str, values: Sequence[float], size: int, *, planar: bool) -> Array:
+    """As ``per_field``. For `planar`, two numbers are the speed and the turn."""
+    if planar and len(values) == 2:
+        return np.array([values[0], 0.0, values[1]])
+    return per_field(key, values, size)
+
+
+def known_noise(config: NoiseConfig, size: int) -> KnownNoise | None:
+    """Return the configured noise on each state, or None if it is to be estimated."""
+    if config.kind == "auto":
+        return None
+    if config.kind == "mixture":
+        return _mixture(config, size)
+    sigma, bound = per_field("noise.sigma", config.sigma, size), per_field("noise.bound", config.bound, size)
+    noise: Noise = MixedNoise(bound=bound, sigma=sigma)
+    if config.kind != "mixed":
+        noise = GaussianNoise(sigma=sigma) if config.kind == "gaussian" else BoundedNoise(bound=bound)
+    return KnownNoise(*noise.envelope(size))
+
+
+def _mixture(config: NoiseConfig, size: int) -> KnownNoise:
+    count = len(config.weights)
+    if len(config.means) not in (count, count * size):
+        raise InputError(f"noise.means has {len(config.means)} numbers; {count} weights need {count} or {count * size}")
+    weights = np.array(config.weights) / sum(config.weights)
+    means = np.reshape(config.means, (count, -1)) + np.zeros(size)
+    sigma = per_field("noise.sigma", config.sigma, count)
+    middle, bound, sigma = MixtureNoise(weights, means, sigma.max()).envelope(size)
+    mean = weights @ means
+    return KnownNoise(mean, bound + np.abs(mean - middle), sigma)

@@ -1,0 +1,1 @@
+"""Rigid motions, polygons, and a body swept along a tube."""

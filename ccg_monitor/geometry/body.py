@@ -1,0 +1,60 @@
+"""The robot's footprint."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.geometry import polygons
+
+LONG_EDGE = 0.15  # metres; a shorter edge is bounded well enough without its own normal
+
+
+class Body:
+    """A simple polygon in the body frame, or a disc of some radius about its origin."""
+
+    def __init__(self, corners: Array | None = None, radius: float = 0.0) -> None:
+        self.round = corners is None
+        self.corners: Array = np.zeros(1, complex) if corners is None else corners
+        self.radius = radius if corners is None else 0.0
+        self.arm = float(np.abs(self.corners).max())  # how far a corner moves per radian of turn
+        self.reach = self.arm + self.radius
+        self.depth = -float(self.signed_distance(np.zeros(1, complex))[0])  # of the origin; negative outside
+        parts = [self.corners] if corners is None else polygons.convex_parts(corners)
+        self.parts = _padded(parts)  # (P, M) convex polygons whose union is the body
+        self.normals = _padded([_long_normals(part) for part in parts])
+        self.anchor = complex(parts[0].mean())  # some point of the body
+        self.outline: Array = radius * np.exp(2j * np.pi * np.arange(48) / 48) if corners is None else corners
+
+    def signed_distance(self, points: Array) -> Array:
+        """Return the distance from points in the body frame to the outline; negative inside."""
+        return np.abs(points) - self.radius if self.round else polygons.signed_distance(self.corners, points)
+
+    def support(self, directions: Array) -> Array:
+        """Return how far the body extends along unit directions of its frame."""
+        extent: Array = (directions[..., None].conj() * self.corners).real.max(axis=-1) + self.radius
+        return extent
+
+    def exits(self, starts: Array, directions: Array) -> Array:
+        """Return how far each ray runs until it first leaves the body: 0 if it starts outside."""
+        if self.round:
+            local = starts * directions.conj()
+            lengths = np.sqrt(np.maximum(self.radius**2 - local.imag**2, 0.0)) - local.real
+        else:
+            a = (self.corners[:, None] - starts) * directions.conj()
+            b = (polygons.following(self.corners)[:, None] - starts) * directions.conj()
+            outward = (a.imag <= 0) & (b.imag > 0)
+            hits = polygons.cross(a, b) / np.where(outward, b.imag - a.imag, 1.0)
+            lengths = np.where(outward & (hits >= 0), hits, 2 * self.reach).min(axis=0)
+        return np.where(self.signed_distance(starts) < 0, lengths, 0.0)
+
+
+def _long_normals(corners: Array) -> Array:
+    edges = polygons.following(corners) - corners
+    return -1j * polygons.unit(edges[np.abs(edges) >= min(LONG_EDGE, np.abs(edges).max())])
+
+
+def _padded(rows: list[Array]) -> Array:
+    """Stack rows of different lengths by repeating entries."""
+    width = max(len(row) for row in rows)
+    return np.array([np.resize(row, width) for row in rows])

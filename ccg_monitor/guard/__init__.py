@@ -1,0 +1,1 @@
+"""A command, a predictor and surroundings in; a decision out."""

@@ -1,0 +1,135 @@
+"""Passes on only the commands from which the robot can still stop."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.guard.vetting import Vetting
+from ccg_monitor.timeline.samples import Command
+
+if TYPE_CHECKING:
+    from ccg_monitor.monitor.monitor import Monitor
+
+RECHECK = 1.25  # periods that a command is cleared for at a recheck: until the next one, if that is a little late
+TEST_AFTER, TEST_FOR, TEST_SHARE = 2.0, 1.0, 0.2  # a brake test: after seconds held back, for seconds, at this share
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What goes to the base: the command times ``scale``, which for `linear` means that far from the fallback."""
+
+    action: Literal["pass", "slow", "stop"]
+    scale: float
+    values: tuple[float, ...]
+    reason: str = ""
+    send: bool = True  # False once a stop has been repeated for `guard.stop_time`: publish nothing
+
+
+class Guard:
+    """Decides, and tells the monitor what was sent. It sends anything but a stop only in answer to a command."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+        self.bypass = False
+        self.last: Decision | None = None
+        self._sent: Command | None = None  # the last one that was not a stop, while the base may be following it
+        self._steered = False
+        self._stop_began = self._vetted = self._held_back_since = math.nan
+
+    def vet(self, command: Command) -> Decision:
+        """Answer a command from the controller."""
+        now, self._steered = command.received, command.steered
+        self._monitor.introduce(command)
+        if not 0 <= now - self._vetted <= self._monitor.config.guard.stop_time and self._sent is None:
+            self._stop_began = math.nan  # a controller that starts anew gets an answer
+        self._vetted = now
+        if self.bypass:
+            return self._commit(Decision("pass", 1.0, tuple(command.values), "bypassed"), now)
+        return self._commit(self._decide(command, testing=self._monitor.config.guard.brake_tests), now)
+
+    def advise(self, command: Command) -> Decision:
+        """Tell what ``vet`` would answer, but for brake tests. Nothing counts as sent."""
+        self._monitor.introduce(command)
+        return self._decide(command, testing=False)
+
+    def recheck(self, now: float) -> Decision | None:
+        """Stop a base that may no longer hold its last command, and repeat a recent stop. Call it every period."""
+        config = self._monitor.config
+        if self.bypass:
+            return None
+        if self._sent is None:
+            repeating = self.last is not None and self.last.action == "stop" and self._stop_is_recent(now)
+            return self.halt(now, self.last.reason) if repeating and self.last else None
+        vetting = Vetting(self._monitor, now, RECHECK * config.period)
+        if reason := vetting.trouble:
+            return self.halt(now, reason)
+        if 0 <= now - self._vetted <= min(self._reaction_time - RECHECK * config.period, config.period):
+            vetting.prepare()
+            return None  # it was cleared until after the next recheck
+        reason = vetting.objection(np.array(self._sent.values))
+        return self.halt(now, reason) if reason else None
+
+    def halt(self, now: float, reason: str) -> Decision:
+        """Stop, whatever was sent before."""
+        return self._commit(self._stop(reason), now, insist=True)
+
+    @property
+    def _reaction_time(self) -> float:
+        return max(self._monitor.config.future.reaction_time, RECHECK * self._monitor.config.period)
+
+    def _fallback(self) -> Array:
+        config = self._monitor.config
+        return np.zeros(len(self._monitor.input_names) or len(config.guard.fallback)) + (config.guard.fallback or 0.0)
+
+    def _stop(self, reason: str) -> Decision:
+        return Decision("stop", 0.0, tuple(self._fallback().tolist()), reason)
+
+    def _stop_is_recent(self, now: float) -> bool:
+        return not abs(now - self._stop_began) > self._monitor.config.guard.stop_time
+
+    def _decide(self, command: Command, *, testing: bool) -> Decision:
+        if reason := self._monitor.command_fault(command, self._monitor.config.guard.topic):
+            return self._stop(reason)
+        values, fallback = np.array(command.values, dtype=float), self._fallback()
+        if (values == fallback).all():
+            self._held_back_since = math.nan
+            return Decision("pass", 1.0, tuple(command.values))
+        vetting = Vetting(self._monitor, command.received, self._reaction_time)
+        if vetting.trouble:
+            return self._stop(vetting.trouble)
+        most, limit = vetting.most(values)
+        if testing and self._is_testing(command.received, held_back=most < 1 and vetting.wants_evidence):
+            most, limit = TEST_SHARE * most, "testing the brakes: the speed limit rises with what they show"
+        scale, reason = vetting.largest(values, most)
+        if scale >= 1:
+            return Decision("pass", 1.0, tuple(command.values))
+        if scale <= 0:
+            return self._stop(reason or limit)
+        return Decision("slow", scale, tuple((fallback + scale * (values - fallback)).tolist()), reason or limit)
+
+    def _is_testing(self, now: float, *, held_back: bool) -> bool:
+        """A command that is always cut to the limit never shows the robot braking, so the limit would never rise."""
+        if not held_back:
+            self._held_back_since = math.nan
+        elif not 0 <= now - self._held_back_since < TEST_AFTER + TEST_FOR:
+            self._held_back_since = now
+        return now - self._held_back_since >= TEST_AFTER
+
+    def _commit(self, decision: Decision, now: float, *, insist: bool = False) -> Decision:
+        command = Command(now, decision.values, self._steered)
+        if decision.action != "stop":
+            self._stop_began = math.nan
+        elif math.isnan(self._stop_began):
+            self._stop_began = now
+        elif not (insist or self._stop_is_recent(now)):
+            decision = replace(decision, send=False)
+        self._sent = None if np.array_equal(decision.values, self._fallback()) else command
+        self.last = decision
+        if decision.send:
+            self._monitor.add_command(command)
+        return decision

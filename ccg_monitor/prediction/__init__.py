@@ -1,0 +1,1 @@
+"""A history in, a tube out: the window, the online fit, future commands, audit and calibration."""

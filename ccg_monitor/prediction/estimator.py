@@ -1,0 +1,90 @@
+"""Keeps the model set up to date, and notices when the robot no longer behaves as it says."""
+
+from __future__ import annotations
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.learning.rows import Fit
+from ccg_monitor.learning.samples import Samples
+from ccg_monitor.prediction.window import Window
+
+# The test for a change sums squared surprises, each cut off, less an allowance. It takes five wild steps to trip it,
+# more than one bad measurement makes.
+CUT_OFF, ALLOWANCE, CHANGE = 4.0**2, 3.0, 55.0
+WILD = 15.0**2  # a step with a larger squared surprise is learned from only if it turns out to be part of a change
+SURGE_MEMORY, SURGE_CUT_OFF, SURGE_ALLOWANCE = 0.8, 10.0**2, 1.6
+
+
+class Learner(Protocol):
+    state_lags: int
+    input_lags: int
+    min_samples: int
+
+    def fit(self, samples: Samples) -> Fit: ...
+
+    def forget(self) -> None: ...
+
+
+class Estimator:
+    """Each step is first a test of the model set that has not seen it, and then data for the next one."""
+
+    def __init__(self, learner: Learner, window: Window, size: int) -> None:
+        self.learner, self.window, self._size = learner, window, size
+        self.changes = 0
+        self.clear()
+
+    def clear(self) -> None:
+        self.window.clear()
+        self.learner.forget()
+        self.fit: Fit | None = None
+        self.changed_state = 0  # the one that showed the last change
+        self._built, self._fresh = -math.inf, False
+        self._power, self._evidence, self._run = np.zeros((3, self._size))
+        self._suspects: list[tuple[Samples, Array]] = []
+
+    @property
+    def surge(self) -> Array:
+        """The factor by which the last few steps' errors call for a wider tube; about 0.6 if they are as expected."""
+        return np.sqrt(self._power) / SURGE_ALLOWANCE
+
+    def add(self, samples: Samples, idle: Array) -> None:
+        self._fresh = True
+        if self.fit is None:
+            self.window.add(samples, idle)
+            return
+        for row, square in enumerate(self.fit.models.surprise(samples) ** 2):
+            step = samples[row : row + 1], idle[row : row + 1]
+            self._power = SURGE_MEMORY * self._power + (1 - SURGE_MEMORY) * np.minimum(square, SURGE_CUT_OFF)
+            self._evidence = np.maximum(self._evidence + np.minimum(square, CUT_OFF) - ALLOWANCE, 0.0)
+            self._run = (self._run + 1) * (self._evidence > 0)
+            if square.max() > WILD:
+                self._suspects.append(step)
+            else:
+                self.window.add(*step)
+            if self._evidence.max() > CHANGE:
+                self._accept_change()
+            self._suspects = self._suspects[max(len(self._suspects) - int(self._run.max()), 0) :]
+
+    def _accept_change(self) -> None:
+        self.changed_state = int(self._evidence.argmax())
+        for step in self._suspects:
+            self.window.add(*step)
+        self.window.distrust_all_but(int(self._run[self.changed_state]))
+        self._evidence, self._run = np.zeros((2, self._size))
+        self.changes += 1
+        self._built = -math.inf
+
+    def rebuild_if_due(self, now: float, rebuild_period: float) -> None:
+        waiting = 0 <= now - self._built < rebuild_period * (1 - 1e-3)
+        if self._fresh and not waiting and self.window.informative >= self.learner.min_samples:
+            self.rebuild()
+            self._built = now
+
+    def rebuild(self) -> None:
+        self.fit = self.learner.fit(self.window.samples)
+        self.window.trim(self.fit.leverage)
+        self._fresh = False

@@ -1,0 +1,68 @@
+"""The learned model in an engineer's terms: gain, delay and lag."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.dynamics.base import PlanarPlant
+from ccg_monitor.monitor import verdict as results
+from ccg_monitor.prediction.predictor import Predictor
+from ccg_monitor.reach.response import companion_powers
+
+STEPS = 100  # of the step response that the figures are read from
+
+
+def summarise(predictor: Predictor) -> results.ModelSummary | None:
+    fit, plant = predictor.estimator.fit, predictor.plant
+    if fit is None:
+        return None
+    models, planar = fit.models, isinstance(plant, PlanarPlant)
+    (n, width), m = models.feedback.shape, len(plant.input_names)
+    commands = predictor.estimator.window.samples.inputs
+    variation = commands.reshape(-1, m).std(axis=0)
+
+    # steps[k, i, j] is state i, k + 1 steps after input j went from 0 to 1.
+    held = models.center[:, width:-1].reshape(n, -1, m).cumsum(axis=1)
+    forcing = held[:, np.minimum(plant.lead + np.arange(STEPS), models.input_lags - 1)]
+    impulse = companion_powers(models.feedback, STEPS)[:, :n, :n]
+    steps = np.stack([np.einsum("kil,lkj->ij", impulse[k::-1], forcing[:, : k + 1]) for k in range(STEPS)])
+
+    # An input is explored if the effect of a step in it is known to within its own size.
+    on_inputs = models.generators[:, width:-1].reshape(n, -1, m, models.generators.shape[2])
+    doubt = np.linalg.norm(on_inputs.cumsum(axis=1), axis=3).max(axis=1) / models.radius[:, None]
+    known = 3 * doubt < np.abs(held).max(axis=1)
+    blind = (
+        np.abs(models.unexplored[width:-1]).reshape(models.input_lags, m, -1).max(axis=(0, 2), initial=0.0) * variation
+    )
+    excited = (variation > 0) & (blind < 1e2) & (np.diag(known) if planar else known.any(axis=0))
+
+    responses = []
+    for i, name in enumerate(plant.signal_names):
+        j = i if planar else int((np.abs(steps[:10, i]).max(axis=0) * variation).argmax())
+        if not (planar and i == 1 and not commands[..., 1].any()):
+            figures = first_order(steps[:, i, j], plant.period, averaged=planar) if excited[j] else (math.nan,) * 3
+            responses.append(results.Response(name, plant.input_names[j], *figures, float(fit.noise[i])))
+    used = {response.input for response in responses} if planar else set(plant.input_names)
+    unexcited = tuple(name for j, name in enumerate(plant.input_names) if not excited[j] and name in used)
+    return results.ModelSummary(tuple(responses), unexcited)
+
+
+def first_order(step: Array, period: float, *, averaged: bool) -> tuple[float, float, float]:
+    """Return gain, delay and lag, from the times at which a step response reaches 28% and 63% of its end.
+
+    All are NaN if it does not settle, as that of an integrator.
+    """
+    gain = float(step[-1])
+    if not abs(gain - step[-len(step) // 4]) < 0.1 * abs(gain):
+        return math.nan, math.nan, math.nan
+    times = period * np.append(0.0, np.arange(1, len(step) + 1) - 0.5 * averaged)
+    share = np.append(0.0, step / gain)
+    crossings = []
+    for level in (1 - math.exp(-1 / 3), 1 - math.exp(-1)):
+        after = int((share >= level).argmax())
+        crossings.append(float(np.interp(level, share[after - 1 : after + 1], times[after - 1 : after + 1])))
+    lag = 1.5 * (crossings[1] - crossings[0])
+    return gain, max(crossings[1] - lag, 0.0), lag

@@ -1,1 +1,0 @@
-"""Limits, zones, obstacles and footprints: a tube in, a margin out."""

@@ -1,0 +1,1 @@
+"""A tube in, a finding out: sources, zones and limits."""

@@ -1,0 +1,49 @@
+"""One named thing that a swept body must stay clear of."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.geometry.obstacles import Obstacles
+from ccg_monitor.geometry.regions import Region, signed_distance
+from ccg_monitor.geometry.sweep import Sweep
+
+MOST_CULPRITS = 200
+
+
+@dataclass(frozen=True)
+class Hazard:
+    """Obstacles, or a region with its nearby edges. Segments without a region are beams that read "too close"."""
+
+    cause: str  # what it is, for a reason
+    obstacles: Obstacles
+    region: Region | None = None
+
+    def margin(self, sweep: Sweep, ceiling: float = math.inf, floor: float = -math.inf) -> float:
+        """As ``Sweep.margin``, but also negative for a body that is wholly in the region."""
+        margin = sweep.margin(self.obstacles, ceiling, floor)
+        if self.region is None or (margin > 0 and not self._starts_inside(sweep)):
+            return margin
+        # The distance from edges shrinks again once the body is half way across one, so look at the deepest row.
+        offsets = np.exp(1j * sweep.tube.centers[:, 2:]) * np.append(sweep.body.corners, sweep.body.anchor)
+        row = signed_distance(self.region, self.obstacles, sweep.path[:, None] + offsets).min(axis=1).argmin()
+        deepest = signed_distance(self.region, self.obstacles, sweep.corners[row, :, None] + offsets[row]).min()
+        return min(margin, float(deepest) - sweep.body.radius)
+
+    def contact_time(self, sweep: Sweep) -> float:
+        return float(sweep.tube.times[0]) if self._starts_inside(sweep) else sweep.contact_time(self.obstacles)
+
+    def culprits(self, sweep: Sweep) -> Array:
+        """Return points that the sweep touches: all, or an even choice of them if they are many."""
+        points = self.obstacles.sampled(sweep.center, sweep.reach, 0.03)
+        points = sweep.roughly_within(points, 0.0)
+        few = sweep.within(points[:: len(points) // MOST_CULPRITS + 1], 0.0)
+        return (few if len(few) else sweep.within(points, 0.0)).starts
+
+    def _starts_inside(self, sweep: Sweep) -> bool:
+        anchor = sweep.path[:1] + sweep.body.anchor * np.exp(1j * sweep.tube.centers[0, 2])
+        return self.region is not None and bool(self.region.forbids(anchor)[0])

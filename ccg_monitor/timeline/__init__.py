@@ -1,0 +1,1 @@
+"""Clocks, and the history of states and commands."""
