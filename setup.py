@@ -30,7 +30,7 @@ setup(
     description=" ".join(MANIFEST.findtext("description").split()),
     license="Apache-2.0",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["*.css", "*.html", "*.js"]},
+    package_data={"": ["*.css", "*.html", "*.js", "py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -59,6 +59,7 @@ setup(
         "dev": [
             "colcon-metadata",
             "colcon-ros",
+            "import-linter>=2.6",
             "mypy",
             "ruff",
             "setuptools<80",

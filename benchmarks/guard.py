@@ -127,11 +127,11 @@ def run(name, case, between, start=0.0, dynamics=None):
 
 
 def trial(seed):
-    case, guarded = draw(seed), Guarded(CONFIG)
+    case, guarded = draw(seed), Guarded(CONFIG.values())
     wander = roaming(seed, speed=case.speed, reach=4.0)
     simulation = Simulation(Robot(case.dynamics, seed=seed), World.room(-11, -11, 11, 11), case.sensors, wander, seed)
     drive(simulation, guarded, LEARNING)
-    result = {"case": case, "full speed": guarded.monitor.predictor.braking.limits(np.zeros(3))[0] >= case.speed}
+    result = {"case": case, "full speed": guarded.monitor._predictor.dynamics.braking_limits(CONFIG)[0] >= case.speed}
     simulation.driver = lambda time, pose: (0.0, 0.0, 0.0)
     drive(simulation, guarded, 6.0)
     guarded.decisions.clear()

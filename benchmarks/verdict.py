@@ -12,15 +12,12 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 
-from ccg_monitor.config import Config
-from ccg_monitor.messages.feed import Feed
-from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.sim.drivers import DEMO_WORLD, roaming
 from ccg_monitor.sim.linear_system import Plant
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import EPOCH, Sensors, Simulation, twist_values
 from ccg_monitor.sim.world import Laser
-from ccg_monitor.timeline.samples import Command, State
 
 
 def milliseconds(work, *arguments):
@@ -36,11 +33,10 @@ def show(label, times):
 
 def periods(monitor, sensors, count):
     """Feed a roaming robot to the monitor, and yield the time and the last scan at the end of each period."""
-    simulation, feed, scan = Simulation(Robot(Dynamics()), DEMO_WORLD, sensors, roaming()), Feed(monitor), None
-    topics = {topic.name: topic for topic in feed.topics}
+    simulation, scan = Simulation(Robot(Dynamics()), DEMO_WORLD, sensors, roaming()), None
     for period in range(1, count + 1):
         for item in simulation.run(0.1 * period):
-            feed.push(topics[item.topic], item.type_name, item.message, item.time)
+            monitor.receive(item.topic, item.type_name, item.message, item.time)
             scan = item.message if item.topic == "scan" else scan
             if item.topic == "cmd_vel":
                 simulation.robot.command(twist_values(item.message))
@@ -52,7 +48,7 @@ def planar():
         points = ranges * np.exp(1j * laser.angles)
         return np.abs(points - (0.05 * np.exp(0.05j * np.arange(10))).cumsum()[:, None]).min()
 
-    monitor, laser = Monitor(Config()), Laser(beams=720)
+    monitor, laser = ManagedMonitor(), Laser(beams=720)
     rounds = periods(monitor, Sensors(laser=laser), 1500)
     ours, plain = np.array([(milliseconds(monitor.step, now), milliseconds(project, s.ranges)) for now, s in rounds]).T
     print("A planar verdict with 720 beams; rebuilds and audit included")
@@ -66,12 +62,12 @@ def arm():
     a = np.block([[np.zeros((joints, joints)), np.eye(joints)], [-coupling, -3 * coupling]])
     plant = Plant.sampled(a, np.vstack([np.zeros((joints, joints)), coupling]), 0.1, sigma=1e-3)
     names = {"state.fields": [f"x{i}" for i in range(14)], "input.fields": [f"u{i}" for i in range(7)]}
-    monitor = Monitor(Config.from_values({"model": "linear", "limits.upper": [3.0] * 14, **names}))
+    monitor = ManagedMonitor({"model": "linear", "limits.upper": [3.0] * 14, **names})
     rows, state, ours, plain = [], np.zeros(14), [], []
     for step in range(900):
         now, command = EPOCH + 0.1 * step, random.uniform(-1, 1, 7)
-        monitor.add_state(State(now, now, state.tolist()))
-        monitor.add_command(Command(now, command.tolist()))
+        monitor.receive("odom", "table", dict(zip(names["state.fields"], state, strict=True)), now)
+        monitor.receive("cmd_vel", "table", dict(zip(names["input.fields"], command, strict=True)), now)
         ours.append(milliseconds(monitor.step, now))
         rows.append(np.append(state, command))
         data = np.array(rows[-301:])
@@ -86,16 +82,16 @@ def arm():
 def window():
     print("A rebuild of the planar model set")
     for seconds in (30, 300):
-        monitor = Monitor(Config.from_values({"window": seconds, "scan.topic": ""}))
+        monitor = ManagedMonitor({"window": seconds, "scan.topic": ""})
         for now, _ in periods(monitor, Sensors(odometry_rate=10.0, scan_rate=0), 12 * seconds):
             monitor.step(now)
-        estimator = monitor.predictor.estimator
+        estimator = monitor._predictor.estimator
         show(f"window of {len(estimator.window)} steps", [milliseconds(estimator.rebuild) for _ in range(100)])
 
 
 def day():
     """The first hour is the baseline. It takes an hour or more."""
-    monitor = Monitor(Config())
+    monitor = ManagedMonitor()
     sensors = Sensors(odometry_rate=10.0, scan_rate=2.0, laser=Laser(beams=90), command_rate=5.0)
     print("Resident memory over a simulated day of driving")
     for period, (now, _) in enumerate(periods(monitor, sensors, 864_000), 1):

@@ -9,12 +9,29 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ccg_monitor.learning.learn import learn_model_set
     from ccg_monitor.learning.noise import BoundedNoise, GaussianNoise, MixedNoise, MixtureNoise
+    from ccg_monitor.monitor.monitor import Monitor
     from ccg_monitor.reach.propagate import reach
     from ccg_monitor.sets import CCG, CMCG
 
-__all__ = ["CCG", "CMCG", "BoundedNoise", "GaussianNoise", "MixedNoise", "MixtureNoise", "learn_model_set", "reach"]
+__all__ = [
+    "CCG",
+    "CMCG",
+    "BoundedNoise",
+    "GaussianNoise",
+    "MixedNoise",
+    "MixtureNoise",
+    "Monitor",
+    "learn_model_set",
+    "reach",
+]
 
-_HOMES = {"CCG": "sets", "CMCG": "sets", "learn_model_set": "learning.learn", "reach": "reach.propagate"}
+_HOMES = {
+    "CCG": "sets",
+    "CMCG": "sets",
+    "Monitor": "monitor.monitor",
+    "learn_model_set": "learning.learn",
+    "reach": "reach.propagate",
+}
 
 # The function `reach` shares its name with a subpackage, which Python binds here when it is first imported.
 # Import it now, while nothing can be overwritten, and drop that binding.

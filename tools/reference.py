@@ -1,49 +1,50 @@
-"""The parameters in words, for their descriptors and for the docs.
+"""Writes the tables of the reference anew, from the definitions of the parameters and the reasons.
 
-``python -m tools.reference docs/reference.md`` writes the table of that page anew.
+python -m tools.reference docs/reference.md
 """
 
 from __future__ import annotations
 
+import re
 import sys
 from pathlib import Path
 
-from ccg_monitor.config import PARAMETERS, Parameter
-
-START, END = "<!-- parameters -->\n", "<!-- end of parameters -->\n"
-KINDS = {
-    "bool": "true or false",
-    "int": "whole number",
-    "float": "number",
-    "str": "text",
-    "floats": "numbers",
-    "strs": "names",
-}
+from ccg_monitor.config import PARAMETERS
+from ccg_monitor.config.schema import allowed
+from ccg_monitor.reasons import Catalogue, Hint, Restraint, Unknown, Violation
 
 
-def allowed(parameter: Parameter) -> str:
-    """Say which values a parameter takes."""
-    if parameter.choices:
-        return ", ".join(parameter.choices)
-    words = KINDS[parameter.kind]
-    if parameter.longest < Parameter.longest:
-        words = f"up to {parameter.longest} {words}"
-    if parameter.low > Parameter.low:
-        words += f" from {parameter.low:g}"
-    if parameter.high < Parameter.high:
-        words += f" to {parameter.high:g}"
-    return words
+def with_tables(page: str) -> str:
+    """Return the page with today's tables, each between its two marks."""
+    tables = {
+        "parameters": _parameters(),
+        "violations": _reasons(Violation),
+        "unknown": _reasons(Unknown),
+        "restraints": _reasons(Restraint),
+        "hints": _reasons(Hint),
+    }
+    for name, (head, *body) in tables.items():
+        start, end = f"<!-- {name} -->\n", f"<!-- end of {name} -->\n"
+        rows = [[cell.replace("|", "\\|") for cell in row] for row in (head, ["---"] * len(head), *body)]
+        table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
+        page = page[: page.index(start)] + start + table + page[page.index(end) :]
+    return page
 
 
-def with_table(page: str) -> str:
-    """Return the page with today's table of parameters between its two marks."""
-    rows = [("Parameter", "Default", "Values", "Live", "Meaning"), ("---",) * 5]
+def _parameters() -> list[list[str]]:
+    rows = [["Parameter", "Default", "Values", "Live", "Meaning"]]
     for key, parameter in PARAMETERS.items():
         live = "yes" if parameter.live else ""
-        meaning = parameter.description.replace("|", "\\|")
-        rows.append((f"`{key}`", _shown(parameter.default), allowed(parameter), live, meaning))
-    table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
-    return page[: page.index(START)] + START + table + page[page.index(END) :]
+        rows.append([f"`{key}`", _shown(parameter.default), allowed(parameter), live, parameter.description])
+    return rows
+
+
+def _reasons(catalogue: type[Catalogue]) -> list[list[str]]:
+    rows = [["Cause", "Text", "Note"]]
+    for entry in catalogue:
+        text = re.sub(r"\{(\w+)[^}]*\}", lambda blank: blank[1].upper(), entry.template)
+        rows.append([f"`{entry.word}`", text, entry.note])
+    return rows if any(entry.note for entry in catalogue) else [row[:2] for row in rows]
 
 
 def _shown(value: object) -> str:
@@ -56,4 +57,4 @@ def _shown(value: object) -> str:
 
 if __name__ == "__main__":
     path = Path(sys.argv[1])
-    path.write_text(with_table(path.read_text(encoding="utf-8")), encoding="utf-8")
+    path.write_text(with_tables(path.read_text(encoding="utf-8")), encoding="utf-8")

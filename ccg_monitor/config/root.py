@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,19 +13,35 @@ from ccg_monitor.config.node import MarkersConfig, NodeConfig
 from ccg_monitor.config.prediction import FutureConfig, InputConfig, LearningConfig, NoiseConfig, StateConfig
 from ccg_monitor.config.schema import Parameter, named_sections, section, setting
 from ccg_monitor.config.surroundings import (
+    MAX_SOURCES,
+    MAX_ZONES,
     BlindConfig,
     FootprintConfig,
     LimitsConfig,
     ScanConfig,
     SourceConfig,
     ZoneConfig,
-    check_surroundings,
 )
 from ccg_monitor.errors import InputError
+from ccg_monitor.geometry.polygons import polygon_from
 
 MAX_HORIZON_STEPS = 100
 MIN_WINDOW_STEPS = 20
 MAX_WINDOW_STEPS = 20_000
+# The keys, or the beginnings of keys, that a model has no use for.
+_FOREIGN = {
+    "planar": ("limits.lower", "limits.upper", "limits.normals", "limits.offsets"),
+    "linear": ("limits.speed", "limits.turn_rate", "footprint", "scan", "sources", "zones", "blind"),
+}
+_NEEDS_OTHER_MODEL = {
+    "planar": "needs model: linear; for planar use zones, limits.speed and limits.turn_rate",
+    "linear": "needs model: planar; for linear use limits.lower, limits.upper and limits.normals",
+}
+
+
+def applies(key: str, model: str) -> bool:
+    """Tell whether a model has a use for a parameter."""
+    return not key.startswith(_FOREIGN[model])
 
 
 @dataclass(frozen=True)
@@ -77,6 +94,11 @@ class Config:
         """Return every dotted key with its value."""
         return dict(schema.flatten(self))
 
+    def changes_from(self, earlier: Config) -> list[str]:
+        """Return the keys whose values differ from those of an earlier configuration."""
+        before = earlier.values()
+        return [key for key, value in self.values().items() if value != before.get(key, definition(key).default)]
+
     def updated(self, values: Mapping[str, object]) -> Config:
         """Return a copy with some values changed."""
         return self.from_values({**self.values(), **values})
@@ -89,15 +111,55 @@ class Config:
                 raise InputError(f"{key} is empty")
         if self.guard.enabled and self.guard.topic == self.input.topic:
             raise InputError(f"guard.topic and input.topic are both {self.input.topic!r}: the guard would feed itself")
-        if self.guard.enabled and self.model == "linear" and not self.guard.fallback:
-            raise InputError("guard.fallback is needed with the linear model: the input that replaces a refused one")
-        if self.model == "planar" and self.guard.fallback:
+        if self.model == "linear":
+            if self.guard.enabled and not self.guard.fallback:
+                raise InputError(
+                    "guard.fallback is needed with the linear model: the input that replaces a refused one"
+                )
+        elif self.guard.fallback:
             raise InputError("guard.fallback is for the linear model; a planar robot is stopped with zero")
         for key, names in (("state.angles", self.state.angles), ("markers.fields", self.markers.fields)):
             for name in names:
                 if self.state.fields and name not in self.state.fields:
                     raise InputError(f"{key} names {name!r}, which is not in state.fields")
-        check_surroundings(self)
+        self._check_model()
+        self._check_surroundings()
+
+    @property
+    def active_sources(self) -> dict[str, SourceConfig]:
+        """The sources that are on, by their section's key: ``scan`` or ``sources.NAME``."""
+        sections = {"scan": self.scan, **{f"sources.{name}": source for name, source in self.sources.items()}}
+        return {key: source for key, source in sections.items() if source.topic and applies("scan", self.model)}
+
+    def _check_model(self) -> None:
+        """Refuse a setting that would have no effect with this model."""
+        for key, value in self.values().items():
+            section = ".".join(key.split(".")[:2]) if key.startswith(("sources.", "zones.")) else ""
+            if not applies(key, self.model) and (section or value not in (definition(key).default, "")):
+                raise InputError(f"{section or key} {_NEEDS_OTHER_MODEL[self.model]}")
+
+    def _check_surroundings(self) -> None:
+        for key, count, most in (("sources", len(self.sources), MAX_SOURCES), ("zones", len(self.zones), MAX_ZONES)):
+            if count > most:
+                raise InputError(f"there are {count} {key}; the limit is {most}")
+        if self.state.fields:
+            self.limits.check_width(len(self.state.fields))
+        for name, source in self.sources.items():
+            if not source.topic and source != SourceConfig():
+                raise InputError(f"sources.{name} has settings but no sources.{name}.topic")
+        for key, source in self.active_sources.items():
+            if len(source.mount) not in (0, 3, 6):
+                raise InputError(f"{key}.mount must be [x, y, yaw] or [x, y, z, roll, pitch, yaw]")
+            if len(source.ignore_angles) % 2:
+                raise InputError(f"{key}.ignore_angles must be pairs [from, to, ...]")
+            if source.min_height >= source.max_height:
+                raise InputError(f"{key}.min_height must be below {key}.max_height")
+        polygons = {"footprint.points": self.footprint.points, "footprint.mask": self.footprint.mask}
+        for name, zone in self.zones.items():
+            polygons.update({f"zones.{name}.{side}": corners for side, corners in dataclasses.asdict(zone).items()})
+        for key, corners in polygons.items():
+            if corners:
+                polygon_from(key, corners)
 
     def _check_steps(self, key: str, seconds: float, least: int, most: int) -> None:
         steps = seconds / self.period

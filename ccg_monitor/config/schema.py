@@ -14,6 +14,14 @@ from ccg_monitor.errors import InputError
 
 Kind = Literal["bool", "int", "float", "str", "floats", "strs"]
 PLACEHOLDER = "NAME"
+_KIND_WORDS = {
+    "bool": "true or false",
+    "int": "whole number",
+    "float": "number",
+    "str": "text",
+    "floats": "numbers",
+    "strs": "names",
+}
 
 
 @dataclass(frozen=True)
@@ -143,3 +151,17 @@ def flatten(instance: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
                 yield from flatten(member, f"{key}.{name}.")
         else:
             yield key, value
+
+
+def allowed(parameter: Parameter) -> str:
+    """Say which values a parameter takes."""
+    if parameter.choices:
+        return ", ".join(parameter.choices)
+    words = _KIND_WORDS[parameter.kind]
+    if parameter.longest < Parameter.longest:
+        words = f"up to {parameter.longest} {words}"
+    if parameter.low > Parameter.low:
+        words += f" from {parameter.low:g}"
+    if parameter.high < Parameter.high:
+        words += f" to {parameter.high:g}"
+    return words

@@ -1,21 +1,15 @@
 """Parameters of what the tube is checked against.
 
-A section does not know its own name, so the checks that name a key are in ``check_surroundings``.
+A section does not know its own name, so the checks that name a key are made on the whole configuration.
 """
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from ccg_monitor.config.schema import flatten, setting
+from ccg_monitor.config.schema import setting
 from ccg_monitor.errors import InputError
-from ccg_monitor.geometry.polygons import polygon_from
-
-if TYPE_CHECKING:
-    from ccg_monitor.config.root import Config
 
 MAX_SOURCES = 32
 MAX_ZONES = 256
@@ -192,52 +186,3 @@ class BlindConfig:
         high=3600.0,
         live=True,
     )
-
-
-def active_sources(config: Config) -> dict[str, SourceConfig]:
-    """Return the sources that are on, by their section's key: ``scan`` or ``sources.NAME``."""
-    sections = {"scan": config.scan, **{f"sources.{name}": source for name, source in config.sources.items()}}
-    return {key: source for key, source in sections.items() if source.topic and config.model == "planar"}
-
-
-def check_surroundings(config: Config) -> None:
-    """Raise ``InputError`` for surroundings that are malformed or cannot apply to the model."""
-    _check_model(config)
-    for key, count, most in (("sources", len(config.sources), MAX_SOURCES), ("zones", len(config.zones), MAX_ZONES)):
-        if count > most:
-            raise InputError(f"there are {count} {key}; the limit is {most}")
-    if config.model == "linear" and config.state.fields:
-        config.limits.check_width(len(config.state.fields))
-    for name, source in config.sources.items():
-        if not source.topic and source != SourceConfig():
-            raise InputError(f"sources.{name} has settings but no sources.{name}.topic")
-    for key, source in active_sources(config).items():
-        if len(source.mount) not in (0, 3, 6):
-            raise InputError(f"{key}.mount must be [x, y, yaw] or [x, y, z, roll, pitch, yaw]")
-        if len(source.ignore_angles) % 2:
-            raise InputError(f"{key}.ignore_angles must be pairs [from, to, ...]")
-        if source.min_height >= source.max_height:
-            raise InputError(f"{key}.min_height must be below {key}.max_height")
-    polygons = {"footprint.points": config.footprint.points, "footprint.mask": config.footprint.mask}
-    for name, zone in config.zones.items():
-        polygons.update({f"zones.{name}.{side}": corners for side, corners in dataclasses.asdict(zone).items()})
-    for key, corners in polygons.items():
-        if corners:
-            polygon_from(key, corners)
-
-
-def _check_model(config: Config) -> None:
-    linear_only = ("limits.lower", "limits.upper", "limits.normals", "limits.offsets")
-    sections = {"limits": config.limits, "footprint": config.footprint, "scan": config.scan, "blind": config.blind}
-    changed = [
-        key
-        for name, section in sections.items()
-        for (key, value), (_, default) in zip(flatten(section, f"{name}."), flatten(type(section)()), strict=True)
-        if value not in (default, "")
-    ]
-    changed += [f"sources.{name}" for name in config.sources] + [f"zones.{name}" for name in config.zones]
-    for key in changed:
-        if config.model == "planar" and key in linear_only:
-            raise InputError(f"{key} needs model: linear; for planar use zones, limits.speed and limits.turn_rate")
-        if config.model == "linear" and key not in linear_only:
-            raise InputError(f"{key} needs model: planar; for linear use limits.lower, limits.upper and limits.normals")

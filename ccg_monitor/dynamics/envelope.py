@@ -18,13 +18,13 @@ TOLERANCE = 0.03  # m/s by which a predicted fall may exceed those seen
 
 
 @dataclass(frozen=True)
-class Experience:
+class Envelope:
     followed: Array  # (3,) the size of each command up to which the base is taken not to saturate
     fall: Array  # (3,) the largest fall in the size of each velocity over ``steps``
     steps: int
 
     @classmethod
-    def of(cls, samples: Samples, gains: Array, period: float) -> Experience:
+    def of(cls, samples: Samples, gains: Array, period: float) -> Envelope:
         """``gains`` are velocity over command. Falls from before a change of dynamics count half."""
         steps = min(max(round(SPAN / period), 1), samples.states.shape[1])
         fastest = np.abs(samples.states[:, :steps].mean(axis=1)).max(axis=0)

@@ -20,13 +20,6 @@ def per_field(key: str, values: Sequence[float], size: int) -> Array:
     return np.zeros(size) + (values if len(values) else 0.0)
 
 
-def per_input(key: str, values: Sequence[float], size: int, *, planar: bool) -> Array:
-    """As ``per_field``. For `planar`, two numbers are the speed and the turn."""
-    if planar and len(values) == 2:
-        return np.array([values[0], 0.0, values[1]])
-    return per_field(key, values, size)
-
-
 def known_noise(config: NoiseConfig, size: int) -> KnownNoise | None:
     """Return the configured noise on each state, or None if it is to be estimated."""
     if config.kind == "auto":

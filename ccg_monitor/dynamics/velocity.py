@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.dynamics.envelope import TO_SPEED, Experience
+from ccg_monitor.dynamics.envelope import TO_SPEED, Envelope
 from ccg_monitor.learning.rows import OUTLIER, Fit, KnownNoise, Risk, RowModelSet, noise_excess
 from ccg_monitor.learning.samples import Samples, regressors
 
@@ -101,7 +101,7 @@ class VelocityLearner:
     def forget(self) -> None:
         self._noise: VelocityNoise | None = None
         self.gains = np.ones(3)  # roughly, velocity over command
-        self.experience: Experience | None = None
+        self.envelope: Envelope | None = None
 
     def fit(self, samples: Samples) -> Fit:
         mean, basis = self._priors[self.steered]
@@ -133,7 +133,7 @@ class VelocityLearner:
             if known is None:
                 noise = noise.refined(features, squares + leverage * variance, trust)
         self._noise, self.gains = noise, gains
-        self.experience = Experience.of(samples, gains, self._period)
+        self.envelope = Envelope.of(samples, gains, self._period)
 
         degrees, misfit = np.maximum(trust.sum() - leverage.sum(axis=1), 1.0), (squares * weights).sum(axis=1)
         if known is None:

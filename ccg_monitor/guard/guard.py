@@ -3,38 +3,31 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.config import Config
+from ccg_monitor.guard.decision import Decision
 from ccg_monitor.guard.vetting import Vetting
+from ccg_monitor.prediction.predictor import Predictor
+from ccg_monitor.reasons import Reason, Restraint, Unknown
+from ccg_monitor.surroundings.base import Surroundings
 from ccg_monitor.timeline.samples import Command
-
-if TYPE_CHECKING:
-    from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.timeline.timeline import Timeline
 
 RECHECK = 1.25  # periods that a command is cleared for at a recheck: until the next one, if that is a little late
 TEST_AFTER, TEST_FOR, TEST_SHARE = 2.0, 1.0, 0.2  # a brake test: after seconds held back, for seconds, at this share
 
 
-@dataclass(frozen=True)
-class Decision:
-    """What goes to the base: the command times ``scale``, which for `linear` means that far from the fallback."""
-
-    action: Literal["pass", "slow", "stop"]
-    scale: float
-    values: tuple[float, ...]
-    reason: str = ""
-    send: bool = True  # False once a stop has been repeated for `guard.stop_time`: publish nothing
-
-
 class Guard:
-    """Decides, and tells the monitor what was sent. It sends anything but a stop only in answer to a command."""
+    """Decides, and writes what was sent into the timeline. It sends anything but a stop only in answer to a command."""
 
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor = monitor
+    def __init__(self, config: Config, timeline: Timeline, surroundings: Surroundings[Any]) -> None:
+        self.config, self._timeline, self._surroundings = config, timeline, surroundings
+        self.predictor: Predictor | None = None  # set once the states and inputs are known
         self.bypass = False
         self.last: Decision | None = None
         self._sent: Command | None = None  # the last one that was not a stop, while the base may be following it
@@ -44,67 +37,72 @@ class Guard:
     def vet(self, command: Command) -> Decision:
         """Answer a command from the controller."""
         now, self._steered = command.received, command.steered
-        self._monitor.introduce(command)
-        if not 0 <= now - self._vetted <= self._monitor.config.guard.stop_time and self._sent is None:
+        if not 0 <= now - self._vetted <= self.config.guard.stop_time and self._sent is None:
             self._stop_began = math.nan  # a controller that starts anew gets an answer
         self._vetted = now
         if self.bypass:
-            return self._commit(Decision("pass", 1.0, tuple(command.values), "bypassed"), now)
-        return self._commit(self._decide(command, testing=self._monitor.config.guard.brake_tests), now)
+            return self._commit(Decision("pass", 1.0, tuple(command.values), Restraint.BYPASSED()), now)
+        return self._commit(self._decide(command, testing=self.config.guard.brake_tests), now)
 
     def advise(self, command: Command) -> Decision:
         """Tell what ``vet`` would answer, but for brake tests. Nothing counts as sent."""
-        self._monitor.introduce(command)
         return self._decide(command, testing=False)
 
     def recheck(self, now: float) -> Decision | None:
         """Stop a base that may no longer hold its last command, and repeat a recent stop. Call it every period."""
-        config = self._monitor.config
+        config = self.config
         if self.bypass:
             return None
         if self._sent is None:
             repeating = self.last is not None and self.last.action == "stop" and self._stop_is_recent(now)
             return self.halt(now, self.last.reason) if repeating and self.last else None
-        vetting = Vetting(self._monitor, now, RECHECK * config.period)
-        if reason := vetting.trouble:
-            return self.halt(now, reason)
+        vetting = self._vetting(now, RECHECK * config.period)
+        if isinstance(vetting, Reason):
+            return self.halt(now, vetting)
         if 0 <= now - self._vetted <= min(self._reaction_time - RECHECK * config.period, config.period):
             vetting.prepare()
             return None  # it was cleared until after the next recheck
         reason = vetting.objection(np.array(self._sent.values))
         return self.halt(now, reason) if reason else None
 
-    def halt(self, now: float, reason: str) -> Decision:
+    def halt(self, now: float, reason: Reason) -> Decision:
         """Stop, whatever was sent before."""
         return self._commit(self._stop(reason), now, insist=True)
 
+    def _vetting(self, now: float, hold: float) -> Vetting | Reason:
+        """Return the judgement of this moment, or why there can be none."""
+        trouble = self._timeline.state_trouble(now) or self._surroundings.trouble(now)
+        if trouble or self.predictor is None:
+            return trouble or Unknown.NO_STATE(topic=self.config.state.topic)
+        return Vetting(self.predictor, self._surroundings, now, hold)
+
     @property
     def _reaction_time(self) -> float:
-        return max(self._monitor.config.future.reaction_time, RECHECK * self._monitor.config.period)
+        return max(self.config.future.reaction_time, RECHECK * self.config.period)
 
     def _fallback(self) -> Array:
-        config = self._monitor.config
-        return np.zeros(len(self._monitor.input_names) or len(config.guard.fallback)) + (config.guard.fallback or 0.0)
+        config = self.config
+        return np.zeros(len(self._timeline.input_names) or len(config.guard.fallback)) + (config.guard.fallback or 0.0)
 
-    def _stop(self, reason: str) -> Decision:
+    def _stop(self, reason: Reason) -> Decision:
         return Decision("stop", 0.0, tuple(self._fallback().tolist()), reason)
 
     def _stop_is_recent(self, now: float) -> bool:
-        return not abs(now - self._stop_began) > self._monitor.config.guard.stop_time
+        return not abs(now - self._stop_began) > self.config.guard.stop_time
 
     def _decide(self, command: Command, *, testing: bool) -> Decision:
-        if reason := self._monitor.command_fault(command, self._monitor.config.guard.topic):
+        if reason := self._timeline.command_fault(command, self.config.guard.topic):
             return self._stop(reason)
         values, fallback = np.array(command.values, dtype=float), self._fallback()
         if (values == fallback).all():
             self._held_back_since = math.nan
             return Decision("pass", 1.0, tuple(command.values))
-        vetting = Vetting(self._monitor, command.received, self._reaction_time)
-        if vetting.trouble:
-            return self._stop(vetting.trouble)
+        vetting = self._vetting(command.received, self._reaction_time)
+        if isinstance(vetting, Reason):
+            return self._stop(vetting)
         most, limit = vetting.most(values)
         if testing and self._is_testing(command.received, held_back=most < 1 and vetting.wants_evidence):
-            most, limit = TEST_SHARE * most, "testing the brakes: the speed limit rises with what they show"
+            most, limit = TEST_SHARE * most, Restraint.BRAKE_TEST()
         scale, reason = vetting.largest(values, most)
         if scale >= 1:
             return Decision("pass", 1.0, tuple(command.values))
@@ -131,5 +129,5 @@ class Guard:
         self._sent = None if np.array_equal(decision.values, self._fallback()) else command
         self.last = decision
         if decision.send:
-            self._monitor.add_command(command)
+            self._timeline.add_command(command)
         return decision

@@ -2,28 +2,22 @@
 
 from __future__ import annotations
 
-import contextlib
-import math
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.dynamics.base import PlanarPlant
-from ccg_monitor.prediction.policy import brake_input
-from ccg_monitor.prediction.predictor import Basis, NoTubeError
-from ccg_monitor.prediction.stopping import creep_of, creeping_arcs, creeping_tube, stopping_tube
-from ccg_monitor.reach.planar import body_velocities
+from ccg_monitor.errors import NoTubeError
+from ccg_monitor.prediction.policy import stopping_tube
+from ccg_monitor.prediction.predictor import Basis, Predictor
 from ccg_monitor.reach.tubes import Tube
-from ccg_monitor.surroundings.planar import Admission
+from ccg_monitor.reasons import NO_REASON, Advice, Reason, Restraint
+from ccg_monitor.surroundings.base import Surroundings
+from ccg_monitor.surroundings.finding import Admission
 from ccg_monitor.timeline.commands import Future
 
-if TYPE_CHECKING:
-    from ccg_monitor.monitor.monitor import Monitor
-
 HALVINGS = 3  # of the interval in which the largest scale is sought
-SETTLED = 0.7  # seconds for which nothing above a creep must have been sent before the creep's own tube is believed
 
 
 class Vetting:
@@ -33,74 +27,63 @@ class Vetting:
     needs no model is clear; otherwise a wide young model set could keep the robot from the driving that narrows it.
     """
 
-    def __init__(self, monitor: Monitor, now: float, hold: float) -> None:
-        self._monitor, self._config, self._now, self._hold = monitor, monitor.config, now, hold
-        self.trouble = monitor.state_trouble(now) or monitor.surroundings.trouble(now)
+    def __init__(self, predictor: Predictor, surroundings: Surroundings[Any], now: float, hold: float) -> None:
+        self._predictor, self._surroundings, self._now, self._hold = predictor, surroundings, now, hold
+        self._config, self._dynamics = config, dynamics = predictor.config, predictor.dynamics
+        self._state_time = predictor.timeline.clock.state_time(now)
+        self._fallback, self._creep, self._gains = dynamics.fallback(config), dynamics.creep(config), dynamics.gains
         self._basis: Basis | None = None
-        self._ignorance = ""
-        if self.trouble or monitor.predictor is None:
-            self.trouble = self.trouble or f"no state on {self._config.state.topic} yet: check state.topic"
-            return
-        self._predictor = predictor = monitor.predictor
-        size = len(predictor.plant.input_names)
-        self._planar = isinstance(predictor.plant, PlanarPlant)
-        self._fallback, self._creep = brake_input(self._config, size), creep_of(self._config, size)
-        gains = predictor.plant.learner.gains if isinstance(predictor.plant, PlanarPlant) else np.ones(size)
-        self._gains = np.where(gains < -0.2, -1.0, 1.0) * np.maximum(np.abs(gains), 1.0)  # a weak base may recover
-        self._ignorance = monitor.refutation()
+        self._ignorance = predictor.refutation()  # why there is no basis
         try:
             if not self._ignorance:
-                self._basis = predictor.basis(
-                    self._config, monitor.state_time(now), self._config.horizon * (not self._planar)
-                )
+                self._basis = predictor.basis(self._state_time, config.horizon * dynamics.stop_lasts_horizon)
         except NoTubeError as error:
-            self._ignorance = str(error)
+            self._ignorance = error.reason
+
+    @cached_property
+    def _braking_limits(self) -> Array | None:
+        return self._dynamics.braking_limits(self._config)
 
     @property
     def wants_evidence(self) -> bool:
-        return self._planar
+        """Whether the limit on commands would rise if the robot were seen to brake."""
+        return self._braking_limits is not None
 
     def prepare(self) -> None:
         """Do now what the next command would otherwise wait for."""
         if self._basis is not None:
-            with contextlib.suppress(NoTubeError):
-                self._predictor.lengthened(self._basis).response.own_gains  # noqa: B018
+            self._predictor.prepare_stops(self._basis)
 
-    def most(self, values: Array) -> tuple[float, str]:
+    def most(self, values: Array) -> tuple[float, Reason]:
         """Return the largest scale that the state of learning allows, and why it is below 1."""
         if self._basis is None:
             return self._share(values, self._creep), self._ignorance
-        if not self._planar:
-            return 1.0, ""
-        share = self._share(values, self._predictor.braking.limits(self._creep))
-        return share, "braking not yet seen from such a speed: the limit rises as the robot drives and slows"
+        if self._braking_limits is None:
+            return 1.0, NO_REASON
+        return self._share(values, self._braking_limits), Restraint.BRAKING_UNSEEN()
 
     def _share(self, values: Array, limits: Array) -> float:
-        wanted = np.abs((values - self._fallback) * self._gains)
-        loads = np.divide(wanted, limits, out=np.where(wanted > 0, math.inf, 0.0), where=limits > 0)
-        if self._planar:  # sideways and forward add up
-            loads[0] = math.hypot(*loads[:2])
-        return 1.0 / float(loads.max(initial=1.0))
+        return 1.0 / self._dynamics.load(np.abs((values - self._fallback) * self._gains), limits)
 
-    def largest(self, values: Array, most: float) -> tuple[float, str]:
+    def largest(self, values: Array, most: float) -> tuple[float, Reason]:
         """Return the largest scale up to ``most`` that was found to be fine, and what is wrong with a larger one."""
 
         def scaled(scale: float) -> Array:
             return self._fallback + scale * (values - self._fallback)
 
-        reason = self.objection(scaled(most)) if most > 0 else ""
+        reason = self.objection(scaled(most)) if most > 0 else NO_REASON
         if not reason:
-            return most, ""
+            return most, NO_REASON
         low, high, creep = 0.0, most, self._share(values, self._creep)
-        if creep < most and self._slow_motion is not None:  # near its goal, halving the whole is too coarse
+        if creep < most and self._creeping_tubes(scaled(creep)):  # near its goal, halving the whole is too coarse
             low, high = (0.0, creep) if self.objection(scaled(creep)) else (creep, most)
         for _ in range(HALVINGS):
             middle = (low + high) / 2
             low, high = (low, middle) if self.objection(scaled(middle)) else (middle, high)
         return low, reason
 
-    def objection(self, values: Array) -> str:
-        """Return why a command must not be followed, or nothing."""
+    def objection(self, values: Array) -> Reason:
+        """Return why a command must not be followed."""
         creeping, reason = self._share(values, self._creep) >= 1 - 1e-9, self._ignorance
         bounded = False
         if self._basis is not None:
@@ -108,37 +91,23 @@ class Vetting:
             try:
                 admission, bounded = self._admit(stopping_tube(self._predictor, self._basis, future)), True
                 if admission.clear and (creeping or not admission.unseen):
-                    return ""
-                reason = admission.reason if admission.clear else f"{admission.reason}: no room to stop"
+                    return NO_REASON
+                reason = admission.reason if admission.clear else admission.reason.advising(Advice.NO_ROOM)
             except NoTubeError as error:
-                reason = str(error)
+                reason = error.reason
         if not creeping:
             return reason
-        states = self._predictor.states
-        if not self._planar:
-            return "" if not bounded and self._monitor.surroundings.clearance(states.measured or ()) > 0 else reason
-        if self._slow_motion is None:
-            return reason
-        for velocity in creeping_arcs(values * self._gains, self._slow_motion):
-            admission = self._admit(creeping_tube(self._config, states.end, states.series.values[-1], velocity))
-            if not admission.clear:
-                return f"{admission.reason}: no room to stop"
-        return ""
+        if not self.wants_evidence:  # nothing but the model bounds the motion, and it has to be learned somehow
+            inside = self._surroundings.nearest(self._predictor.states.measured or ())[0] > 0
+            return NO_REASON if inside and not bounded else reason
+        tubes = self._creeping_tubes(values)
+        for tube in tubes or ():
+            if not (admission := self._admit(tube)).clear:
+                return admission.reason.advising(Advice.NO_ROOM)
+        return NO_REASON if tubes else reason
+
+    def _creeping_tubes(self, values: Array) -> list[Tube] | None:
+        return self._dynamics.creeping_tubes(self._config, values, self._state_time)
 
     def _admit(self, tube: Tube) -> Admission:
-        return self._monitor.surroundings.admits(tube, self._now, self._predictor.states, self._config.guard.padding)
-
-    @cached_property
-    def _slow_motion(self) -> Array | None:
-        """Rows of the measured velocity and the extremes of the recent commands; None if any is beyond a creep."""
-        if not self._planar:
-            return None
-        states, now = self._predictor.states, self._monitor.state_time(self._now)
-        span = min(states.span, 0.4)
-        least, most = self._predictor.commands.extremes(now - SETTLED, now)
-        if not span >= 0.1 or self._share(np.maximum(-least, most), self._creep) < 1 - 1e-6:
-            return None
-        measured = body_velocities(states.series.interpolate(states.end - np.array([span, 0.0])), span)[0]
-        if (np.abs(measured) > 1.4 * self._creep + 0.03).any():
-            return None
-        return np.array([measured, least * self._gains, most * self._gains])
+        return self._surroundings.admits(tube, self._now, self._config.guard.padding)

@@ -13,7 +13,7 @@ from ccg_monitor.inspection.suggestion import starting_parameters
 from ccg_monitor.logs.opening import open_log
 from ccg_monitor.logs.stream import SECOND, Log
 from ccg_monitor.logs.tables.tables import Tables
-from ccg_monitor.messages.fields import LONGEST_LISTED, joint_names, numeric_fields, stamp_of
+from ccg_monitor.messages.fields import LONGEST_LISTED, RosMessage, joint_names, numeric_fields, stamp_of
 from ccg_monitor.replay.plausibility import clock_offset
 from ccg_monitor.replay.summary_text import counted
 
@@ -32,7 +32,7 @@ class Pace:
         self.joints: dict[str, None] = {}  # of all messages, since several drivers often share one topic
         self.stamps: list[tuple[float, float]] = []  # the first and the last that are not zero, with their times
 
-    def add(self, time: float, message: Any) -> None:
+    def add(self, time: float, message: RosMessage) -> None:
         if time - self.last > self.gap:
             self.gap, self.gap_start = time - self.last, self.last
         self.backwards += time < self.last

@@ -20,7 +20,9 @@ LAYER = 0.002  # metres between flat shapes, so that they do not flicker through
 MOST_POINTS = 200
 
 
-def draw_planar(config: Config, verdict: Verdict, state: Sequence[float] | None) -> Iterator[Marker]:
+def draw_planar(
+    config: Config, verdict: Verdict, state: Sequence[float] | None, names: Sequence[str]
+) -> Iterator[Marker]:
     corners = np.reshape(config.footprint.points or (0.0, 0.0), (-1, 2))
     rounding = 0.0 if config.footprint.points else config.footprint.radius
     reach = max(0.1, float(np.hypot(*corners.T).max()) + rounding)

@@ -107,6 +107,6 @@ def status_label(verdict: Verdict, position: Array, size: float, height: float =
         )
     if math.isfinite(verdict.time_to_violation):
         headline.append(f"contact in {verdict.time_to_violation:.1f} s")
-    cause = textwrap.wrap(verdict.reason.split(": ")[0], 48, max_lines=3)
+    cause = textwrap.wrap(verdict.reason.headline, 48, max_lines=3)
     text = "\n".join([", ".join(headline), *cause])
     return label("status", 0, text, position, STATUS_COLORS[verdict.status], size, height)

@@ -15,13 +15,14 @@ import numbers
 import operator
 import re
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ccg_monitor.errors import InputError
 from ccg_monitor.geometry.rigid import euler_angles
 
+RosMessage: TypeAlias = Any  # its class is known only at run time
 LONGEST_LISTED = 64  # entries of an array that are listed
 _ANGLES = ("roll", "pitch", "yaw")
 _SEQUENCES = (list, tuple, np.ndarray, array.array)
@@ -30,14 +31,14 @@ _PATH = re.compile(r"[A-Za-z]\w*(\[[^\[\]]+\])?(\.[A-Za-z]\w*(\[[^\[\]]+\])?)*")
 _LOOKUP_ERRORS = (AttributeError, LookupError, TypeError, ValueError)
 
 
-def numeric_fields(message: Any) -> list[str]:
+def numeric_fields(message: RosMessage) -> list[str]:
     """List the paths of a message's numbers, without its header, and of a long array only the first entries."""
     if isinstance(message, Mapping):
         return [str(column) for column in message]
     return list(_walk(message, ""))
 
 
-def read(message: Any, path: str) -> float:
+def read(message: RosMessage, path: str) -> float:
     """Return the number at a path. If there is none, raise ``InputError``, which lists the fields that exist."""
     try:
         if isinstance(message, Mapping):
@@ -57,7 +58,7 @@ def read(message: Any, path: str) -> float:
     return float(value)
 
 
-def read_all(message: Any, paths: tuple[str, ...]) -> tuple[float, ...]:
+def read_all(message: RosMessage, paths: tuple[str, ...]) -> tuple[float, ...]:
     """Return ``read`` of each path. Plain floats at plain paths, the usual case, take a short cut."""
     try:
         values = _getter(paths)(message)
@@ -68,7 +69,7 @@ def read_all(message: Any, paths: tuple[str, ...]) -> tuple[float, ...]:
     return tuple(read(message, path) for path in paths)
 
 
-def write(message: Any, path: str, value: float) -> None:
+def write(message: RosMessage, path: str, value: float) -> None:
     """Set the number at a path, as the type that the field has: rclpy would send any other as garbage."""
     read(message, path)
     try:
@@ -87,7 +88,7 @@ def write(message: Any, path: str, value: float) -> None:
         raise InputError(f"the field {path!r} cannot be set to {value!r}") from error
 
 
-def has(message: Any, path: str) -> bool:
+def has(message: RosMessage, path: str) -> bool:
     try:
         read(message, path)
     except InputError:
@@ -107,20 +108,20 @@ def column(row: Mapping[Any, Any], name: str) -> Any:
     return alike[0]
 
 
-def missing(message: Any, problem: str) -> InputError:
+def missing(message: RosMessage, problem: str) -> InputError:
     """Return an error that states a problem and lists the fields to choose from."""
     names = [name for name in numeric_fields(message) if "covariance[" not in name]
     listed = ", ".join(names[:100]) + (", ..." if len(names) > 100 else "")
     return InputError(f"{problem}; " + (f"the fields are {listed}" if names else "the message holds no numbers"))
 
 
-def stamp_of(message: Any) -> float:
+def stamp_of(message: RosMessage) -> float:
     """Return the header's stamp in seconds, or 0 without one."""
     stamp = getattr(getattr(message, "header", None), "stamp", None)
     return 0.0 if stamp is None else float(stamp.sec + stamp.nanosec * 1e-9)
 
 
-def frame_of(message: Any) -> str:
+def frame_of(message: RosMessage) -> str:
     return frame_name(getattr(getattr(message, "header", None), "frame_id", ""))
 
 
@@ -129,7 +130,7 @@ def frame_name(name: str) -> str:
     return name.lstrip("/")
 
 
-def joint_names(message: Any) -> list[str]:
+def joint_names(message: RosMessage) -> list[str]:
     """Return the names that label a message's arrays, if it has any."""
     for attribute in ("name", "joint_names"):
         names = getattr(message, attribute, None)
@@ -150,7 +151,7 @@ def _steps(path: str) -> tuple[tuple[str, str], ...]:
     return tuple(re.findall(r"(\w+)(?:\[([^\]]+)\])?", path))
 
 
-def _holder(message: Any, path: str) -> tuple[Any, str | int]:
+def _holder(message: RosMessage, path: str) -> tuple[Any, str | int]:
     """Return the object or array that holds a path's value, and the value's attribute or index in it."""
     keys: list[str | int] = []
     for name, index in _steps(path):

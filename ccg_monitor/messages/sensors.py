@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.errors import InputError
 from ccg_monitor.geometry import rigid
-from ccg_monitor.messages.fields import frame_of, stamp_of
+from ccg_monitor.messages.fields import RosMessage, frame_of, stamp_of
 from ccg_monitor.surroundings.observations import Cloud, Frames, Grid, Observation, Scan
 
 MAX_BEAMS = 50_000
@@ -22,7 +21,7 @@ _POINT_FORMATS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4",
 Header = tuple[str, float, float, str, Frames]
 
 
-def observation_from(source: str, type_name: str, message: Any, received: float, frames: Frames) -> Observation:
+def observation_from(source: str, type_name: str, message: RosMessage, received: float, frames: Frames) -> Observation:
     """Convert a message of an obstacle source, or raise ``InputError``."""
     converters = {"LaserScan": _scan, "PointCloud2": _cloud, "Range": _range, "OccupancyGrid": _grid}
     convert = converters.get(type_name.rpartition("/")[2])
@@ -42,7 +41,7 @@ def _range_limits(least: float, most: float) -> tuple[float, float]:
     return float(least), float(most)
 
 
-def _scan(header: Header, message: Any) -> Scan:
+def _scan(header: Header, message: RosMessage) -> Scan:
     count, first, step = len(message.ranges), float(message.angle_min), float(message.angle_increment)
     _check_size(count, MAX_BEAMS, "beams")
     if not math.isfinite(first + step) or (step == 0 and count > 1):
@@ -53,7 +52,7 @@ def _scan(header: Header, message: Any) -> Scan:
     return Scan(*header, np.asarray(message.ranges), first, step, *limits, beam_time)
 
 
-def _range(header: Header, message: Any) -> Scan:
+def _range(header: Header, message: RosMessage) -> Scan:
     """The echo can come from anywhere across the cone, so every beam of a fan gets it."""
     cone, distance = float(message.field_of_view), float(message.range)
     if not 0 <= cone <= 2 * math.pi + 1e-3:
@@ -65,7 +64,7 @@ def _range(header: Header, message: Any) -> Scan:
     return Scan(*header, np.full(gaps + 1, distance), -cone / 2, cone / gaps, least, most, solid=True)
 
 
-def _cloud(header: Header, message: Any) -> Cloud:
+def _cloud(header: Header, message: RosMessage) -> Cloud:
     rows, columns, size = int(message.height), int(message.width), int(message.point_step)
     _check_size(rows * columns, MAX_POINTS, "points")
     if rows * columns == 0:
@@ -90,7 +89,7 @@ def _cloud(header: Header, message: Any) -> Cloud:
     return Cloud(*header, decode)
 
 
-def _grid(header: Header, message: Any) -> Grid:
+def _grid(header: Header, message: RosMessage) -> Grid:
     info = message.info
     rows, columns, resolution = int(info.height), int(info.width), float(info.resolution)
     _check_size(rows * columns, MAX_CELLS, "cells")

@@ -5,13 +5,12 @@ from __future__ import annotations
 import bisect
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry import rigid
-from ccg_monitor.messages.fields import frame_name, stamp_of
+from ccg_monitor.messages.fields import RosMessage, frame_name, stamp_of
 from ccg_monitor.surroundings.observations import Placement
 
 MAX_FRAMES = 4096
@@ -70,7 +69,7 @@ class Transforms:
         self._configured_body = frame_name(body)
         self._links: dict[str, _Link] = {}
 
-    def add(self, message: Any, *, static: bool) -> None:
+    def add(self, message: RosMessage, *, static: bool) -> None:
         """Take in a TFMessage. Transforms that are not finite or hold no rotation are dropped."""
         for stamped in message.transforms:
             child, parent = frame_name(stamped.child_frame_id), frame_name(stamped.header.frame_id)

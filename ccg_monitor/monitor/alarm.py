@@ -27,9 +27,5 @@ class Alarm:
                 self._last[status] = (then := now, held)
             if now - then < quiet_time - 1e-6:
                 # An unknown must show at once: it says that what the alarm rests on is no longer there.
-                return (
-                    verdict
-                    if verdict.status is Status.UNKNOWN
-                    else replace(held, tube=verdict.tube, audits=verdict.audits)
-                )
+                return verdict if verdict.status is Status.UNKNOWN else replace(held, tube=verdict.tube)
         return verdict

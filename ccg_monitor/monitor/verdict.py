@@ -8,20 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.guard.decision import Decision
+from ccg_monitor.prediction.audit import Audit
 from ccg_monitor.reach.tubes import Tube
+from ccg_monitor.reasons import NO_REASON, Reason
 from ccg_monitor.surroundings.finding import Status
-
-
-@dataclass(frozen=True)
-class Audit:
-    """A past prediction, made again for the commands that were really sent, beside what the robot did."""
-
-    start: float  # when the prediction was made, on the state's clock; the tube's first row is at or before it
-    tube: Tube
-    actual: Array | None  # (K + 1, n) the measured states at the tube's times; None if the data ended or broke off
-    covered: bool | None  # None without `actual`
-    moving: bool = True  # False if the robot stood still, which says little about the tube
-    naive_errors: Array | None = None  # (K + 1,) miss of a robot that obeys each command at once (`planar`)
 
 
 @dataclass(frozen=True)
@@ -29,12 +20,23 @@ class Verdict:
     """The answer for one period. ``margin`` and ``time_to_violation`` are NaN while the status is unknown."""
 
     status: Status
-    reason: str = ""  # "cause: advice", as in a Finding
+    reason: Reason = NO_REASON
     margin: float = math.nan
     time_to_violation: float = math.nan
     tube: Tube | None = None
     points: Array = field(default_factory=lambda: np.empty((0, 2)))  # obstacle points that caused an alarm
     audits: tuple[Audit, ...] = ()  # those that came due in this period, oldest first
+    decision: Decision | None = None  # the guard's, if it must send something unasked
+
+    @property
+    def cause(self) -> str:
+        """A stable word for the reason; empty for `safe`."""
+        return self.reason.cause
+
+    def values(self) -> dict[str, object]:
+        """Return the values of `~/status`."""
+        figures = {"margin": float(self.margin), "time_to_violation": float(self.time_to_violation)}
+        return {"reason": self.reason, **figures, "cause": self.cause}
 
 
 @dataclass(frozen=True)
@@ -49,22 +51,4 @@ class Health:
     covered: int
     scale: float  # the calibration's factor on the tube's width
     changes: int  # changes of dynamics noticed
-    hints: tuple[str, ...]  # things to put right that do not stop the verdicts
-
-
-@dataclass(frozen=True)
-class Response:
-    """How one state answers to the input that moves it most. NaN where the data do not tell."""
-
-    state: str
-    input: str
-    gain: float
-    delay: float  # seconds
-    lag: float  # seconds, a time constant
-    noise: float  # standard deviation per step, in the state's unit
-
-
-@dataclass(frozen=True)
-class ModelSummary:
-    responses: tuple[Response, ...]
-    unexcited: tuple[str, ...]  # inputs that varied too little to learn their effect
+    hints: tuple[Reason, ...]  # things to put right that do not stop the verdicts

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import Protocol
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.dynamics.base import Dynamics
 from ccg_monitor.learning.rows import Fit
 from ccg_monitor.learning.samples import Samples
 from ccg_monitor.prediction.window import Window
@@ -19,27 +19,17 @@ WILD = 15.0**2  # a step with a larger squared surprise is learned from only if 
 SURGE_MEMORY, SURGE_CUT_OFF, SURGE_ALLOWANCE = 0.8, 10.0**2, 1.6
 
 
-class Learner(Protocol):
-    state_lags: int
-    input_lags: int
-    min_samples: int
-
-    def fit(self, samples: Samples) -> Fit: ...
-
-    def forget(self) -> None: ...
-
-
 class Estimator:
     """Each step is first a test of the model set that has not seen it, and then data for the next one."""
 
-    def __init__(self, learner: Learner, window: Window, size: int) -> None:
-        self.learner, self.window, self._size = learner, window, size
+    def __init__(self, dynamics: Dynamics, window: Window) -> None:
+        self._dynamics, self.window, self._size = dynamics, window, len(dynamics.signal_names)
         self.changes = 0
         self.clear()
 
     def clear(self) -> None:
         self.window.clear()
-        self.learner.forget()
+        self._dynamics.forget()
         self.fit: Fit | None = None
         self.changed_state = 0  # the one that showed the last change
         self._built, self._fresh = -math.inf, False
@@ -80,11 +70,11 @@ class Estimator:
 
     def rebuild_if_due(self, now: float, rebuild_period: float) -> None:
         waiting = 0 <= now - self._built < rebuild_period * (1 - 1e-3)
-        if self._fresh and not waiting and self.window.informative >= self.learner.min_samples:
+        if self._fresh and not waiting and self.window.informative >= self._dynamics.learner.min_samples:
             self.rebuild()
             self._built = now
 
     def rebuild(self) -> None:
-        self.fit = self.learner.fit(self.window.samples)
+        self.fit = self._dynamics.fit(self.window.samples)
         self.window.trim(self.fit.leverage)
         self._fresh = False

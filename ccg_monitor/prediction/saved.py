@@ -14,7 +14,6 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.config.root import MAX_WINDOW_STEPS
-from ccg_monitor.dynamics.base import PlanarPlant
 from ccg_monitor.errors import InputError
 from ccg_monitor.learning.samples import Samples
 from ccg_monitor.prediction.calibration import LARGEST, MEMORY
@@ -37,22 +36,23 @@ class Content:
     silence: str
 
 
-def export(config: Config, predictor: Predictor) -> dict[str, Any]:
-    plant, window = predictor.plant, predictor.estimator.window
+def export(predictor: Predictor) -> dict[str, Any]:
+    config, dynamics, window = predictor.config, predictor.dynamics, predictor.estimator.window
+    steered, braking = dynamics.memory()
     return {
         "kind": KIND,
         "format": FORMAT,
         "model": config.model,
         "period": config.period,
-        "state_names": list(plant.state_names),
-        "input_names": list(plant.input_names),
-        "steered": isinstance(plant, PlanarPlant) and plant.learner.steered,
+        "state_names": list(dynamics.state_names),
+        "input_names": list(dynamics.input_names),
+        "steered": steered,
         "silence": predictor.commands.silence.seen,
         **{name: getattr(window.samples, name).tolist() for name in ("states", "inputs", "targets", "trust")},
         "idle": window.idle.tolist(),
         "scores": predictor.calibration.scores.tolist(),
         "debt": predictor.calibration.debt.tolist(),
-        "braking": predictor.braking.evidence.tolist(),
+        "braking": braking.tolist(),
     }
 
 
@@ -95,11 +95,11 @@ def read(model: Mapping[str, Any], config: Config) -> Content:
     )
 
 
-def restore(content: Content, config: Config, predictor: Predictor) -> None:
-    plant, learner, samples = predictor.plant, predictor.plant.learner, content.samples
+def restore(content: Content, predictor: Predictor) -> None:
+    dynamics, learner, samples = predictor.dynamics, predictor.dynamics.learner, content.samples
     for what, theirs, ours in (
-        ("states", content.state_names, plant.state_names),
-        ("inputs", content.input_names, plant.input_names),
+        ("states", content.state_names, dynamics.state_names),
+        ("inputs", content.input_names, dynamics.input_names),
     ):
         if theirs != ours:
             raise InputError(f"its {what} are {', '.join(theirs)}, not {', '.join(ours)}")
@@ -111,11 +111,9 @@ def restore(content: Content, config: Config, predictor: Predictor) -> None:
             raise InputError(f"it holds {stored} lags where {needed} are needed: set {key} to {stored}")
     if (~content.idle).sum() < learner.min_samples:
         raise InputError(f"it holds {(~content.idle).sum()} informative steps where {learner.min_samples} are needed")
-    predictor.forget(config)
-    if isinstance(plant, PlanarPlant):
-        plant.learner.steered = content.steered
+    predictor.forget()
+    dynamics.recall(content.steered, content.braking)
     predictor.commands.silence.recall(content.silence)
-    predictor.braking.restore(content.braking)
     predictor.calibration.restore(content.scores, content.debt)
     states, inputs = samples.states[:, : learner.state_lags], samples.inputs[:, : learner.input_lags]
     predictor.estimator.add(Samples(states, inputs, samples.targets, samples.trust), content.idle)

@@ -3,30 +3,47 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.dynamics.base import PlanarPlant
-from ccg_monitor.monitor import verdict as results
 from ccg_monitor.prediction.predictor import Predictor
 from ccg_monitor.reach.response import companion_powers
 
 STEPS = 100  # of the step response that the figures are read from
 
 
-def summarise(predictor: Predictor) -> results.ModelSummary | None:
-    fit, plant = predictor.estimator.fit, predictor.plant
+@dataclass(frozen=True)
+class StepResponse:
+    """How one state answers to the input that moves it most. NaN where the data do not tell."""
+
+    state: str
+    input: str
+    gain: float
+    delay: float  # seconds
+    lag: float  # seconds, a time constant
+    noise: float  # standard deviation per step, in the state's unit
+
+
+@dataclass(frozen=True)
+class ModelSummary:
+    responses: tuple[StepResponse, ...]
+    unexcited: tuple[str, ...]  # inputs that varied too little to learn their effect
+
+
+def summarise(predictor: Predictor) -> ModelSummary | None:
+    fit, dynamics = predictor.estimator.fit, predictor.dynamics
     if fit is None:
         return None
-    models, planar = fit.models, isinstance(plant, PlanarPlant)
-    (n, width), m = models.feedback.shape, len(plant.input_names)
+    models, paired = fit.models, dynamics.paired
+    (n, width), m = models.feedback.shape, len(dynamics.input_names)
     commands = predictor.estimator.window.samples.inputs
     variation = commands.reshape(-1, m).std(axis=0)
 
     # steps[k, i, j] is state i, k + 1 steps after input j went from 0 to 1.
     held = models.center[:, width:-1].reshape(n, -1, m).cumsum(axis=1)
-    forcing = held[:, np.minimum(plant.lead + np.arange(STEPS), models.input_lags - 1)]
+    forcing = held[:, np.minimum(dynamics.lead + np.arange(STEPS), models.input_lags - 1)]
     impulse = companion_powers(models.feedback, STEPS)[:, :n, :n]
     steps = np.stack([np.einsum("kil,lkj->ij", impulse[k::-1], forcing[:, : k + 1]) for k in range(STEPS)])
 
@@ -37,17 +54,21 @@ def summarise(predictor: Predictor) -> results.ModelSummary | None:
     blind = (
         np.abs(models.unexplored[width:-1]).reshape(models.input_lags, m, -1).max(axis=(0, 2), initial=0.0) * variation
     )
-    excited = (variation > 0) & (blind < 1e2) & (np.diag(known) if planar else known.any(axis=0))
+    excited = (variation > 0) & (blind < 1e2) & (np.diag(known) if paired else known.any(axis=0))
 
     responses = []
-    for i, name in enumerate(plant.signal_names):
-        j = i if planar else int((np.abs(steps[:10, i]).max(axis=0) * variation).argmax())
-        if not (planar and i == 1 and not commands[..., 1].any()):
-            figures = first_order(steps[:, i, j], plant.period, averaged=planar) if excited[j] else (math.nan,) * 3
-            responses.append(results.Response(name, plant.input_names[j], *figures, float(fit.noise[i])))
-    used = {response.input for response in responses} if planar else set(plant.input_names)
-    unexcited = tuple(name for j, name in enumerate(plant.input_names) if not excited[j] and name in used)
-    return results.ModelSummary(tuple(responses), unexcited)
+    for i, name in enumerate(dynamics.signal_names):
+        j = i if paired else int((np.abs(steps[:10, i]).max(axis=0) * variation).argmax())
+        if not (paired and i == 1 and not commands[..., 1].any()):
+            figures = (
+                first_order(steps[:, i, j], dynamics.period, averaged=dynamics.extra_states > 0)
+                if excited[j]
+                else (math.nan,) * 3
+            )
+            responses.append(StepResponse(name, dynamics.input_names[j], *figures, float(fit.noise[i])))
+    used = {response.input for response in responses} if paired else set(dynamics.input_names)
+    unexcited = tuple(name for j, name in enumerate(dynamics.input_names) if not excited[j] and name in used)
+    return ModelSummary(tuple(responses), unexcited)
 
 
 def first_order(step: Array, period: float, *, averaged: bool) -> tuple[float, float, float]:

@@ -40,6 +40,15 @@ class PlanarTube:
         position = ((back * (offsets @ (1, 1j, 0))[:, None]).real / np.maximum(reach, 1e-12)).max(axis=1)
         return np.maximum(position, np.abs(offsets[:, 2]) / np.maximum(self.heading_radii, 1e-12))
 
+    def half_widths(self) -> Array:
+        """Return (K + 1, 1) mean radii: each polygon's perimeter over 2π."""
+        edges = self.polygons - np.roll(self.polygons, 1, axis=1)
+        return np.asarray(np.hypot(edges[..., 0], edges[..., 1]).sum(axis=1, keepdims=True) / (2 * np.pi))
+
+    def bounds(self) -> dict[str, Array]:
+        """Return what bounds the state at each time, by its name in the files of tubes."""
+        return {"polygons": self.polygons}
+
     def ccg(self, step: int) -> CCG:
         """Return the poses (x, y, yaw) of a step. A symmetric polygon is the zonotope of half of its sides."""
         corners = self.polygons[step, : self.polygons.shape[1] // 2 + 1]
@@ -67,6 +76,12 @@ class LinearTube:
     @property
     def upper(self) -> Array:
         return self.centers + self.radii
+
+    def half_widths(self) -> Array:
+        return self.radii
+
+    def bounds(self) -> dict[str, Array]:
+        return {"lower": self.lower, "upper": self.upper}
 
     def ccg(self, step: int) -> CCG:
         """Return the box of a step."""

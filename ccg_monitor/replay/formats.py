@@ -7,8 +7,7 @@ import math
 from typing import Any
 
 from ccg_monitor.logs.stream import SECOND
-from ccg_monitor.monitor.verdict import Audit
-from ccg_monitor.reach.tubes import PlanarTube
+from ccg_monitor.prediction.audit import Audit
 
 
 def seconds(time: int) -> str:
@@ -42,8 +41,5 @@ def tube_line(audit: Audit) -> str:
     tube = audit.tube
     ahead = tube.times > audit.start + 1e-6
     line = {"start": float(audit.start), "times": tube.times[ahead].tolist()}
-    if isinstance(tube, PlanarTube):
-        line["polygons"] = tube.polygons[ahead].tolist()
-    else:
-        line.update(lower=tube.lower[ahead].tolist(), upper=tube.upper[ahead].tolist())
+    line |= {name: rows[ahead].tolist() for name, rows in tube.bounds().items()}
     return json.dumps(line, separators=(",", ":")) + "\n"

@@ -12,7 +12,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from ccg_monitor.logs.stream import SECOND
 from ccg_monitor.markers import Marker, draw
-from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.surroundings.finding import Status
 
@@ -30,7 +30,7 @@ NO_BYTES = np.empty(0, np.uint8)
 class MarkerBag:
     """The file appears on ``close``. ``start`` is the log's first time, in nanoseconds."""
 
-    def __init__(self, path: Path, monitor: Monitor, start: int) -> None:
+    def __init__(self, path: Path, monitor: ManagedMonitor, start: int) -> None:
         self._path, self._monitor, self._start = path, monitor, start
         self._store = get_typestore(Stores.ROS2_HUMBLE)
         self._folder = path.with_suffix("")
@@ -49,12 +49,11 @@ class MarkerBag:
 
     def write(self, time: int, verdict: Verdict) -> None:
         now = self._start + time
-        stamp = self._monitor.state_time(now / SECOND)
+        stamp = self._monitor.clock.state_time(now / SECOND)
         stamp = now / SECOND if math.isnan(stamp) else stamp
         picture = draw(self._monitor, verdict)
         header, lifetime = self._header(stamp, picture.frame), self._time("Duration", picture.lifetime)
-        values = {"reason": verdict.reason, "margin": verdict.margin, "time_to_violation": verdict.time_to_violation}
-        pairs = [self._make("diagnostic_msgs/KeyValue", key, str(value)) for key, value in values.items()]
+        pairs = [self._make("diagnostic_msgs/KeyValue", key, str(value)) for key, value in verdict.values().items()]
         entry = LEVELS[verdict.status], "ccg_monitor", verdict.status.value, "", pairs
         contents = {
             "safe": (verdict.status is Status.SAFE,),

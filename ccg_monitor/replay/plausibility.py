@@ -7,12 +7,13 @@ from collections.abc import Iterator
 
 from ccg_monitor.config import Config
 from ccg_monitor.logs.stream import SECOND, Log, Message
-from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.managed import ManagedMonitor
+from ccg_monitor.reasons import Hint
 
 STATE, INPUT = 0, 1  # positions among the requests
 TURN_STEP = SECOND // 5  # a turn is measured over at least this long, so that jitter does not count
 FEW_TURNS = 5
-LIVE_HINTS = ("are on another clock", "the dynamics changed")  # their advice is for a running node
+LIVE_HINTS = (Hint.OTHER_CLOCK.word, Hint.RELEARNING.word)  # their advice is for a running node
 
 
 def watched(messages: Iterator[Message], log: Log, config: Config) -> Iterator[Message]:
@@ -52,7 +53,7 @@ def clock_offset(ahead: float) -> str:
     return f"are {abs(ahead):.2f} s {'ahead of' if ahead > 0 else 'behind'} bag time"
 
 
-def hints(monitor: Monitor) -> Iterator[str]:
+def hints(monitor: ManagedMonitor) -> Iterator[str]:
     """Yield the monitor's hints, as they apply to a log."""
     clock = monitor.clock
     if clock.differs:
@@ -61,4 +62,4 @@ def hints(monitor: Monitor) -> Iterator[str]:
             f"the stamps on {monitor.config.state.topic} {how}. The replay allows for it; for the node, synchronise "
             "the clocks, or set use_sim_time in a simulation"
         )
-    yield from (hint for hint in monitor.health().hints if not any(words in hint for words in LIVE_HINTS))
+    yield from (hint for hint in monitor.health().hints if hint.cause not in LIVE_HINTS)

@@ -7,9 +7,11 @@ from typing import Protocol
 
 from ccg_monitor.errors import InputError
 from ccg_monitor.logs.stream import SECOND, Message, Stream
-from ccg_monitor.messages.feed import Feed, Topic
-from ccg_monitor.monitor.monitor import Monitor
-from ccg_monitor.monitor.verdict import Audit, Verdict
+from ccg_monitor.messages.feed import Topic
+from ccg_monitor.monitor.managed import ManagedMonitor
+from ccg_monitor.monitor.verdict import Verdict
+from ccg_monitor.prediction.audit import Audit
+from ccg_monitor.reasons import Unknown, internal_error
 from ccg_monitor.surroundings.finding import Status
 
 LONGEST_SILENCE = 36_000  # periods that get a verdict; the rest of a longer gap is skipped
@@ -27,9 +29,8 @@ class Listener(Protocol):
 class Player:
     """Plays one stream. A verdict sees every message up to its time, and none after."""
 
-    def __init__(self, monitor: Monitor, topics: Sequence[Topic], listener: Listener) -> None:
+    def __init__(self, monitor: ManagedMonitor, topics: Sequence[Topic], listener: Listener) -> None:
         self._monitor, self._topics, self._listener = monitor, topics, listener
-        self._feed = Feed(monitor)
         self._period = round(monitor.config.period * SECOND)
         self._vetted = "guard" if any(topic.role == "guard" for topic in topics) else "input"
         self._read: set[Topic] = set()
@@ -73,7 +74,7 @@ class Player:
         except InputError:
             raise
         except Exception as error:  # as in the node: a fault gives unknown, and the next period is tried afresh
-            verdict = Verdict(Status.UNKNOWN, f"internal error: {type(error).__name__}: {error}")
+            verdict = Verdict(Status.UNKNOWN, internal_error(error))
             self._listener.warn(f"an internal error gave unknown: {type(error).__name__}: {error}")
         self._listener.verdict(self._due - self._start, verdict)
         for audit in verdict.audits:
@@ -82,23 +83,25 @@ class Player:
     def _deliver(self, message: Message) -> None:
         topic, received = self._topics[message.request], message.time / SECOND
         if message.data is None:
-            self._reject(topic, f"{topic.name} has messages that cannot be decoded", received)
+            self._monitor.reject(topic, reason := Unknown.UNDECODABLE(topic=topic.name), received)
+            self._warn_of(topic, reason, received)
             return
         try:
-            guard = self._monitor.guard
-            if guard is not None and topic.role == self._vetted:
-                decision = guard.advise(self._feed.command(message.type, message.data, received))
-                self._listener.decision(message.time - self._start, decision.action, decision.scale, decision.reason)
-            self._feed.push(topic, message.type, message.data, received)
+            try:
+                if self._monitor.config.guard.enabled and topic.role == self._vetted:
+                    decision = self._monitor.advise(message.type, message.data, received)
+                    self._listener.decision(
+                        message.time - self._start, decision.action, decision.scale, decision.reason
+                    )
+            finally:
+                self._monitor.deliver(topic, message.type, message.data, received)
         except InputError as error:
             if topic not in self._read:
                 raise
-            self._reject(topic, str(error), received)
+            self._warn_of(topic, str(error), received)
         self._read.add(topic)
 
-    def _reject(self, topic: Topic, reason: str, received: float) -> None:
+    def _warn_of(self, topic: Topic, reason: str, received: float) -> None:
         if topic not in self._unread:
             self._listener.warn(f"{reason} (first at {received - self._start / SECOND:.1f} s)")
         self._unread.add(topic)
-        if topic.role in ("state", "input"):
-            self._monitor.reject(topic.role, reason, received)

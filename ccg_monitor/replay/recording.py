@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from ccg_monitor.logs.stream import SECOND
-from ccg_monitor.monitor.monitor import Monitor
-from ccg_monitor.monitor.verdict import Audit, Verdict
+from ccg_monitor.monitor.managed import ManagedMonitor
+from ccg_monitor.monitor.verdict import Verdict
+from ccg_monitor.prediction.audit import Audit
 from ccg_monitor.replay.folder import SUMMARY
 from ccg_monitor.replay.formats import seconds, text_cell, to_json, tube_line
 from ccg_monitor.replay.options import Options
@@ -30,7 +31,7 @@ MOST_WARNINGS = 50
 class Recording:
     """A player's listener. ``files`` closes what it opens; ``start`` is the log's first time, in nanoseconds."""
 
-    def __init__(self, monitor: Monitor, folder: Path, files: ExitStack, options: Options, start: int) -> None:
+    def __init__(self, monitor: ManagedMonitor, folder: Path, files: ExitStack, options: Options, start: int) -> None:
         self._monitor, self._folder, self._files, self._start = monitor, folder, files, start
         self.tally = Tally()
         self.warnings: list[str] = []
@@ -63,13 +64,12 @@ class Recording:
     def verdict(self, time: int, verdict: Verdict) -> None:
         figures = f"{verdict.margin:.6g}", f"{verdict.time_to_violation:.6g}"
         self._verdicts.writerow((seconds(time), verdict.status.value, text_cell(verdict.reason), *figures))
-        violation = self._violation((self._start + time) / SECOND)
+        violation = self._monitor.violation((self._start + time) / SECOND)
         if violation:
             config = self._monitor.config  # successive periods are one violation, however short the quiet time
             self.tally.contact(time / SECOND, violation, max(config.quiet_time, 1.5 * config.period))
         self.tally.verdict(time / SECOND, verdict)
-        predictor = self._monitor.predictor
-        changed = predictor is not None and predictor.estimator.changes > self.tally.changes.count
+        changed = self._monitor.changes > self.tally.changes.count
         if changed:
             self.tally.changes.add(time / SECOND)
         if self._digest:
@@ -79,14 +79,6 @@ class Recording:
         if self._markers:
             self._markers.write(time, verdict)
         self.progress(time / SECOND)
-
-    def _violation(self, now: float) -> str:
-        """Return the constraint that the measured state itself breaks, if any."""
-        monitor = self._monitor
-        if monitor.state is None or monitor.state_trouble(now):
-            return ""
-        clearance, cause = monitor.surroundings.nearest(monitor.state)
-        return cause if clearance < 0 else ""
 
     def audit(self, audit: Audit) -> None:
         self.tally.audit(audit)

@@ -12,9 +12,8 @@ from ccg_monitor.config import Config
 from ccg_monitor.errors import InputError
 from ccg_monitor.logs.opening import open_log
 from ccg_monitor.logs.stream import SECOND, Stream
-from ccg_monitor.messages.feed import Feed
-from ccg_monitor.monitor.model_file import check_target, load_model, save_model
-from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.managed import ManagedMonitor
+from ccg_monitor.monitor.model_file import check_target
 from ccg_monitor.replay.folder import drafting
 from ccg_monitor.replay.options import Options
 from ccg_monitor.replay.plausibility import watched
@@ -33,10 +32,10 @@ def replay_log(path: Path, out: Path, options: Options) -> dict[str, Any]:
     with closing(open_log(path, Config.from_values(values).period)) as log:
         selection = select(log, values)
         config = selection.config
-        monitor = Monitor(config)
-        if config.learning.file:
-            load_model(monitor, config.learning.file)
-        topics, requests = zip(*route(log, config, Feed(monitor).topics), strict=True)
+        monitor = ManagedMonitor(config.values())
+        if (file := config.learning.file) and not Path(file).expanduser().exists():  # only the node starts without
+            raise InputError(f"the saved model {file} cannot be read: No such file or directory")
+        topics, requests = zip(*route(log, config, monitor.topics), strict=True)
         check_spacing(log, config, requests[:2])
         stream = log.read(requests)
         if log.kind == "table":
@@ -55,7 +54,7 @@ def replay_log(path: Path, out: Path, options: Options) -> dict[str, Any]:
             summary = recording.finish(about)
         if options.save_model:
             try:
-                save_model(monitor, options.save_model)
+                monitor.save(options.save_model)
             except InputError as error:
                 raise InputError(f"{error}; the other results are in {out}") from error
     return summary

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from ccg_monitor.config import PARAMETERS, Config
-from ccg_monitor.config.surroundings import active_sources
 from ccg_monitor.errors import InputError
 from ccg_monitor.logs.columns import (
     command_columns,
@@ -71,7 +70,7 @@ def select(log: Log, values: Mapping[str, Any]) -> Selection:
             "better than they are; set input.fields to what the robot was told to do"
         )
     namespace = _namespace(chosen["state.topic"])
-    for section_key, source in active_sources(config).items():
+    for section_key, source in config.active_sources.items():
         key = f"{section_key}.topic"
         topic = find_topic(log, source.topic, namespace) if log.kind == "bag" else None
         if topic is None and (section_key, source.topic) != ("scan", PARAMETERS["scan.topic"].default):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from ccg_monitor.replay.tally import cause_of
+from ccg_monitor.reasons import Reason
 
 Summary = Mapping[str, Any]
 MOST_TIMES = 5
@@ -50,7 +50,7 @@ def alarms(summary: Summary) -> str:
         return "no alarms" if is_judged(summary) else f"no alarms, because {unjudged(summary)}"
     first = found["first"][0]
     which = "the first " if found["count"] > 1 else ""
-    return f"{counted(found['count'], 'alarm')}, {which}at {first['start']:.1f} s ({cause_of(first['reason'])})"
+    return f"{counted(found['count'], 'alarm')}, {which}at {first['start']:.1f} s ({Reason(first['reason']).headline})"
 
 
 def violations(summary: Summary) -> str:

@@ -10,14 +10,13 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.monitor.verdict import Audit, Verdict
-from ccg_monitor.reach.tubes import PlanarTube, Tube
-from ccg_monitor.surroundings.finding import Status
+from ccg_monitor.monitor.verdict import Verdict
+from ccg_monitor.prediction.audit import Audit
+from ccg_monitor.surroundings.finding import ALARMS, Status
 
 MOST_EVENTS = 500
 MOST_CAUSES = 100
 MOST_AUDITS = 2048
-ALARMS = (Status.WARNING, Status.UNSAFE)
 PAUSE = 0.5  # seconds of passing commands that end one intervention of the guard
 
 Item = TypeVar("Item")
@@ -88,18 +87,6 @@ class Intervention:
     reason: str
 
 
-def cause_of(reason: str) -> str:
-    return reason.partition(": ")[0]
-
-
-def half_widths(tube: Tube) -> Array:
-    """Return (K + 1, n) half-widths; for a ground robot one column, the polygon's perimeter over 2π."""
-    if isinstance(tube, PlanarTube):
-        edges = tube.polygons - np.roll(tube.polygons, 1, axis=1)
-        return np.hypot(edges[..., 0], edges[..., 1]).sum(axis=1, keepdims=True) / math.tau
-    return tube.radii
-
-
 class Tally:
     """Times are seconds since the log's first message."""
 
@@ -135,7 +122,7 @@ class Tally:
         self.duration, self.status = time, verdict.status
         self.statuses[verdict.status] += 1
         if verdict.status is Status.UNKNOWN:
-            cause = cause_of(verdict.reason)
+            cause = verdict.reason.headline
             if cause not in self.unknown_causes and len(self.unknown_causes) >= MOST_CAUSES:
                 cause = "other causes"
             self.unknown_causes[cause] += 1
@@ -158,7 +145,7 @@ class Tally:
         self.checked[bool(audit.moving)] += 1
         self.covered[bool(audit.moving)] += bool(audit.covered)
         if audit.moving and self.audits.wants():
-            self.audits.add((audit.tube.times - audit.start, half_widths(audit.tube), audit.naive_errors))
+            self.audits.add((audit.tube.times - audit.start, audit.tube.half_widths(), audit.naive_errors))
 
     def decision(self, time: float, action: str, scale: float, reason: str) -> None:
         self.actions[action] += 1

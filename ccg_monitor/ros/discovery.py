@@ -10,6 +10,7 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ccg_monitor.errors import InputError
+from ccg_monitor.messages.fields import RosMessage
 
 PATIENCE = 1.0  # seconds of silence after which another of a topic's types is tried
 MAP = "nav_msgs/msg/OccupancyGrid"
@@ -105,6 +106,6 @@ class Listener:
         self.type_name, self._policies, self._subscribed = type_name, policies, time.monotonic()
         self._node.get_logger().info(f"Listening to {self._subscription.topic_name} ({type_name})")
 
-    def _on_message(self, message: Any) -> None:
+    def _on_message(self, message: RosMessage) -> None:
         self._heard = time.monotonic()
         self._hear(self.type_name, message)

@@ -10,17 +10,14 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
-from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.monitor.verdict import Verdict
+from ccg_monitor.reasons import Reason
 from ccg_monitor.ros.outputs import diagnostic
 from ccg_monitor.surroundings.finding import Status
 
 REPEAT_AFTER = 5.0  # seconds between log lines about the same trouble
 MOST_REMEMBERED = 1000
-
-
-def cause_of(reason: str) -> str:
-    return reason.split(": ")[0]
 
 
 class HealthReport:
@@ -36,7 +33,7 @@ class HealthReport:
     def count_cycle(self, seconds: float) -> None:
         self._cycle_times.append(seconds)
 
-    def trouble(self, reason: str, error: Exception | None = None) -> None:
+    def trouble(self, reason: Reason, error: Exception | None = None) -> None:
         """Count an error or an overrun, and log it unless one with the same cause has just been logged."""
         self._troubles += 1
         if self._is_news(reason, REPEAT_AFTER):
@@ -44,7 +41,7 @@ class HealthReport:
                 "\n".join([reason, *(traceback.format_tb(error.__traceback__) if error else ())])
             )
 
-    def publish(self, monitor: Monitor | None, verdict: Verdict, hints: Iterable[str]) -> None:
+    def publish(self, monitor: ManagedMonitor | None, verdict: Verdict, hints: Iterable[Reason]) -> None:
         now, times, hints = time.monotonic(), self._cycle_times, list(hints)
         values: dict[str, object] = {
             "status": verdict.status.value,
@@ -77,12 +74,12 @@ class HealthReport:
         for hint in hints:
             if self._is_news(hint, math.inf):
                 self._node.get_logger().warning(hint)
-        if (summary := (verdict.status.value, cause_of(verdict.reason))) != self._last_verdict:
+        if (summary := (verdict.status.value, verdict.reason.headline)) != self._last_verdict:
             self._last_verdict = summary
             self._node.get_logger().info(f"{verdict.status.value}: {verdict.reason}".removesuffix(": "))
 
-    def _is_news(self, text: str, repeat_after: float) -> bool:
-        now, cause = time.monotonic(), cause_of(text)
+    def _is_news(self, text: Reason, repeat_after: float) -> bool:
+        now, cause = time.monotonic(), text.headline
         if cause in self._logged and now - self._logged[cause] < repeat_after:
             return False
         if len(self._logged) >= MOST_REMEMBERED:

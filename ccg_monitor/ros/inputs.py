@@ -6,9 +6,11 @@ import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ccg_monitor.errors import InputError
-from ccg_monitor.messages.feed import Feed, Topic
-from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.errors import InputError, MessageError
+from ccg_monitor.messages.feed import Topic
+from ccg_monitor.messages.fields import RosMessage
+from ccg_monitor.monitor.managed import ManagedMonitor
+from ccg_monitor.reasons import Hint, Reason, Unknown
 from ccg_monitor.ros.discovery import BEST_EFFORT, LATCHED, Listener, message_class, quality
 
 TF = "tf2_msgs/msg/TFMessage"
@@ -28,15 +30,15 @@ def resolved(node: Any, topic: Topic) -> str:
 class Inputs:
     """``fail`` is told of an error that is not the messages' fault."""
 
-    def __init__(self, node: Any, monitor: Monitor, feed: Feed, fail: Callable[[Exception], None]) -> None:
-        self._node, self._monitor, self._feed, self._fail = node, monitor, feed, fail
-        self._problems: dict[Topic, str] = {}
+    def __init__(self, node: Any, monitor: ManagedMonitor, fail: Callable[[Exception], None]) -> None:
+        self._node, self._monitor, self._fail = node, monitor, fail
+        self._problems: dict[Topic, Reason] = {}
         self._listeners: dict[Listener, list[Topic]] = {}
         self._tf_subscriptions: dict[Topic, Any] = {}
         # The guard itself tells the monitor what it sent.
         roles = ("state", "source") if monitor.config.guard.enabled else ("state", "input", "source")
         shared: dict[str, list[Topic]] = {}
-        for topic in feed.topics:
+        for topic in monitor.topics:
             if topic.role in roles:
                 shared.setdefault(resolved(node, topic), []).append(topic)
         for topics in shared.values():
@@ -47,7 +49,7 @@ class Inputs:
 
     def subscribe_to_tf(self) -> None:
         """Listen to tf if the configuration needs it. That can come about while the node runs."""
-        for topic in self._feed.topics:
+        for topic in self._monitor.topics:
             if topic.role in TF_POLICIES and topic not in self._tf_subscriptions:
                 try:
                     message_type = message_class(TF)
@@ -67,13 +69,14 @@ class Inputs:
                 listener.poll()
             except InputError as error:
                 for topic in topics:
-                    self._refuse(topic, f"{topic.name} cannot be used: {error}", self._node.now())
+                    self._problems[topic] = Unknown.UNUSABLE(topic=topic.name, why=error)
+                    self._monitor.reject(topic, self._problems[topic], self._node.now())
 
-    def hints(self) -> Iterator[str]:
+    def hints(self) -> Iterator[Reason]:
         yield from self._problems.values()
         for listener in self._listeners:
             if len(listener.offered) > 1:
-                yield f"{listener.topic} is published in several types: only {listener.type_name} is heard; use one"
+                yield Hint.SEVERAL_TYPES(topic=listener.topic, type=listener.type_name)
 
     def close(self) -> None:
         for listener in self._listeners:
@@ -81,20 +84,15 @@ class Inputs:
         for subscription in self._tf_subscriptions.values():
             self._node.destroy_subscription(subscription)
 
-    def _hear(self, topics: list[Topic], type_name: str, message: Any) -> None:
+    def _hear(self, topics: list[Topic], type_name: str, message: RosMessage) -> None:
         received = self._node.now()
         for topic in topics:
             try:
-                self._feed.push(topic, type_name, message, received)
-            except InputError as error:
-                self._refuse(topic, str(error), received)
+                self._monitor.deliver(topic, type_name, message, received)
+            except MessageError as error:
+                self._problems[topic] = error.reason
             except Exception as error:
                 self._fail(error)
             else:
                 if self._problems:
                     self._problems.pop(topic, None)
-
-    def _refuse(self, topic: Topic, reason: str, received: float) -> None:
-        self._problems[topic] = reason
-        if topic.role in ("state", "input"):
-            self._monitor.reject(topic.role, reason, received)

@@ -6,46 +6,35 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rclpy.clock import Clock, ClockType
-from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from std_srvs.srv import SetBool, Trigger
 
 from ccg_monitor.config import Config, definition
 from ccg_monitor.errors import InputError
 from ccg_monitor.markers import draw
-from ccg_monitor.messages.feed import Feed
-from ccg_monitor.monitor.model_file import load_model, save_model
-from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.monitor.verdict import Verdict
+from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown, internal_error
 from ccg_monitor.ros.health import HealthReport
 from ccg_monitor.ros.inputs import Inputs
 from ccg_monitor.ros.outputs import Outputs
 from ccg_monitor.ros.parameters import NODE_NAME, Parameters
+from ccg_monitor.ros.relay import Relay
 from ccg_monitor.surroundings.finding import Status
-
-if TYPE_CHECKING:
-    from ccg_monitor.ros.relay import Relay
 
 POLL_INTERVAL = 0.1  # seconds between looks for new publishers
 LONGEST_PAUSE = 0.5  # seconds for which the ROS clock may stand still
 LONGEST_STALL = 0.25  # seconds, or a period if that is more, by which a cycle may start late
-
-UNCONFIGURED = "the node is not configured: configure and activate it, or set node.autostart"
-INACTIVE = "the node is inactive: activate it"
-STARTING = "the node has just started: the first verdict comes after one period"
-STOPPED = "the node has shut down: start it again"
-NO_CLOCK = "no time on /clock: publish it, or set use_sim_time to false"
-PAUSED = "/clock stands still: resume the simulation or the bag"
-OVERRUN = "overrun: {}; free the processor, lengthen period, or shorten horizon or window"
 
 
 @dataclass(frozen=True)
 class _Configured:
     """What exists from configuration until clean-up."""
 
-    monitor: Monitor
+    monitor: ManagedMonitor
     inputs: Inputs
     relay: Relay | None
 
@@ -60,8 +49,8 @@ class MonitorNode(LifecycleNode):
         except RuntimeError as error:
             raise InputError(f"ROS cannot start the node: {error}") from error
         self._parts: _Configured | None = None
-        self._idle = UNCONFIGURED  # why there are no verdicts; empty while active
-        self._error = ""  # since the last cycle
+        self._idle = Unknown.UNCONFIGURED()  # why there are no verdicts; empty while active
+        self._error = NO_REASON  # since the last cycle
         self._refusal: InputError | None = None
         self._verdict = Verdict(Status.UNKNOWN, self._idle)
         self._last_cycle = self._clock_moved = self._polled = time.monotonic()
@@ -94,67 +83,61 @@ class MonitorNode(LifecycleNode):
 
     def close(self) -> None:
         """Stop the base, if guarding, and publish a last verdict that is not `safe`."""
-        self._stand_down(STOPPED)
+        self._stand_down(Unknown.SHUT_DOWN())
         self._outputs.flush()
 
-    def on_configure(self, state: Any) -> Any:
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         try:
             self._parts = self._build(self._settings.config)
         except InputError as error:
             self._refusal = error
-            self._idle = f"the node cannot be configured: {error}"
+            self._idle = Unknown.MISCONFIGURED(why=error)
             self.get_logger().error(self._idle)
             return TransitionCallbackReturn.FAILURE
         except Exception as error:  # rclpy would swallow it
             self._fail(error)
             return TransitionCallbackReturn.FAILURE
-        self._idle = INACTIVE
+        self._idle = Unknown.INACTIVE()
         for timer in (self._ros_timer, self._steady_timer):
             timer.timer_period_ns = round(self._settings.config.period * 1e9)
             timer.reset()
         self._last_cycle = time.monotonic()
         return TransitionCallbackReturn.SUCCESS
 
-    def on_activate(self, state: Any) -> Any:
-        self._idle, self._verdict = "", Verdict(Status.UNKNOWN, STARTING)
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._idle, self._verdict = NO_REASON, Verdict(Status.UNKNOWN, Unknown.STARTING())
         if self._relay:
             self._relay.open()
         return TransitionCallbackReturn.SUCCESS
 
-    def on_deactivate(self, state: Any) -> Any:
-        self._stand_down(INACTIVE)
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._stand_down(Unknown.INACTIVE())
         return TransitionCallbackReturn.SUCCESS
 
-    def on_cleanup(self, state: Any) -> Any:
-        return self._take_apart(UNCONFIGURED)
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._take_apart(Unknown.UNCONFIGURED())
 
-    def on_error(self, state: Any) -> Any:
-        return self._take_apart(UNCONFIGURED)
+    def on_error(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._take_apart(Unknown.UNCONFIGURED())
 
-    def on_shutdown(self, state: Any) -> Any:
-        return self._take_apart(STOPPED)
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._take_apart(Unknown.SHUT_DOWN())
 
     @property
     def _relay(self) -> Relay | None:
         return self._parts.relay if self._parts else None
 
     def _build(self, config: Config) -> _Configured:
-        monitor = Monitor(config)
+        monitor = ManagedMonitor(config.values())
         if file := config.learning.file:
             if Path(file).expanduser().exists():
-                load_model(monitor, file)
                 self.get_logger().info(f"Loaded the model of {file}")
             else:
                 self.get_logger().warning(f"There is no {file} yet: learning from scratch. ~/save_model writes it")
-        feed = Feed(monitor)
-        relay = None
-        if monitor.guard:
-            from ccg_monitor.ros.relay import Relay
+        relay = Relay(self, monitor, self._fail) if config.guard.enabled else None
+        return _Configured(monitor, Inputs(self, monitor, self._fail), relay)
 
-            relay = Relay(self, monitor, monitor.guard, feed, self._fail)
-        return _Configured(monitor, Inputs(self, monitor, feed, self._fail), relay)
-
-    def _stand_down(self, reason: str) -> None:
+    def _stand_down(self, reason: Reason) -> None:
         self._idle = reason
         try:
             if self._relay:
@@ -162,7 +145,7 @@ class MonitorNode(LifecycleNode):
         finally:
             self._publish(Verdict(Status.UNKNOWN, reason))
 
-    def _take_apart(self, reason: str) -> Any:
+    def _take_apart(self, reason: Reason) -> TransitionCallbackReturn:
         self._stand_down(reason)
         parts, self._parts = self._parts, None
         if parts:
@@ -192,50 +175,46 @@ class MonitorNode(LifecycleNode):
             self._do_chores()
 
     def _judge(self, parts: _Configured, began: float) -> Verdict:
-        verdict = Verdict(Status.UNKNOWN)
+        verdict, relay = Verdict(Status.UNKNOWN), parts.relay
         try:
-            if parts.relay:
+            if relay:
                 parts.monitor.catch_up(self.now())
-                parts.relay.serve()
+                relay.serve()
             verdict = parts.monitor.step(self.now())
-            if parts.relay:
-                parts.relay.serve()
+            if relay:
+                relay.send_unasked(verdict.decision)
+                relay.serve()
         except Exception as error:
             self._fail(error)
-        now = self.now()
-        fault = self._clock_fault(began, now)
+        fault = self._clock_fault(began, self.now())
         fault = self._error or self._overrun(began) or fault
-        self._error = ""
-        if parts.relay:
+        self._error = NO_REASON
+        if relay:
             try:
-                parts.relay.recheck(now, fault)
+                relay.note_fault(fault)
             except Exception as error:
                 self._fail(error)
-                fault = self._error
-                parts.relay.recheck(now, fault)
         return Verdict(Status.UNKNOWN, fault) if fault else verdict
 
-    def _clock_fault(self, steady: float, now: float) -> str:
+    def _clock_fault(self, steady: float, now: float) -> Reason:
         if now != self._last_now:
             self._last_now, self._clock_moved = now, steady
         if now == 0:
-            return NO_CLOCK
-        return PAUSED if steady - self._clock_moved > LONGEST_PAUSE else ""
+            return Unknown.NO_CLOCK()
+        return Unknown.CLOCK_PAUSED() if steady - self._clock_moved > LONGEST_PAUSE else NO_REASON
 
-    def _overrun(self, began: float) -> str:
+    def _overrun(self, began: float) -> Reason:
         period = self._settings.config.period
         took, late = time.monotonic() - began, began - self._last_cycle - period
         if took <= period and late <= max(period, LONGEST_STALL):
-            return ""
-        reason = OVERRUN.format(
-            f"the verdict took {took:.3f} s" if took > period else f"the node stalled for {late:.2f} s"
-        )
+            return NO_REASON
+        reason = Unknown.OVERRUN(seconds=took) if took > period else Unknown.NODE_STALLED(seconds=late)
         self._health.trouble(reason)
         return reason
 
     def _fail(self, error: Exception) -> None:
         """Make the next verdict `unknown`."""
-        self._error = f"internal error ({type(error).__name__}): {error}; please report it with the node's log"
+        self._error = internal_error(error)
         self._health.trouble(self._error, error)
 
     def _publish(self, verdict: Verdict) -> None:
@@ -245,7 +224,7 @@ class MonitorNode(LifecycleNode):
             try:
                 self._outputs.publish_markers(draw(self._parts.monitor, verdict))
             except Exception as error:
-                self._health.trouble(f"the markers cannot be drawn: {error!r}", error)
+                self._health.trouble(Hint.NO_MARKERS(error=error), error)
 
     def _do_chores(self) -> None:
         self._chore_timer.reset()
@@ -287,11 +266,9 @@ class MonitorNode(LifecycleNode):
     def _save_model(self, parts: _Configured, request: Any) -> str:
         if not (file := parts.monitor.config.learning.file):
             raise InputError("set learning.file to say where the model goes")
-        save_model(parts.monitor, file)
+        parts.monitor.save(file)
         return f"saved the model to {file}"
 
     def _bypass_guard(self, parts: _Configured, request: Any) -> str:
-        if parts.relay is None:
-            raise InputError("there is no guard: set guard.enabled")
-        parts.relay.guard.bypass = request.data
+        parts.monitor.bypass = request.data
         return "every command passes" if request.data else "guarding"

@@ -50,7 +50,7 @@ class Outputs:
 
     def publish(self, verdict: Verdict, further_values: Mapping[str, object]) -> None:
         margin, time_to_violation = float(verdict.margin), float(verdict.time_to_violation)
-        values = {"reason": verdict.reason, "margin": margin, "time_to_violation": time_to_violation, **further_values}
+        values = {**verdict.values(), **further_values}
         self._safe.publish(Bool(data=verdict.status is Status.SAFE))
         self._status.publish(diagnostic(self._node, "verdict", LEVELS[verdict.status], verdict.status.value, values))
         self._margin.publish(Float64(data=margin))

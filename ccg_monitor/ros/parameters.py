@@ -12,11 +12,11 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.parameter import Parameter
 
 from ccg_monitor.config import Config, definition
+from ccg_monitor.config.file import OF_ROS
 from ccg_monitor.errors import InputError
 from tools.reference import allowed
 
 NODE_NAME = "ccg_monitor"
-OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 LIST_TYPES = {"floats": Parameter.Type.DOUBLE_ARRAY, "strs": Parameter.Type.STRING_ARRAY}
 
 
@@ -67,11 +67,7 @@ class Parameters:
             if unset := [key for key, value in values.items() if value is None]:
                 raise InputError(f"{unset[0]} cannot be unset; give it a value, or '' for an empty list")
             config = self.config.updated(values)
-            before = self.config.values()
-            changed = [
-                key for key, value in config.values().items() if value != before.get(key, definition(key).default)
-            ]
-            self._apply(config, changed)
+            self._apply(config, config.changes_from(self.config))
         except InputError as error:
             self._node.get_logger().warning(f"Refused: {error}")
             return SetParametersResult(successful=False, reason=str(error))

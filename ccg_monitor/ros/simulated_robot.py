@@ -13,6 +13,7 @@ from geometry_msgs.msg import TransformStamped, Twist
 from rclpy.node import Node
 
 from ccg_monitor.errors import InputError
+from ccg_monitor.messages.fields import RosMessage
 from ccg_monitor.ros.discovery import message_class
 from ccg_monitor.sim.drivers import DEMO_ROAMING, DEMO_WORLD, heading_for, roaming
 from ccg_monitor.sim.robot import Dynamics, Robot
@@ -22,7 +23,7 @@ RADIUS = 0.2  # of the body, in metres
 TYPES = {"odom": "nav_msgs/msg/Odometry", "scan": "sensor_msgs/msg/LaserScan", "cmd_vel": "geometry_msgs/msg/Twist"}
 
 
-def as_message(fields: Any, message: Any) -> Any:
+def as_message(fields: Any, message: RosMessage) -> Any:
     """Copy a simulated message into the ROS message of the same type."""
     for name, value in vars(fields).items():
         if isinstance(value, SimpleNamespace):
@@ -60,7 +61,7 @@ class SimulatedRobot:
             node.destroy_publisher(self._publishers.pop("cmd_vel"))
         node.create_timer(0.01, self._advance)
 
-    def _obey(self, message: Any) -> None:
+    def _obey(self, message: RosMessage) -> None:
         self._advance()
         self.simulation.robot.command(twist_values(message))
 
@@ -100,7 +101,7 @@ class RobotNode(Node):
             return -0.4, 0.0, 0.0
         return (self._roam if now < self._charge_at else self._charge)(now, pose)
 
-    def _publish_tf(self, message: Any) -> None:
+    def _publish_tf(self, message: RosMessage) -> None:
         if self._tf is not None:
             pose, placed = (
                 message.pose.pose,

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
 from typing import Protocol
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.config import Config
-from ccg_monitor.guard.guard import Decision
-from ccg_monitor.messages.feed import Feed
-from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.guard.decision import Decision
+from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.sim.drivers import Driver, Twist, turn_towards
 from ccg_monitor.sim.simulation import EPOCH, Published, Simulation, twist_values
 
@@ -23,30 +20,22 @@ class Filter(Protocol):
         """Take a sensor's or the controller's message, and return what goes to the base, if anything."""
 
 
-@dataclass
 class Guarded:
     """The monitor and its guard, wired as the node wires them."""
 
-    config: Config
-    decisions: list[tuple[float, Decision]] = field(default_factory=list)  # on the controller's commands
-
-    def __post_init__(self) -> None:
-        self.monitor = Monitor(self.config.updated({"guard.enabled": True}))
-        self._feed, self._due = Feed(self.monitor), -math.inf
-        self._topics = {topic.name: topic for topic in self._feed.topics}
+    def __init__(self, parameters: Mapping[str, object]) -> None:
+        self.monitor = ManagedMonitor({**parameters, "guard.enabled": True})
+        self.decisions: list[tuple[float, Decision]] = []  # on the controller's commands
+        self._due = -math.inf
 
     def hear(self, item: Published) -> Twist | None:
-        guard, decision = self.monitor.guard, None
-        assert guard is not None
+        config, decision = self.monitor.config, None
         if item.time >= self._due:
-            self._due = max(self._due, item.time - self.config.period) + self.config.period
-            self.monitor.step(item.time)
-            decision = guard.recheck(item.time)
-        if item.topic == "cmd_vel":
-            decision = guard.vet(self._feed.command(item.type_name, item.message, item.time))
-            self.decisions.append((item.time - EPOCH, decision))
-        else:
-            self._feed.push(self._topics[item.topic], item.type_name, item.message, item.time)
+            self._due = max(self._due, item.time - config.period) + config.period
+            decision = self.monitor.step(item.time).decision
+        topic = config.guard.topic if item.topic == "cmd_vel" else item.topic
+        if answer := self.monitor.receive(topic, item.type_name, item.message, item.time):
+            self.decisions.append((item.time - EPOCH, decision := answer))
         if decision is None or not decision.send:
             return None
         forward, sideways, turn = decision.values

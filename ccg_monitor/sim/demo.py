@@ -12,8 +12,7 @@ import numpy as np
 
 from ccg_monitor.config import Config
 from ccg_monitor.logs.stream import SECOND, Message, Stream
-from ccg_monitor.messages.feed import Feed
-from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.replay.folder import drafting
 from ccg_monitor.replay.options import Options
@@ -22,7 +21,6 @@ from ccg_monitor.replay.recording import Recording
 from ccg_monitor.replay.report.drawing import COLORS, WIDE, new_figure
 from ccg_monitor.replay.report.markup import Html, captioned, sentence, tag
 from ccg_monitor.replay.summary_text import summary_lines
-from ccg_monitor.replay.tally import cause_of
 from ccg_monitor.sim.courses import Guarded
 from ccg_monitor.sim.drivers import DEMO_ROAMING, DEMO_WORLD, demo_driver
 from ccg_monitor.sim.robot import Dynamics, Robot
@@ -67,7 +65,7 @@ class Narrated(Recording):
     def verdict(self, time: int, verdict: Verdict) -> None:
         if not time or verdict.status is not self.tally.status:
             ahead = verdict.time_to_violation
-            detail = f"margin {verdict.margin:.2f} m" if not verdict.reason else cause_of(verdict.reason)
+            detail = f"margin {verdict.margin:.2f} m" if not verdict.reason else verdict.reason.headline
             detail += f", {ahead:.1f} s ahead" if math.isfinite(ahead) else ""
             self.say([f"  {time / SECOND:5.1f} s  {verdict.status.value:<8} {detail}"])
         super().verdict(time, verdict)
@@ -76,12 +74,12 @@ class Narrated(Recording):
 def run_demo(out: Path, say: Say) -> None:
     """Write the files of a replay of the unguarded drive, with both drives at the end of the report."""
     config = Config.from_values({"footprint.radius": RADIUS})
-    monitor, start = Monitor(config), round(EPOCH * SECOND)
+    monitor, start = ManagedMonitor(config.values()), round(EPOCH * SECOND)
     with drafting(out) as draft, ExitStack() as files:
         say([f"A robot that the monitor knows nothing about roams for {DEMO_ROAMING:g} s, then drives at a wall."])
         recording = Narrated(monitor, draft, files, Options(save_tubes=True), start)
         recording.say = say
-        topics, watched = Feed(monitor).topics, Drive()
+        topics, watched = monitor.topics, Drive()
         stream = Stream(start, None, _watch(watched, [topic.name for topic in topics]))
         Player(monitor, topics, recording).play(stream)
         drives = {"without the guard": watched, "with the guard": _guard(config)}
@@ -99,7 +97,7 @@ def _watch(drive: Drive, topics: list[str]) -> Iterator[Message]:
 
 def _guard(config: Config) -> Drive:
     """Drive again from a cold start, with the guard between the driver and the base."""
-    drive, guarded = Drive(), Guarded(config)
+    drive, guarded = Drive(), Guarded(config.values())
     for item in drive.published():
         if (command := guarded.hear(item)) is not None:
             drive.robot.command(command)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.messages.fields import RosMessage
 from ccg_monitor.sim.drivers import Driver, Twist
 from ccg_monitor.sim.robot import Robot
 from ccg_monitor.sim.world import Laser, World
@@ -38,7 +39,7 @@ class Published:
     topic: str  # "odom", "scan" or "cmd_vel"
     type_name: str
     time: float
-    message: Any
+    message: RosMessage
 
 
 class Simulation:
@@ -77,7 +78,7 @@ def twist(command: Twist | Array) -> Any:
     return Fields(linear=Fields(x=forward, y=sideways, z=0.0), angular=Fields(x=0.0, y=0.0, z=turn))
 
 
-def twist_values(message: Any) -> Twist:
+def twist_values(message: RosMessage) -> Twist:
     return message.linear.x, message.linear.y, message.angular.z
 
 

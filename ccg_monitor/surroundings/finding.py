@@ -9,25 +9,44 @@ from enum import Enum
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.reasons import NO_REASON, Reason
 
 
-class Status(Enum):
+class Status(str, Enum):
+    """Each compares equal to its word, and prints as it."""
+
     SAFE = "safe"
     WARNING = "warning"
     UNSAFE = "unsafe"
     UNKNOWN = "unknown"
 
+    def __str__(self) -> str:
+        return self.value
+
+
+ALARMS = (Status.WARNING, Status.UNSAFE)
+
 
 @dataclass(frozen=True)
 class Finding:
-    """The outcome of a check. ``margin`` and ``contact_time`` are NaN while the status is unknown.
-
-    ``reason`` has the form "cause: advice". The cause names the topic, zone or field and holds no changing numbers,
-    so that reasons can be counted by it.
-    """
+    """The outcome of a check. ``margin`` and ``contact_time`` are NaN while the status is unknown."""
 
     status: Status
-    reason: str = ""
+    reason: Reason = NO_REASON
     margin: float = math.nan  # least signed clearance of the tube
     contact_time: float = math.nan  # on the clock of the tube's times; infinite if the tube touches nothing
     points: Array = field(default_factory=lambda: np.empty((0, 2)))  # obstacle points that caused it, state's frame
+
+
+@dataclass(frozen=True)
+class Admission:
+    """Whether the guard may let a tube happen."""
+
+    clear: bool
+    unseen: bool  # the tube heads into space that no source sees
+    reason: Reason  # why it is not clear, or else why it is unseen
+    margin: float  # least signed clearance; for `planar` a lower bound, capped a little above the padding
+
+
+CLEAR = Finding(Status.SAFE, NO_REASON, math.inf, math.inf)
+ADMITTED = Admission(True, False, NO_REASON, math.inf)

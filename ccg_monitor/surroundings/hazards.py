@@ -11,6 +11,7 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.obstacles import Obstacles
 from ccg_monitor.geometry.regions import Region, signed_distance
 from ccg_monitor.geometry.sweep import Sweep
+from ccg_monitor.reasons import Reason
 
 MOST_CULPRITS = 200
 
@@ -19,7 +20,7 @@ MOST_CULPRITS = 200
 class Hazard:
     """Obstacles, or a region with its nearby edges. Segments without a region are beams that read "too close"."""
 
-    cause: str  # what it is, for a reason
+    cause: Reason
     obstacles: Obstacles
     region: Region | None = None
 

@@ -10,13 +10,15 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube
+from ccg_monitor.reasons import NO_REASON, Advice, Reason, Violation
+from ccg_monitor.surroundings.finding import Admission, Finding, Status
 
 
 @dataclass(frozen=True)
 class Slacks:
     """How far a tube and its centre are from breaking each of L limits, at T times between which they are linear."""
 
-    causes: list[str]
+    causes: list[Reason]
     times: Array  # (T,)
     tube: Array  # (T, L)
     center: Array  # (T, L)
@@ -31,11 +33,21 @@ class Slacks:
         times = self.times[earlier] + share * (self.times[row] - self.times[earlier])
         return np.where(broken.any(axis=0), times, math.inf)
 
-    def refused(self) -> Array:
-        """Tell which limits the tube breaks, other than those that it starts beyond and its centre moves back to."""
+    def finding(self) -> Finding:
+        times, margin, struck = self.contact_times(), float(self.tube.min()), (self.center < 0).any(axis=0)
+        if times.min() == math.inf:
+            return Finding(Status.SAFE, NO_REASON, margin, math.inf)
+        cause = self.causes[np.where(struck | ~struck.any(), times, math.inf).argmin()]
+        if struck.any():
+            return Finding(Status.UNSAFE, cause.advising(Advice.PATH_CROSSES_LIMIT), margin, float(times.min()))
+        return Finding(Status.WARNING, cause.advising(Advice.TUBE_TOUCHES_LIMIT), margin, float(times.min()))
+
+    def admission(self) -> Admission:
+        """A limit that the tube starts beyond is excused if the centre gets no further beyond it."""
         recovering = (self.tube[0] < 0) & (self.center >= self.center[0] - 1e-12).all(axis=0)
-        refused: Array = (self.tube < 0).any(axis=0) & ~recovering
-        return refused
+        refused = (self.tube < 0).any(axis=0) & ~recovering
+        reason = self.causes[refused.argmax()] if refused.any() else NO_REASON
+        return Admission(not reason, False, reason, float(self.tube.min()))
 
 
 def linear_slacks(
@@ -60,8 +72,8 @@ def linear_slacks(
     lengths = np.linalg.norm(tube.normals, axis=1)
     center = np.hstack((centers - lower, upper - centers, (np.array(offsets) - centers @ tube.normals.T) / lengths))
     radii = np.hstack((tube.radii, tube.radii, tube.normal_radii / lengths))
-    causes = [f"{name} below limits.lower" for name in names] + [f"{name} above limits.upper" for name in names]
-    causes += [f"state beyond half-space {row} of limits.normals" for row in range(len(offsets))]
+    causes = [limit(field=name) for limit in (Violation.LOWER_LIMIT, Violation.UPPER_LIMIT) for name in names]
+    causes += [Violation.HALF_SPACE(row=row) for row in range(len(offsets))]
     kept = np.flatnonzero(np.isfinite(center[0]))
     center = center[:, kept]
     times = np.interp(np.arange(2 * len(center) - 1) / 2, np.arange(len(center)), tube.times)
@@ -94,10 +106,10 @@ def speed_slacks(tube: PlanarTube, speed: float, turn_rate: float) -> Slacks:
     causes, columns = [], []
     both = np.abs(tube.velocities) + np.array([tube.velocity_radii, np.zeros_like(tube.velocity_radii)])
     if speed:
-        causes.append("speed above limits.speed")
+        causes.append(Violation.SPEED_LIMIT())
         columns.append(speed - np.hypot(both[..., 0], both[..., 1]))
     if turn_rate:
-        causes.append("turn rate above limits.turn_rate")
+        causes.append(Violation.TURN_RATE_LIMIT())
         columns.append(turn_rate - both[..., 2])
     outer, center = np.repeat(np.stack(columns, axis=2), 2, axis=1)
     return Slacks(causes, np.repeat(tube.times, 2)[1:-1], outer, center)

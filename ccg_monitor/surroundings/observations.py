@@ -11,7 +11,10 @@ from ccg_monitor.arrays import Array
 
 
 class Track(Protocol):
-    """The robot's recent poses."""
+    """The robot's recent states."""
+
+    @property
+    def state_names(self) -> tuple[str, ...]: ...
 
     @property
     def frame(self) -> str:

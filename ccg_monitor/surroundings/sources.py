@@ -13,6 +13,7 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.geometry import rigid
 from ccg_monitor.geometry.obstacles import NOTHING, Obstacles, distinct, joined
 from ccg_monitor.geometry.regions import Map
+from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown
 from ccg_monitor.surroundings.observations import Cloud, Grid, Observation, Placement, Scan, Track, Unreadable
 from ccg_monitor.surroundings.readings import BINS, CloudReturns, Mount, Rules, ScanReturns, placed
 from ccg_monitor.surroundings.sight import View
@@ -57,8 +58,8 @@ class Source:
 
     def __init__(self, key: str, rules: Rules, keep_within: float, keep_for: float) -> None:
         self.key = key
-        self.trouble = ""
-        self.hint = ""
+        self.trouble = NO_REASON
+        self.hint = NO_REASON
         self.points = NOTHING
         self.beams = NOTHING  # along which something is too close to measure
         self.map: Map | None = None
@@ -67,7 +68,7 @@ class Source:
         self._grid_pose: Array | None = None
         self._grid_times: deque[float] = deque(maxlen=3)
         self._grid_interval = math.inf
-        self._fault = ""  # why the latest message was of no use
+        self._fault = NO_REASON  # why the latest message was of no use
         self._unreadable = False
         self._heard = False
         self.configure(rules, keep_within, keep_for)
@@ -85,7 +86,7 @@ class Source:
         self._heard, self._refreshed = True, math.nan
         self._unreadable = isinstance(observation, Unreadable)
         if isinstance(observation, Unreadable):
-            self._fault = f"{self.topic} cannot be used: {observation.reason}"
+            self._fault = Unknown.UNUSABLE(topic=self.topic, why=observation.reason)
         elif isinstance(observation, Grid):
             self._add_grid(observation)
         elif isinstance(observation, Scan | Cloud):
@@ -102,15 +103,15 @@ class Source:
             )
         sensor = self._sensors[observation.frame]
         if observation.stamp and observation.stamp == sensor.stamp:
-            self._fault = f"the stamps of {self.topic} are frozen: check its driver and its clock"
+            self._fault = Unknown.SOURCE_FROZEN(topic=self.topic, key=self.key)
         else:
-            sensor.stamp, self._fault = observation.stamp, ""
+            sensor.stamp, self._fault = observation.stamp, NO_REASON
             sensor.pending.append(observation)
 
     def _add_grid(self, grid: Grid) -> None:
         """Take a grid. It can time out only once three in a row have come within the time-out of each other."""
         is_repeat = self._grid is not None and grid.stamp != 0 and grid.stamp == self._grid.stamp
-        self._grid, self._grid_pose, self._fault = grid, None, ""
+        self._grid, self._grid_pose, self._fault = grid, None, NO_REASON
         if not is_repeat:
             self._grid_times.append(grid.received)
         if len(self._grid_times) == 3 and (interval := np.diff(self._grid_times).max()) <= self._rules.source.timeout:
@@ -140,10 +141,10 @@ class Source:
                 if reading.returns is not None and reading.poses:
                     yield reading.returns.view, reading.poses[0]
 
-    def refresh(self, now: float, track: Track | None) -> None:
-        """Convert and place what has arrived, and drop what is too old. There is no track before the first message."""
-        if track is None or not self._heard:
-            self.trouble = f"no message on {self.topic} yet: check its publisher, or {self.key}.topic"
+    def refresh(self, now: float, track: Track) -> None:
+        """Convert and place what has arrived, and drop what is too old."""
+        if not self._heard:
+            self.trouble = Unknown.NO_MESSAGE(topic=self.topic, key=self.key)
             return
         if now == self._refreshed:
             return
@@ -156,16 +157,13 @@ class Source:
         self.points = joined([reading.points for reading in readings] + hidden)
         self.beams = joined([reading.beams for reading in readings])
         self.map = None if self._grid is None else self._place_grid(self._grid, now, track)
-        self.trouble = ""
+        self.trouble = NO_REASON
         if self._unreadable or not (readings or self.map):
-            self.trouble = self._fault or f"{self.topic} is silent: check its publisher, or raise {self.key}.timeout"
+            self.trouble = self._fault or Unknown.SOURCE_SILENT(topic=self.topic, key=self.key)
         elif dead := [frame for frame, sensor in self._sensors.items() if sensor.is_ranger and not sensor.readings]:
-            self.trouble = f"{self.topic} is silent for the frame {dead[0]}: check that sensor"
+            self.trouble = Unknown.SENSOR_SILENT(topic=self.topic, frame=dead[0])
         elif readings and (age := min(r.arrival - r.time for r in readings)) > self._rules.source.timeout:
-            self.trouble = (
-                f"{self.topic} arrives too late: {age:.1f} s after its stamps; synchronise its clock with the state's, "
-                f"or raise {self.key}.timeout if it really takes that long"
-            )
+            self.trouble = Unknown.SOURCE_LATE(topic=self.topic, key=self.key, seconds=age)
 
     def _refresh_sensor(self, sensor: _Sensor, now: float, track: Track) -> None:
         source = self._rules.source
@@ -187,8 +185,8 @@ class Source:
                 ready += [reading] if reading.poses else []
         sensor.readings = kept[::-1]
 
-    def _uninformative(self) -> str:
-        return f"{self.topic} holds no information: check the sensor, or set {self.key}.invalid to free"
+    def _uninformative(self) -> Reason:
+        return Unknown.NO_INFORMATION(topic=self.topic, key=self.key)
 
     def _place(self, sensor: _Sensor, reading: _Reading, now: float, track: Track) -> bool:
         """Place a reading as well as is possible so far. Return False if it never will be of use."""
@@ -199,7 +197,7 @@ class Source:
         first = None if math.isnan(reading.time) else track.pose(reading.time)
         if first is None:
             if not reading.poses:
-                self._fault = f"no pose for the stamps of {self.topic}: check that it and the state share a clock"
+                self._fault = Unknown.NO_POSE(topic=self.topic, key=self.key)
             first = reading.poses[0] if reading.poses else None
         found = self._mount(observation, track)
         if first is None or found is None:
@@ -242,7 +240,7 @@ class Source:
     def _mount(self, observation: Observation, track: Track) -> tuple[Placement, bool] | None:
         """Return where the message's frame is and whether its height is known; or None, having noted why."""
         source, frame, is_grid = self._rules.source, observation.frame, isinstance(observation, Grid)
-        self.hint = ""
+        self.hint = NO_REASON
         if source.mount:
             return Placement(rigid.from_mount(source.mount), on_body=True), len(source.mount) == 6
         # A map stands still, so the latest correction of the robot's place in it is the best.
@@ -251,16 +249,13 @@ class Source:
         if placement is not None and placement.lag <= (MOUNT_LAG if placement.on_body else source.timeout):
             return placement, True
         if placement is not None:
-            self._fault = f"the transform for {self.topic} is stale: check who publishes the frame {frame} on /tf"
+            self._fault = Unknown.STALE_TRANSFORM(topic=self.topic, frame=frame)
         elif is_grid and not (frame and track.frame):
             return Placement(np.eye(4), on_body=False), True
         elif is_grid or "optical" in frame or frame.rpartition("/")[2] in WORLD_FRAMES:
-            self._fault = f"no transform for {self.topic}: publish one from its frame {frame} to the robot on /tf"
+            self._fault = Unknown.NO_TRANSFORM(topic=self.topic, frame=frame)
         else:
-            self.hint = (
-                f"no transform from the frame {frame!r} of {self.topic} to the body, so the sensor is taken to be at "
-                f"the body's origin: publish one, or set {self.key}.mount"
-            )
+            self.hint = Hint.MOUNT_ASSUMED(topic=self.topic, frame=frame, key=self.key)
             return Placement(np.eye(4), on_body=True), False
         return None
 
@@ -288,18 +283,18 @@ class Source:
         if found is None or abs(now - self._grid_times[-1]) >= max(self._rules.source.timeout, 2 * self._grid_interval):
             return None
         if grid.is_blank:
-            self._fault = f"{self.topic} holds no information: every cell is unknown"
+            self._fault = Unknown.GRID_BLANK(topic=self.topic, key=self.key)
             return None
         matrix = found[0].matrix @ grid.origin
         if found[0].on_body:
             pose = track.pose(track.locate(grid.stamp, grid.received))
             self._grid_pose = self._grid_pose if pose is None else pose
             if self._grid_pose is None:
-                self._fault = f"no pose for the stamps of {self.topic}: check that it and the state share a clock"
+                self._fault = Unknown.NO_POSE(topic=self.topic, key=self.key)
                 return None
             matrix = rigid.from_mount(self._grid_pose) @ matrix
         if abs(matrix[2, 2]) < 0.5:
-            self._fault = f"the grid of {self.topic} is not level: check its origin and the transform of its frame"
+            self._fault = Unknown.GRID_NOT_LEVEL(topic=self.topic, key=self.key)
             return None
         across, up = (grid.resolution * complex(*matrix[:2, axis]) for axis in (0, 1))
         return Map(grid.cells, self._rules.source.occupied, complex(*matrix[:2, 3]), (across, up))

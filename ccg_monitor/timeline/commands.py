@@ -19,7 +19,10 @@ SETTLING = 1.0  # seconds after its time-out by which a base that stops has show
 
 @dataclass(frozen=True)
 class Future:
-    """Inputs from now on: ``center ± radius`` for ``duration`` seconds, and then ``afterwards``."""
+    """Inputs from now on: ``center ± radius`` for ``duration`` seconds, and then ``afterwards``.
+
+    ``center`` may have several rows, each of which lasts for ``duration``.
+    """
 
     center: Array
     radius: Array
@@ -71,6 +74,7 @@ class CommandHistory:
         self._series = Series(size, keep)
         self.latest = np.full(size, initial)
         self.latest_time = LONG_AGO
+        self.steered = False  # as in a `Command`
         self._series.append(LONG_AGO, self.latest)
 
     def add(self, time: float, values: Sequence[float]) -> None:
@@ -140,8 +144,10 @@ class CommandHistory:
         if any_unknown:
             center[(weights > 1e-6) @ unknown] = math.nan
         if future is not None:
-            held = shares(now, now + future.duration)
-            center, radius = center + held * future.center, radius + held * future.radius
+            rows = np.atleast_2d(future.center)
+            changes = now + np.append(0.0, future.duration * np.arange(1, len(rows) + 1))
+            held = shares(changes[:-1], changes[1:])
+            center, radius = center + held @ rows, radius + held.sum(axis=1, keepdims=True) * future.radius
             if future.duration < math.inf:
-                center += shares(now + future.duration, math.inf) * future.afterwards
+                center += shares(changes[-1], math.inf) * future.afterwards
         return center, radius

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 
+from ccg_monitor.reasons import NO_REASON, Reason
+
 JITTER_MEMORY = 300  # messages
 
 
-class Pulse:
+class Heartbeat:
     """When a topic last brought something of use, what was wrong with it since, and its rate."""
 
     def __init__(self) -> None:
         self.last_good = self.last_heard = math.nan
-        self.fault = ""  # of the latest message
-        self._unreported = ""
+        self.fault = NO_REASON  # of the latest message
+        self.passing_fault = NO_REASON  # the last one since `acknowledge`, though it may be over
         self._interval, self._count, self._scatter = 0.0, 0, 0.0
 
     def good(self, received: float) -> None:
@@ -24,21 +26,19 @@ class Pulse:
                 self._scatter += ((step - self._interval) ** 2 - self._scatter) / self._count
             self._interval += (0.05 if self._interval else 1.0) * (step - self._interval)
         self.last_good = self.last_heard = received
-        self.fault = ""
+        self.fault = NO_REASON
 
     @property
     def jitter(self) -> float:
         """The standard deviation of the time between messages."""
         return math.sqrt(self._scatter)
 
-    def bad(self, received: float, reason: str) -> None:
+    def bad(self, received: float, reason: Reason) -> None:
         self.last_heard = received
-        self.fault = self._unreported = reason
+        self.fault = self.passing_fault = reason
 
-    def take_fault(self) -> str:
-        """Return the present fault, or one that came and went since the last call."""
-        fault, self._unreported = self.fault or self._unreported, ""
-        return fault
+    def acknowledge(self) -> None:
+        self.passing_fault = NO_REASON
 
     def rate(self, now: float) -> float:
         interval = max(self._interval, (now - self.last_good) / 2)

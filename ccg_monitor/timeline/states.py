@@ -58,14 +58,13 @@ class JumpDetector:
 
 
 class StateHistory:
-    """States on their own clock, with angles unwrapped. It is the track on which obstacles are placed."""
+    """States on their own clock, with angles unwrapped."""
 
-    def __init__(self, size: int, angles: Sequence[int], clock: Clock, keep: float, *, planar: bool) -> None:
+    def __init__(self, size: int, angles: Sequence[int], clock: Clock, keep: float) -> None:
         self.series, self.clock, self.frame = Series(size, keep), clock, ""
         self.measured: Sequence[float] | None = None  # the last state as it came
         self.interval = 0.0  # the usual time between states
         self._angles, self._last = tuple(angles), (math.nan, [0.0] * size)
-        self._jumps = JumpDetector() if planar else None
 
     @property
     def end(self) -> float:
@@ -84,23 +83,13 @@ class StateHistory:
     def clear(self) -> None:
         self.series.clear()
         self._last = (math.nan, self._last[1])
-        if self._jumps:
-            self._jumps.restart()
-
-    def unwrapped(self, values: Sequence[float]) -> list[float]:
-        result = list(values)
-        # A linear model has learned on one turn of each angle, so it keeps to that across a break.
-        continues = len(self.series) if self._jumps else self.measured is not None
-        for i in self._angles if continues else ():
-            result[i] = self._last[1][i] + math.remainder(values[i] - self._last[1][i], math.tau)
-        return result
 
     def jumps_to(self, time: float, values: Sequence[float]) -> bool:
-        """Tell whether a pose breaks with those before it. Ask once for each, before it is added."""
-        return self._jumps is not None and self._jumps.jumped(time, *self.unwrapped(values))
+        """Tell whether a state breaks with those before it. Ask once for each, before it is added."""
+        return False
 
     def add(self, time: float, values: Sequence[float], *, afresh: bool) -> None:
-        unwrapped = self.unwrapped(values)
+        unwrapped = self._unwrapped(values)
         if afresh:
             self.series.clear()
         elif len(self.series):
@@ -108,6 +97,13 @@ class StateHistory:
             self.interval += 0.1 * (min(step, 3 * self.interval) - self.interval) if self.interval else step
         self.series.append(time, unwrapped)
         self.measured, self._last = values, (time, unwrapped)
+
+    def _unwrapped(self, values: Sequence[float]) -> list[float]:
+        """A model may have learned on one turn of an angle, so the angle keeps to that turn across a break too."""
+        result = list(values)
+        for i in self._angles if self.measured is not None else ():
+            result[i] = self._last[1][i] + math.remainder(values[i] - self._last[1][i], math.tau)
+        return result
 
     def has_gap(self, starts: Array, ends: Array, period: float) -> Array:
         """Tell for each span whether states are missing in it, so that what is interpolated there was not measured."""
@@ -118,17 +114,30 @@ class StateHistory:
             return np.zeros(len(starts), dtype=bool)
         return np.asarray(((times[gaps] < ends[:, None] - 1e-6) & (times[gaps + 1] > starts[:, None] + 1e-6)).any(1))
 
-    def locate(self, stamp: float, received: float) -> float:
-        return self.clock.locate(stamp, received)
+    def pose(self, time: float) -> Array | None:
+        """Return x, y and yaw at a time, or None if they are not known."""
+        return None
+
+
+class PoseHistory(StateHistory):
+    """States that are x, y and yaw: the track on which obstacles are placed."""
+
+    def __init__(self, size: int, angles: Sequence[int], clock: Clock, keep: float) -> None:
+        super().__init__(size, angles, clock, keep)
+        self._jumps = JumpDetector()
+
+    def clear(self) -> None:
+        super().clear()
+        self._jumps.restart()
+
+    def jumps_to(self, time: float, values: Sequence[float]) -> bool:
+        return self._jumps.jumped(time, *self._unwrapped(values))
 
     def pose(self, time: float) -> Array | None:
-        """Return x, y and yaw at a time, or None if that is before the last break or too far ahead."""
-        if self._jumps is None or not len(self.series) or not self.series.times[0] <= time <= self.end + self._reach:
+        """There is none from before the last break, or from too far ahead."""
+        reach = max(EXTRAPOLATION, self.clock.timeout) + self.clock.latency
+        if not len(self.series) or not self.series.times[0] <= time <= self.end + reach:
             return None
         if time < self.end:
             return self.series.interpolate(np.array(time))
         return np.array(self._last[1]) + (time - self.end) * np.array(self._jumps.velocity)
-
-    @property
-    def _reach(self) -> float:
-        return max(EXTRAPOLATION, self.clock.timeout) + self.clock.latency

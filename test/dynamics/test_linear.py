@@ -164,7 +164,7 @@ def test_a_guard_keeps_a_limit_with_its_fallback():
         loop.run(1, lambda x: [3.0], guarded=True)
         states.append(loop.state[0])
     assert 0.85 < max(states) < 1.0
-    assert loop.monitor.guard.last.action == "slow"
+    assert loop.monitor._guard.last.action == "slow"
 
 
 def test_brake_sees_a_standstill_that_lies_beyond_its_last_step():

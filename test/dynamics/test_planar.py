@@ -105,7 +105,7 @@ def test_ten_minutes_parked_cost_nothing(noise):
 def test_the_model_set_and_each_step_are_sets_of_the_library():
     watch = trained()
     tube = watch.run(1.0, steady(0.4, 0.6))[-1].tube
-    models, rows = watch.monitor.model_set, watch.monitor.predictor.estimator.fit.models
+    models, rows = watch.monitor.model_set, watch.monitor._predictor.estimator.fit.models
     direction = np.zeros(rows.center.shape)
     direction[0, -2 * rows.input_lags] = 1.0
     reach = np.linalg.norm(direction[0] @ rows.generators[0])

@@ -10,7 +10,6 @@ import pytest
 from support.drives import SENSORS, restamped, steady
 from support.scenes import BOX
 
-from ccg_monitor.config import Config
 from ccg_monitor.sim.courses import Guarded, drive, following
 from ccg_monitor.sim.drivers import roaming
 from ccg_monitor.sim.robot import Dynamics, Robot
@@ -29,7 +28,7 @@ class Course:
         self.simulation = Simulation(
             self.robot, World.room(-11, -11, 11, 11), sensors, roaming(1, speed=speed, reach=4)
         )
-        self.guarded = Guarded(Config.from_values({"footprint.radius": RADIUS}))
+        self.guarded = Guarded({"footprint.radius": RADIUS})
         self.sent, self.lost, self.offsets = [], "", {}
 
     def hear(self, item):
@@ -250,7 +249,7 @@ def test_a_long_body_may_leave_along_a_close_wall(gap, speed):
 def test_bypassed_it_passes_everything_and_still_learns_what_was_sent():
     course = trained()
     course.build(across(1.0))
-    course.guarded.monitor.guard.bypass = True
+    course.guarded.monitor.bypass = True
     assert {decision.action for decision in course.run(1.5, steady(1.0))} == {"pass"}
     assert course.least_gap < 0
-    assert course.guarded.monitor.predictor.commands.latest[0] == 1.0
+    assert course.guarded.monitor._predictor.commands.latest[0] == 1.0

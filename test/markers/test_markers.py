@@ -8,6 +8,7 @@ from ccg_monitor.config import Config
 from ccg_monitor.markers import draw, shapes
 from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube
+from ccg_monitor.reasons import Reason
 from ccg_monitor.surroundings.finding import Status
 
 BOX = [0.5, 0.2, -0.5, 0.2, -0.5, -0.2, 0.5, -0.2]
@@ -84,7 +85,7 @@ def test_the_tube_has_the_colour_of_the_status_and_fades_with_time(status):
 
 
 def test_an_alarm_shows_its_points_zones_and_cause():
-    verdict = Verdict(Status.UNSAFE, "zone Küche: slow down", -0.25, 0.4, planar_tube(), np.array([[1.0, 0.5]]))
+    verdict = Verdict(Status.UNSAFE, Reason("zone Küche: slow down"), -0.25, 0.4, planar_tube(), np.array([[1.0, 0.5]]))
     drawn = picture(verdict, {"zones.stairs.keep_out": BOX, "zones.floor.keep_in": list(10 * np.array(BOX))})
     assert named(drawn, "obstacles")[0].points[0, :2].tolist() == [1.0, 0.5]
     assert [marker.text for marker in named(drawn, "zone_names")] == ["floor\nkeep in", "stairs\nkeep out"]
@@ -92,7 +93,7 @@ def test_an_alarm_shows_its_points_zones_and_cause():
 
 
 def test_without_a_tube_the_body_and_the_reason_still_show():
-    drawn = picture(Verdict(Status.UNKNOWN, "learning: drive"), {"footprint.radius": 1}, state=(5.0, 2.0, 0.3))
+    drawn = picture(Verdict(Status.UNKNOWN, Reason("learning: drive")), {"footprint.radius": 1}, state=(5.0, 2.0, 0.3))
     assert np.hypot(*(named(drawn, "footprint")[0].points[:-2, :2] - (5.0, 2.0)).T) == pytest.approx(1.0)
     assert named(drawn, "status")[0].text == "unknown\nlearning"
     assert not named(drawn, "tube")
@@ -101,7 +102,7 @@ def test_without_a_tube_the_body_and_the_reason_still_show():
 @pytest.mark.parametrize("model", ["planar", "linear"])
 @pytest.mark.parametrize("state", [None, (math.nan, math.inf, math.nan)])
 def test_a_missing_or_invalid_state_leaves_the_status(model, state):
-    drawn = picture(Verdict(Status.UNKNOWN, "no state"), {"model": model}, state, ("a", "b", "c"), frame="")
+    drawn = picture(Verdict(Status.UNKNOWN, Reason("no state")), {"model": model}, state, ("a", "b", "c"), frame="")
     assert [marker.ns for marker in drawn.markers] == ["", "status"]
 
 

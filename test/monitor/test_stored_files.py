@@ -7,11 +7,9 @@ import numpy as np
 import pytest
 from support.drives import coverage, fresh, median_radius, statuses, steady, trained
 
-from ccg_monitor.config import Config
 from ccg_monitor.config.file import load_parameters
 from ccg_monitor.errors import InputError
-from ccg_monitor.monitor.model_file import load_model
-from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.managed import ManagedMonitor
 
 STORED = Path(__file__).parent / "format_1"
 LINEAR = {"model": "linear", "state.fields": ["x0"], "input.fields": ["u0"]}
@@ -19,23 +17,22 @@ LINEAR = {"model": "linear", "state.fields": ["x0"], "input.fields": ["u0"]}
 
 @pytest.mark.parametrize(("name", "values", "gain"), [("planar.json", {}, 1.0), ("linear.json", LINEAR, 1.5)])
 def test_a_model_of_format_1_opens_whole(name, values, gain):
-    monitor = Monitor(Config.from_values(values))
-    load_model(monitor, STORED / name)
+    monitor = ManagedMonitor({**values, "learning.file": str(STORED / name)})
     assert monitor.describe_model().responses[0].gain == pytest.approx(gain, abs=0.1)
-    assert monitor.export_model() == json.loads((STORED / name).read_text())
+    assert monitor._export() == json.loads((STORED / name).read_text())
 
 
 def test_a_file_with_every_parameter_opens_whole():
     values = load_parameters(STORED / "parameters.yaml").values
-    config = Monitor(Config.from_values(values)).config
+    config = ManagedMonitor(values).config
     assert len(values) > 80
     for key, value in values.items():
         assert np.array_equal(config.values()[key], value) or not (value or config.values()[key])
 
 
-def test_a_robot_with_a_saved_model_starts_with_narrow_tubes():
-    watch = fresh(seed=2)
-    watch.monitor.import_model(trained().monitor.export_model())
+def test_a_robot_with_a_saved_model_starts_with_narrow_tubes(tmp_path):
+    trained().monitor.save(tmp_path / "model.json")
+    watch = fresh({"learning.file": str(tmp_path / "model.json")}, seed=2)
     verdicts = watch.run(1.5, steady()) + watch.run(3.0, steady(0.4, 0.3))
     assert statuses(verdicts[15:]) == {"safe"}
     assert coverage(verdicts) == 1
@@ -44,9 +41,10 @@ def test_a_robot_with_a_saved_model_starts_with_narrow_tubes():
 
 @pytest.mark.parametrize("key", ["states", "inputs", "targets", "trust", "idle", "scores", "debt", "braking"])
 @pytest.mark.parametrize("damage", [lambda value: None, lambda value: (np.array(value) * np.nan).tolist()])
-def test_a_damaged_entry_is_named_and_the_monitor_keeps_its_model(key, damage):
-    model, monitor = json.loads((STORED / "planar.json").read_text()), Monitor(Config())
-    monitor.import_model(model)
-    with pytest.raises(InputError, match=key):
-        monitor.import_model({**model, key: damage(model[key])})
-    assert monitor.export_model() == model
+def test_a_damaged_entry_is_named_and_the_monitor_keeps_its_model(key, damage, tmp_path):
+    model, monitor = json.loads((STORED / "planar.json").read_text()), ManagedMonitor()
+    monitor._load(STORED / "planar.json")
+    (tmp_path / "model.json").write_text(json.dumps({**model, key: damage(model[key])}))
+    with pytest.raises(InputError, match=f"'{key}'"):
+        monitor._load(tmp_path / "model.json")
+    assert monitor._export() == model

@@ -10,9 +10,10 @@ import pytest
 from support.recordings import LINEAR, drive, first_order, replay, run, write_bag, write_table
 
 from ccg_monitor.config import Config
-from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube
+from ccg_monitor.reasons import Reason
 from ccg_monitor.replay.formats import text_cell
 from ccg_monitor.replay.report.digest import COLUMNS, LANES, MOST_POINTS, CloseUp, Digest, Envelope, PointMap
 from ccg_monitor.replay.tally import MOST_EVENTS, Alarm, Tally, Thinned
@@ -91,7 +92,7 @@ def test_a_close_up_of_a_huge_tube_still_shows_the_limits():
 
     radii = np.array([[0.0], [500.0], [1000.0]])
     tube = LinearTube(np.arange(3.0), np.zeros((3, 1)), radii, np.empty((0, 1)), np.empty((3, 0)))
-    verdict, trace = Verdict(Status.WARNING, "x above limits.upper", tube=tube), [(0.0, np.zeros(1))]
+    verdict, trace = Verdict(Status.WARNING, Reason("x above limits.upper"), tube=tube), [(0.0, np.zeros(1))]
     close_up = CloseUp(Alarm(0, 0, "warning", ""), 1, 0.0, verdict, 0.0, np.empty((0, 2)), trace)
     config = Config.from_values({"model": "linear", "limits.upper": [2.0]})
     low, high = linear_close_up(close_up, config, ["x"]).axes[0].get_ylim()
@@ -101,7 +102,7 @@ def test_a_close_up_of_a_huge_tube_still_shows_the_limits():
 def test_the_map_of_a_long_log_keeps_its_alarms_in_sight_and_their_numbers_apart():
     from ccg_monitor.replay.report.from_above import path_map
 
-    monitor = Monitor(Config())
+    monitor = ManagedMonitor()
     digest = Digest(monitor, Tally(), 0.0)
     digest.poses.items = [(math.cos(k), math.sin(k), LANES.index("safe" if k > 9 else "unsafe")) for k in range(3000)]
     tube = Mock(PlanarTube, centers=np.zeros((1, 3)))
@@ -116,7 +117,7 @@ def test_the_map_of_a_long_log_keeps_its_alarms_in_sight_and_their_numbers_apart
 def test_an_alarm_keeps_the_reason_that_its_close_up_shows():
     tally = Tally()
     for step, status in enumerate((Status.WARNING, Status.UNSAFE, Status.UNSAFE, Status.WARNING)):
-        tally.verdict(step, Verdict(status, f"cause {step}", -step, 1.0))
+        tally.verdict(step, Verdict(status, Reason(f"cause {step}"), -step, 1.0))
     assert (tally.alarm.status, tally.alarm.reason, tally.alarm.margin) == ("unsafe", "cause 1", -3)
 
 
@@ -140,7 +141,7 @@ def test_a_violation_counts_as_warned_only_if_the_alarm_came_first():
         if letter.isupper():
             tally.contact(step / 10, "wall", 0.5)
         status = {"s": Status.SAFE, "w": Status.WARNING, "u": Status.UNSAFE}[letter.lower()]
-        tally.verdict(step / 10, Verdict(status, letter.lower(), -step, 1.0))
+        tally.verdict(step / 10, Verdict(status, Reason(letter.lower()), -step, 1.0))
     assert [(v.time, v.before, v.lead_time) for v in tally.violations.listed] == [
         (0.4, "unsafe", 0.2),
         (1.4, "safe", None),
@@ -157,7 +158,7 @@ def test_the_digest_stays_small_and_keeps_a_single_spike():
         envelope.add(row, [-7.0 if row == 4321 else math.nan if row % 2 else 1.0])
         if thinned.wants():
             thinned.add(row)
-        tally.verdict(row, Verdict(Status.WARNING if row % 2 else Status.UNKNOWN, f"cause {row}"))
+        tally.verdict(row, Verdict(Status.WARNING if row % 2 else Status.UNKNOWN, Reason(f"cause {row}")))
     for seed in range(20):
         points.add(np.random.default_rng(seed).uniform(0, 100, (5000, 2)))
     assert len(envelope.rows) <= COLUMNS and list(np.flatnonzero(envelope.low == -7)) == [4321 // envelope.stride]

@@ -2,10 +2,7 @@ import os
 
 import pytest
 
-from ccg_monitor.config import Config
-from ccg_monitor.messages.feed import Feed
-from ccg_monitor.monitor.model_file import save_model
-from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.sim.drivers import DEMO_WORLD, roaming
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import EPOCH, Sensors, Simulation, twist_values
@@ -32,16 +29,14 @@ def peer(ros):
 @pytest.fixture(scope="session")
 def trained(tmp_path_factory):
     """Parameters with which the node starts from a model of the simulated robot, so that no test waits for one."""
-    monitor = Monitor(Config.from_values({"scan.topic": ""}))
-    feed = Feed(monitor)
-    topics = {topic.name: topic for topic in feed.topics}
+    monitor = ManagedMonitor({"scan.topic": ""})
     simulation = Simulation(Robot(Dynamics()), DEMO_WORLD, Sensors(scan_rate=0.0), roaming(1))
     for step in range(1, 400):
         for published in simulation.run(step / 10):
-            feed.push(topics[published.topic], published.type_name, published.message, published.time)
+            monitor.receive(published.topic, published.type_name, published.message, published.time)
             if published.topic == "cmd_vel":
                 simulation.robot.command(twist_values(published.message))
         monitor.step(EPOCH + step / 10)
     path = tmp_path_factory.mktemp("model") / "model.json"
-    save_model(monitor, path)
+    monitor.save(path)
     return {"learning.file": str(path)}

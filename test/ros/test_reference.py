@@ -9,8 +9,8 @@ import yaml
 
 from ccg_monitor.config import PARAMETERS, Config
 from ccg_monitor.config.file import load_parameters
-from ccg_monitor.monitor.monitor import Monitor
-from tools.reference import with_table
+from ccg_monitor.monitor.managed import ManagedMonitor
+from tools.reference import with_tables
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
@@ -24,7 +24,7 @@ def example(language):
 def test_every_parameter_is_documented():
     cure = "run: python -m tools.reference docs/reference.md"
     assert [key for key in PARAMETERS if f"| `{key}` |" not in REFERENCE] == [], cure
-    assert with_table(REFERENCE) == REFERENCE, cure
+    assert with_tables(REFERENCE) == REFERENCE, cure
 
 
 @pytest.mark.parametrize("name", ["diff_drive.yaml", "linear.yaml"])
@@ -36,7 +36,7 @@ def test_what_an_example_has_in_comments_works_once_uncommented(name, tmp_path):
     assert len(full.values) > len(plain.values) + 4
     for parameters in (plain, full):
         assert not parameters.warnings
-        Monitor(Config.from_values(parameters.values))
+        ManagedMonitor(parameters.values)
 
 
 def test_ros_reads_every_parameter_file(ros, tmp_path):

@@ -6,14 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ccg_monitor.config import Config
-from ccg_monitor.messages.feed import Feed
-from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.sim.drivers import roaming
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import EPOCH, Sensors, Simulation, twist_values
 from ccg_monitor.sim.world import Laser, World
-from ccg_monitor.timeline.samples import Command, State
 
 SENSORS = Sensors(odometry_rate=20.0, laser=Laser(beams=180), command_rate=10.0)
 
@@ -27,21 +24,20 @@ class Watch:
 
     def __init__(self, simulation, values=None):
         self.simulation, self.robot = simulation, simulation.robot
-        self.monitor = Monitor(Config.from_values(values or {}))
-        self.feed = Feed(self.monitor)
+        self.monitor = ManagedMonitor(values or {})
         self.tamper, self.shift, self.rate = None, 0.0, 1.0
 
     def run(self, seconds, driver=None):
         """Return the verdicts of some seconds more."""
         self.simulation.driver = driver or self.simulation.driver
-        topics, verdicts = {topic.name: topic for topic in self.feed.topics}, []
+        verdicts = []
         for until in self.robot.time + np.arange(1, round(10 * seconds) + 1) / 10:
             for item in self.simulation.run(until):
                 if item.topic == "cmd_vel":
                     self.robot.command(twist_values(item.message))
                 item = self.tamper(item) if self.tamper else item
-                if item is not None and item.topic in topics:
-                    self.feed.push(topics[item.topic], item.type_name, item.message, self._clock(item.time))
+                if item is not None:
+                    self.monitor.receive(item.topic, item.type_name, item.message, self._clock(item.time))
             verdicts.append(self.monitor.step(self._clock(EPOCH + until)))
         return verdicts
 
@@ -116,6 +112,11 @@ def size_ratio(verdicts):
     return median_radius(verdicts) / np.quantile([audit.naive_errors[-1] for audit in audits(verdicts)], 0.99)
 
 
+def send(monitor, topic, letter, values, time):
+    """Hand over a row whose columns are the letter with 0, 1, ..."""
+    return monitor.receive(topic, "table", {f"{letter}{i}": float(value) for i, value in enumerate(values)}, time)
+
+
 class Loop:
     """A linear plant and its monitor. ``measure`` turns the true state into the one that is reported."""
 
@@ -134,19 +135,16 @@ class Loop:
             "input.fields": [f"u{i}" for i in range(m)],
             "limits.upper": [1e6] * size,
         }
-        self.monitor = Monitor(Config.from_values({**defaults, **(values or {})}))
+        self.monitor = ManagedMonitor({**defaults, **(values or {})})
 
     def run(self, steps, controller=None, guarded=False):
         """By default, each input is uniform in ±1."""
         verdicts = []
         for _ in range(steps):
-            self.monitor.add_state(State(self.time, self.time, self.measure(self.state).tolist()))
+            send(self.monitor, "odom", "x", self.measure(self.state), self.time)
             wanted = controller(self.state) if controller else self.random.uniform(-1, 1, self.plant.B.shape[1])
-            command = Command(self.time, np.asarray(wanted, float).tolist())
-            if guarded:
-                wanted = self.monitor.guard.vet(command).values
-            else:
-                self.monitor.add_command(command)
+            decision = send(self.monitor, "cmd_vel_raw" if guarded else "cmd_vel", "u", wanted, self.time)
+            wanted = decision.values if guarded else wanted
             verdicts.append(self.monitor.step(self.time))
             self.state = self.plant.step(self.state, np.array(wanted), self.random)
             self.time += self.plant.period

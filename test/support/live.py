@@ -119,7 +119,7 @@ class Saboteur:
         self._folder = folder
         script = f"""if True:
             import pathlib, sys, time
-            from ccg_monitor.monitor import Monitor
+            from ccg_monitor import Monitor
             from ccg_monitor.ros.main import main
             def step(self, now, real=Monitor.step, orders=pathlib.Path({str(folder)!r})):
                 time.sleep(0.15 * (orders / "dawdle").exists())

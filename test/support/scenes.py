@@ -9,7 +9,7 @@ from ccg_monitor.config import Config
 from ccg_monitor.messages.feed import Feed
 from ccg_monitor.reach.tubes import PlanarTube
 from ccg_monitor.sim.world import Laser, World
-from ccg_monitor.surroundings.planar import Surroundings
+from ccg_monitor.surroundings import SURROUNDINGS
 
 START = 100.0
 BOX = [0.5, 0.2, -0.5, 0.2, -0.5, -0.2, 0.5, -0.2]
@@ -114,7 +114,11 @@ class Scene:
 
     def __init__(self, values=None, pose=lambda time: (0, 0, 0)):
         self.config = Config.from_values(values or {})
-        self.surroundings, self.feed = Surroundings(self.config), Feed(self)
+        self.state_names = self.config.state.fields
+        self.surroundings, self.feed = (
+            SURROUNDINGS[self.config.model](self.config, self),
+            Feed(self, self.add_observation),
+        )
         self.states, self.commands, self._pose = [], [], pose
 
     def locate(self, stamp, received):
@@ -131,7 +135,7 @@ class Scene:
         self.commands.append(command)
 
     def add_observation(self, observation):
-        self.surroundings.add(observation, self)
+        self.surroundings.add(observation)
 
     def push(self, name, kind, message, received=START):
         self.feed.push(next(topic for topic in self.feed.topics if topic.name == name), kind, message, received)
@@ -148,13 +152,14 @@ class Scene:
         return self.push("/tf_static" if static else "/tf", "tf2_msgs/msg/TFMessage", transform(*arguments, **options))
 
     def check(self, tube, now=START, names=()):
-        return self.surroundings.check(tube, now, self, names)
+        self.state_names = tuple(names) or self.state_names
+        return self.surroundings.check(tube, now)
 
     def status(self, tube, now=START):
         return self.check(tube, now).status.value
 
     def admits(self, tube, padding=0.05, now=START):
-        return self.surroundings.admits(tube, now, self, padding)
+        return self.surroundings.admits(tube, now, padding)
 
     def points(self, now=START):
         self.surroundings.trouble(now)

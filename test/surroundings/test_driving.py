@@ -8,9 +8,7 @@ import numpy as np
 import pytest
 from support.scenes import BOX
 
-from ccg_monitor.config import Config
-from ccg_monitor.messages.feed import Feed
-from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.sim.drivers import roaming
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import EPOCH, Sensors, Simulation
@@ -23,18 +21,18 @@ class Drive:
     """A robot that has roamed in the open for 20 s, and then stood for 2 s."""
 
     def __init__(self, values=None, view=2 * math.pi):
-        self.monitor = Monitor(Config.from_values(values or {}))
-        self.feed, self.robot = Feed(self.monitor), Robot(Dynamics())
+        self.monitor = ManagedMonitor(values or {})
+        self.robot = Robot(Dynamics())
         sensors = Sensors(odometry_rate=20.0, laser=Laser(field_of_view=view))
         self.simulation = Simulation(self.robot, World(), sensors, roaming(1))
         self.run(20.0)
         self.hold(0.0, 0.0, 2.0)
 
     def run(self, seconds):
-        topics, statuses = {topic.name: topic for topic in self.feed.topics}, []
+        statuses = []
         for until in self.robot.time + np.arange(1, round(10 * seconds) + 1) / 10:
             for sent in self.simulation.run(until):
-                self.feed.push(topics[sent.topic], sent.type_name, sent.message, sent.time)
+                self.monitor.receive(sent.topic, sent.type_name, sent.message, sent.time)
                 if sent.topic == "cmd_vel":
                     self.robot.command((sent.message.linear.x, 0.0, sent.message.angular.z))
             statuses.append(self.monitor.step(EPOCH + until).status.value)
@@ -79,13 +77,13 @@ def test_a_half_view_is_unknown_in_reverse_alone():
 @pytest.mark.parametrize("name", ["turtlebot3", "neato-gazebo", "small-robot-ros1/before1.bag"])
 def test_real_scans_leave_few_verdicts_unknown(name):
     highlevel, typesys = pytest.importorskip("rosbags.highlevel"), pytest.importorskip("rosbags.typesys")
-    monitor = Monitor(Config())
-    feed, counts, due = Feed(monitor), Counter(), 0.0
-    topics = {"/" + topic.name.lstrip("/"): topic for topic in feed.topics}
+    monitor = ManagedMonitor()
+    counts, due = Counter(), 0.0
+    topics = {"/" + topic.name.lstrip("/") for topic in monitor.topics}
     with highlevel.AnyReader([LOGS / name], default_typestore=typesys.get_typestore(typesys.Stores.LATEST)) as reader:
         for connection, time, raw in reader.messages([c for c in reader.connections if c.topic in topics]):
             message, now = reader.deserialize(raw, connection.msgtype), time / 1e9
-            feed.push(topics[connection.topic], connection.msgtype, message, now)
+            monitor.receive(connection.topic, connection.msgtype, message, now)
             if now >= due:
                 verdict, due = monitor.step(now), now + 0.2
                 counts[verdict.status.value] += verdict.tube is not None

@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.monitor.monitor import Monitor
-from ccg_monitor.monitor.verdict import Audit, Verdict
+from ccg_monitor.monitor.managed import ManagedMonitor
+from ccg_monitor.monitor.verdict import Verdict
+from ccg_monitor.prediction.audit import Audit
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube
 from ccg_monitor.replay.tally import Alarm, Tally, Thinned
 from ccg_monitor.surroundings.finding import Status
@@ -92,7 +93,7 @@ class CloseUp:
 class Digest:
     """Plots over time count periods, not seconds, so that a jump of the log's clock takes no room."""
 
-    def __init__(self, monitor: Monitor, tally: Tally, start: float) -> None:
+    def __init__(self, monitor: ManagedMonitor, tally: Tally, start: float) -> None:
         self.monitor, self.tally, self._start = monitor, tally, start
         self.config = monitor.config
         self.row, self._time = -1, 0.0
@@ -118,8 +119,8 @@ class Digest:
         self.mark(verdict.status.value)
         if violated:
             self.mark("violation")
-        if self.monitor.state is not None and not self.monitor.state_trouble(self._start + time):
-            self._state(time, np.array(self.monitor.state, dtype=float), verdict)
+        if (state := self.monitor.trusted_state(self._start + time)) is not None:
+            self._state(time, np.array(state, dtype=float), verdict)
         alarm = self.tally.alarm
         if alarm is not None and verdict.tube is not None:
             self._close_up(time, alarm, verdict)
@@ -143,11 +144,7 @@ class Digest:
                 self.tubes.add((verdict.tube, verdict.status))
         if time - self._looked >= max(LOOK_EVERY, time / 500):
             self._looked = time
-            self.obstacles.add(self._seen())
-
-    def _seen(self) -> Array:
-        planar = self.config.model == "planar"
-        return self.monitor.surroundings.obstacle_points() if planar else np.empty((0, 2))
+            self.obstacles.add(self.monitor.obstacle_points())
 
     def _close_up(self, time: float, alarm: Alarm, verdict: Verdict) -> None:
         unsafe = verdict.status is Status.UNSAFE
@@ -157,10 +154,10 @@ class Digest:
             if not unsafe or self.close_ups[-1].verdict.status is Status.UNSAFE:
                 return
             self.close_ups.pop()
-        points = self._seen()
+        points = self.monitor.obstacle_points()
         if isinstance(verdict.tube, PlanarTube):
             points = points[np.argsort(np.hypot(*(points - verdict.tube.centers[0, :2]).T))[:2000]]
-        now = self.monitor.state_time(self._start + time)
+        now = self.monitor.clock.state_time(self._start + time)
         self.close_ups.append(CloseUp(alarm, self.tally.alarms.count, time, verdict, now, points, list(self._recent)))
 
     def audit(self, audit: Audit) -> None:
@@ -173,7 +170,9 @@ class Digest:
         wraps = np.isin(self.monitor.state_names, self.config.state.angles)
         latest = self._recent[-1][1] if self._recent else actual[-1]
         shift = np.where(wraps, math.tau * np.round((latest - actual[-1]) / math.tau), 0.0)
-        late = np.nan_to_num(self.monitor.state_time(self._start + self._time) - tube.times[-1]) / self.config.period
+        late = (
+            np.nan_to_num(self.monitor.clock.state_time(self._start + self._time) - tube.times[-1]) / self.config.period
+        )
         last = self.row - round(float(np.clip(late, 0, len(actual))))
         self.bounds = self.bounds or Envelope(3 * count)
         self.bounds.add(max(last, 0), np.r_[tube.lower[-1] + shift, tube.upper[-1] + shift, [np.nan] * count])

@@ -18,7 +18,6 @@ from ccg_monitor.replay.report.digest import Digest
 from ccg_monitor.replay.report.drawing import styled
 from ccg_monitor.replay.report.markup import Html, badge, captioned, quantity, sentence, table, tag
 from ccg_monitor.replay.summary_text import Summary, counted, share
-from ccg_monitor.replay.tally import cause_of
 
 FEW_AUDITS = 10  # horizons of motion, below which an audit says little
 PLANAR_UNITS = {"forward": "m/s", "sideways": "m/s", "turn": "rad/s"}
@@ -142,7 +141,7 @@ def _close_ups(summary: Summary, digest: Digest) -> Iterator[Html]:
             if planar
             else over_time.linear_close_up(close_up, digest.config, summary["state_fields"]),
             f"No. {close_up.number}, {close_up.verdict.status.value} at {close_up.time:.1f} s: "
-            f"{cause_of(close_up.verdict.reason)}",
+            f"{close_up.verdict.reason.headline}",
         )
         for close_up in digest.close_ups
     ]

@@ -1,0 +1,51 @@
+"""Tubes for a ground robot that creeps. They need no model, only that the base is not absurdly slow to stop."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.config import Config
+from ccg_monitor.reach.planar import ANGLES, integrate
+from ccg_monitor.reach.tubes import PlanarTube
+
+CREEP = (0.15, 0.5)  # m/s and rad/s
+CREEP_TIME = 1.8  # seconds of delay and lag together that a creep allows for
+CREEP_STRAY = 0.1  # of the distance and of the turn, by which a creep may leave its arc
+SETTLED = 0.7  # seconds for which nothing above a creep must have been sent before these tubes are believed
+
+
+def creeping_arcs(wanted: Array, motion: Array) -> list[Array]:
+    """Return the velocities whose arcs a creep must have room for.
+
+    ``motion`` has the measured velocity, and then recent commands. The robot rolls on at those, so a slower command
+    the same way needs as much room as they do. One the other way only takes from it.
+    """
+    velocity = np.sign(wanted) * np.maximum(np.abs(wanted), (np.sign(wanted) * motion).max(axis=0))
+    if abs(motion[0, 2] - velocity[2]) <= CREEP_STRAY:
+        return [velocity]
+    return [velocity, np.append(velocity[:2], motion[0, 2])]
+
+
+def creeping_tube(config: Config, start: float, pose: Array, velocity: Array) -> PlanarTube:
+    """Return a tube that needs no model: an arc, for as long as a slow and late base takes to stop."""
+    steps = 6
+    dt = (config.future.reaction_time + config.period + CREEP_TIME) / steps
+    velocities, elapsed = np.tile(velocity, (steps, 1)), dt * np.arange(steps + 1)
+    centers, least = integrate(pose, velocities, dt), config.learning.least_radius
+    speed, turn = math.hypot(*velocity[:2]), abs(velocity[2])
+    uncertainty = max(config.state.uncertainty, default=0.0)
+    radii = (least + uncertainty + CREEP_STRAY * speed * elapsed) / math.cos(ANGLES[1] / 2)
+    around = np.append(ANGLES, ANGLES + np.pi)
+    return PlanarTube(
+        times=start + elapsed,
+        centers=centers,
+        polygons=centers[:, None, :2] + radii[:, None, None] * np.column_stack([np.cos(around), np.sin(around)]),
+        heading_radii=least + uncertainty + CREEP_STRAY * turn * elapsed,
+        velocities=velocities,
+        velocity_radii=CREEP_STRAY * np.abs(velocities),
+        bulge=np.full(steps, dt * dt * speed * turn / 8),
+        heading_bulge=np.zeros(steps),
+    )

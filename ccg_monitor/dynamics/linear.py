@@ -1,0 +1,133 @@
+"""Any state vector, as in the paper. What is learned is the state itself."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.config import Config
+from ccg_monitor.dynamics.base import MAX_TUBE_ENTRIES, Dynamics, Origin, Prediction, Stop, steps_until_still
+from ccg_monitor.dynamics.excitation import barely_explored, unexplored
+from ccg_monitor.dynamics.lags import LinearLearner
+from ccg_monitor.dynamics.settings import known_noise, per_field
+from ccg_monitor.errors import InputError, NoTubeError
+from ccg_monitor.learning.rows import Fit, RowModelSet
+from ccg_monitor.learning.samples import Samples
+from ccg_monitor.reach.linear import linear_radii
+from ccg_monitor.reach.response import Forecast, Plan, Response
+from ccg_monitor.reach.tubes import LinearTube
+from ccg_monitor.reasons import Unknown
+from ccg_monitor.timeline.states import StateHistory
+from ccg_monitor.timeline.timeline import Signals, Timeline
+
+COMPOUNDING = 1.5  # times its first-order part, beyond which a calibrated tube relies on its audit
+SETTLING_DOUBT = 0.25  # share of what is left at the end of a stopping tube, by which that may be off
+
+
+class Linear(Dynamics):
+    def __init__(self, config: Config, timeline: Timeline) -> None:
+        super().__init__(config, timeline)
+        settings, n, m = config.learning, len(self.state_names), len(self.input_names)
+        self.signal_names = self.state_names
+        self.learner = LinearLearner(
+            self.period,
+            self.risk,
+            known_noise(config.noise, n),
+            sizes=(n, m),
+            lags=(settings.state_lags, settings.input_lags),
+            offset=settings.offset,
+        )
+        self._patience = max(0.5 * config.window / config.period, 2 * self.learner.min_samples)
+        self._unchanged = 0
+        if self.learner.min_samples > config.window / config.period:
+            raise InputError(
+                f"window is too short for {n} states and {m} inputs: "
+                f"make it at least {self.learner.min_samples * config.period:g} s"
+            )
+
+    @staticmethod
+    def signals(config: Config) -> Signals:
+        silence = "hold" if config.input.silence == "auto" else config.input.silence
+        return Signals(config.state.fields, config.input.fields, config.state.angles, StateHistory, math.nan, silence)
+
+    def check(self, config: Config) -> None:
+        super().check(config)
+        n = len(self.state_names)
+        if len(config.limits.normals) % n:
+            raise InputError(f"limits.normals needs {n} numbers for each half-space")
+        limits = config.limits
+        for name in config.state.angles:
+            if name not in self.state_names:
+                raise InputError(f"state.angles names {name!r}, which is none of {', '.join(self.state_names)}")
+            index = self.state_names.index(name)
+            sides = sum(math.isfinite(bound) for side in (limits.lower, limits.upper) for bound in side[index:][:1])
+            if sides == 1 or any(limits.normals[index::n]):
+                raise InputError(
+                    f"{name} wraps, so it could pass a single limit from behind: give it both "
+                    "limits.lower and limits.upper, and no part in limits.normals"
+                )
+        if n * config.horizon / config.period > MAX_TUBE_ENTRIES + 1e-6:
+            raise InputError(f"horizon: {n} states can be predicted for at most {MAX_TUBE_ENTRIES // n} periods")
+
+    def signal(self, states: Array) -> Array:
+        return states
+
+    def idle(self, samples: Samples) -> Array:
+        same_input = (samples.inputs[:, :1] == samples.inputs).all(axis=(1, 2))
+        idle = np.empty(len(samples), dtype=bool)
+        for row, same in enumerate(same_input):
+            self._unchanged = (self._unchanged + 1) * same
+            idle[row] = self._unchanged > self._patience
+        return idle
+
+    def unexplained(self, fit: Fit, samples: Samples) -> Array:
+        """Messages that come early or late look like noise, which is no fault of the configured one."""
+        motion = np.sqrt(((samples.targets - samples.states[:, 0]) ** 2).mean(axis=0))
+        timing = motion * self.timeline.state_beat.jitter / self.period
+        return np.asarray(fit.excess / np.hypot(1.0, fit.excess * timing / fit.noise))
+
+    def require_excitation(self, models: RowModelSet, forecast: Forecast, plan: Plan) -> None:
+        states, inputs = self.state_names, self.input_names
+        if name := unexplored(models, forecast, plan, states, inputs) or barely_explored(models, forecast, inputs):
+            raise NoTubeError(Unknown.UNEXCITED(field=name))
+
+    def predict(
+        self, config: Config, response: Response, origin: Origin, forecast: Forecast, scale: Array
+    ) -> Prediction:
+        n, steps = len(origin.state), len(forecast.states)
+        normals = np.reshape(config.limits.normals, (-1, n))
+        most = COMPOUNDING if config.learning.calibrate else math.inf
+        radii = linear_radii(response, forecast, normals, self.risk.future_noise, most)
+        radii = np.vstack([np.zeros(radii.shape[1]), radii]) * np.append(scale, np.full(len(normals), scale.max()))
+        uncertainty = per_field("state.uncertainty", config.state.uncertainty, n)
+        radii += np.append(uncertainty, np.abs(normals) @ uncertainty)
+        if forecast.drift is not None:
+            radii[1:] += np.hstack([forecast.drift, forecast.drift @ np.abs(normals).T])
+        centers = np.vstack([origin.state, forecast.states])
+        centers += origin.measured - origin.state
+        tube = LinearTube(
+            origin.time + self.period * np.arange(steps + 1), centers, radii[:, :n], normals, radii[:, n:]
+        )
+        return Prediction(tube, forecast, tube.radii[1:])
+
+    def stop(self, config: Config, origin: Origin, signal: Array, least: int) -> Stop:
+        """The last step takes in the rest of the way."""
+        change = np.abs(np.diff(signal, axis=0))
+        steps = steps_until_still((change > 0.01 * change.max(axis=0)).any(axis=1), least, len(signal))
+        shift = np.zeros_like(signal[:steps])
+        shift[-1] = _settled(signal) - signal[steps - 1]
+        return Stop(steps, shift, SETTLING_DOUBT * np.abs(shift))
+
+    def score(self, prediction: Prediction, actual: Array) -> tuple[Array, bool, bool]:
+        scores = (np.abs(actual[1:] - prediction.forecast.states) / prediction.radii).max(axis=0)
+        return scores, bool(scores.max() <= 1), self._unchanged <= self._patience
+
+
+def _settled(states: Array) -> Array:
+    """Return where states (K, n) end up if they die away as in their second half, within 5 K more steps."""
+    quarter = max(len(states) // 4, 1)
+    first, second = np.diff(states[[-1 - 2 * quarter, -1 - quarter, -1]], axis=0)
+    ratio = np.minimum(np.abs(second) / np.maximum(np.abs(first), 1e-300), 20 / 21)
+    return np.asarray(states[-1] + second * ratio / (1 - ratio))

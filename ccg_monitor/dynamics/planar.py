@@ -1,0 +1,234 @@
+"""A ground robot. Its state is a pose, and what is learned is the body velocity."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.config import Config
+from ccg_monitor.dynamics.base import Dynamics, Origin, Prediction, Stop, loads, steps_until_still
+from ccg_monitor.dynamics.braking import Braking, drop_deviations
+from ccg_monitor.dynamics.creep import CREEP, CREEP_TIME, SETTLED, creeping_arcs, creeping_tube
+from ccg_monitor.dynamics.envelope import TO_SPEED, Envelope
+from ccg_monitor.dynamics.settings import known_noise, per_field
+from ccg_monitor.dynamics.silence import compare_silences, watch_silence
+from ccg_monitor.dynamics.stall import Stall
+from ccg_monitor.dynamics.velocity import RECENT, VelocityLearner
+from ccg_monitor.errors import InputError, NoTubeError
+from ccg_monitor.learning.rows import Fit
+from ccg_monitor.learning.samples import Samples
+from ccg_monitor.reach.planar import Slack, body_velocities, integrate, planar_tube
+from ccg_monitor.reach.response import Forecast, Plan, Response
+from ccg_monitor.reach.tubes import PlanarTube, Tube
+from ccg_monitor.reasons import Unknown
+from ccg_monitor.timeline.states import PoseHistory
+from ccg_monitor.timeline.timeline import Signals, Timeline
+
+STAMP_JITTER = 0.02  # seconds by which a pose's stamp may be off
+NOISE_STEPS = 12  # over which noise is followed, to tell it from braking
+USUAL_LOCK, LOCK = 0.8, 1.5  # radians of steering
+# A stopping tube ends with so many metres, or this share of the way, still to roll. Its last step takes them in.
+REMAINDER, REMAINING_SHARE = 0.01, 0.05
+
+
+class Planar(Dynamics):
+    signal_names = ("forward speed", "sideways speed", "turn rate")
+    lead, extra_states, idle_share, least_scale = 1, 1, 0.1, 0.6
+    stop_lasts_horizon, paired = False, True
+    learner: VelocityLearner
+
+    def __init__(self, config: Config, timeline: Timeline) -> None:
+        super().__init__(config, timeline)
+        settings = config.learning
+        self.learner = VelocityLearner(
+            self.period, self.risk, known_noise(config.noise, 3), settings.state_lags, settings.input_lags
+        )
+        self._braking, self._stall = Braking(), Stall(self.period)
+        self._deviations: tuple[Fit, Array] | None = None
+        self._uncommanded, self._compared = 3.0, math.nan
+
+    @staticmethod
+    def signals(config: Config) -> Signals:
+        inputs = ("speed", "sideways speed", "turn")
+        return Signals(("x", "y", "yaw"), inputs, ("yaw",), PoseHistory, 0.0, config.input.silence)
+
+    def check(self, config: Config) -> None:
+        super().check(config)
+        if config.state.angles:
+            raise InputError("state.angles is for the linear model; a planar yaw wraps by itself")
+
+    def per_input(self, key: str, values: Sequence[float]) -> Array:
+        """Two numbers are the speed and the turn."""
+        return super().per_input(key, (values[0], 0.0, values[1]) if len(values) == 2 else values)
+
+    def creep(self, config: Config) -> Array:
+        creep = config.guard.creep or CREEP
+        return self.per_input("guard.creep", (creep[0], *creep) if len(creep) == 2 else creep)
+
+    @property
+    def _steered(self) -> bool:
+        return self.timeline.commands.steered
+
+    def input_range(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """The user bounds a car's steering angle, and a command holds speed · tan(angle) in its place."""
+        if not self._steered:
+            return lower, upper
+        turns = np.outer([lower[0], upper[0]], np.tan(np.clip([lower[2], upper[2]], -LOCK, LOCK)))
+        return np.append(lower[:2], turns.min()), np.append(upper[:2], turns.max())
+
+    def input_tolerance(self, tolerance: Array) -> Array:
+        """A car's command to stand does not tell its steering angle, so that may be any usual one."""
+        if not (self._steered and tolerance.any()):
+            return tolerance
+        command = self.timeline.commands.latest
+        angle, doubt = (math.atan(command[2] / command[0]), 0.0) if command[0] else (0.0, USUAL_LOCK)
+        center, radius = np.append(command[:2], angle), tolerance + np.array([0.0, 0.0, doubt])
+        lower, upper = self.input_range(center - radius, center + radius)
+        return np.maximum(upper - command, command - lower)
+
+    def signal(self, states: Array) -> Array:
+        return body_velocities(states, self.period)
+
+    def idle(self, samples: Samples) -> Array:
+        uncommanded = np.abs(samples.inputs * TO_SPEED).max(axis=(1, 2)) < 1e-3
+        slow = np.abs(samples.states[:, :RECENT].mean(axis=1) * TO_SPEED).max(axis=1) < 0.02
+        idle = np.empty(len(samples), dtype=bool)
+        for row in range(len(samples)):  # a noisy pose never looks slow, so a few seconds without a command do too
+            self._uncommanded = (self._uncommanded + self.period) * uncommanded[row]
+            idle[row] = uncommanded[row] and (slow[row] or self._uncommanded > 3.0)
+        return idle
+
+    def watch(self, now: float) -> None:
+        watch_silence(self.timeline.states, self.timeline.commands)
+        if not 0 <= now - self._compared < 1.0:
+            self._compared = now
+            compare_silences(self.timeline.states, self.timeline.commands)
+
+    def sift(self, samples: Samples, end: float) -> Samples | None:
+        return self._stall.sift(samples, self.timeline.states, end, steered=self._steered)
+
+    def fit(self, samples: Samples) -> Fit:
+        self.learner.steered = self._steered
+        return self.learner.fit(samples)
+
+    def learned(self, fit: Fit, *, changed: bool) -> None:
+        if changed:
+            self._braking.weaken()
+        if self._deviations is None or self._deviations[0] is not fit:
+            impulse = Response(fit.models, NOISE_STEPS + 2).impulse.diagonal(axis1=1, axis2=2)
+            self._deviations = fit, drop_deviations(fit.noise * impulse, self.period)
+        self._braking.observe(self.timeline.states, self.timeline.commands, self._deviations[1], self.period)
+
+    def forget(self) -> None:
+        super().forget()
+        self._braking, self._stall = Braking(), Stall(self.period)
+
+    def memory(self) -> tuple[bool, Array]:
+        return self._steered, self._braking.evidence
+
+    def recall(self, steered: bool, braking: Array) -> None:
+        self.timeline.commands.steered = steered
+        self._braking.restore(braking)
+
+    @property
+    def stalled(self) -> bool:
+        return self._stall.lasts
+
+    @property
+    def envelope(self) -> Envelope | None:
+        return self.learner.envelope
+
+    def predict(
+        self, config: Config, response: Response, origin: Origin, forecast: Forecast, scale: Array
+    ) -> Prediction:
+        forecast = replace(forecast.widened(scale), damped=config.learning.calibrate)
+        if forecast.drift is None and origin.envelope is not None:
+            slowest = origin.envelope.slowest((origin.signal[0] + forecast.states[0]) / 2, forecast.states)
+            if slowest is not None:
+                drift = (slowest - forecast.states) / 2
+                forecast = replace(forecast, states=forecast.states + drift, drift=np.abs(drift))
+        x, y, yaw = per_field("state.uncertainty", config.state.uncertainty, 3)
+        slack = Slack(STAMP_JITTER, math.hypot(x, y), yaw, config.learning.least_radius)
+        tube, integrals = planar_tube(
+            response,
+            forecast,
+            (origin.time, origin.until),
+            origin.state,
+            self.period,
+            self.risk.future_noise,
+            slack,
+            second_order=not config.learning.calibrate,
+        )
+        return Prediction(
+            tube, forecast, np.maximum(integrals + STAMP_JITTER * np.abs(forecast.states), slack.least / 2)
+        )
+
+    def stop(self, config: Config, origin: Origin, signal: Array, least: int) -> Stop:
+        """The velocities lie anywhere between the model's and the slowest to fall that the evidence allows."""
+        dt = self.period
+        slowest = self._braking.slowest((signal[0] + origin.signal[0]) / 2, signal, self.creep(config), dt)
+        speeds = np.maximum(np.abs(slowest), np.abs(signal))
+        if (speeds[-1] * TO_SPEED).max() > 2 * REMAINDER:
+            raise NoTubeError(Unknown.NO_STANDSTILL(steps=len(signal)))
+        to_go = dt * speeds[::-1].cumsum(axis=0)[::-1]
+        left = (to_go * TO_SPEED).max(axis=1)
+        steps = steps_until_still(left > max(REMAINDER, REMAINING_SHARE * left[0]), least, len(signal))
+        shift = (slowest - signal)[:steps] / 2
+        doubt = np.abs(shift)
+        doubt[-1] += to_go[steps] / dt if steps < len(to_go) else CREEP_TIME * speeds[-1] / dt
+        return Stop(steps, shift, doubt)
+
+    def score(self, prediction: Prediction, actual: Array) -> tuple[Array, bool, bool]:
+        tube = prediction.tube
+        assert isinstance(tube, PlanarTube)
+        shares = np.diff(tube.times)[:, None] / self.period
+        errors = self.period * (self.signal(actual) - shares * tube.velocities).cumsum(axis=0)
+        scores = (np.abs(errors) / prediction.radii).max(axis=0)
+        worst = float(tube.gauge(actual)[1:].max())
+        if worst > 1 >= scores.max():  # no velocity left its own bounds, so the nearest to them takes the blame
+            scores[scores.argmax()] = worst
+        travel = np.abs(actual - actual[0]).max(axis=0)
+        moving = math.hypot(travel[0], travel[1]) >= 0.02 or travel[2] >= 0.05
+        return (
+            scores,
+            worst <= 1,
+            bool(moving and prediction.forecast.regressors[:, 3 * self.learner.state_lags : -1].any()),
+        )
+
+    def naive_errors(self, tube: Tube, plan: Plan, actual: Array) -> Array | None:
+        if self._steered:
+            return None
+        shares = np.diff(tube.times)[:, None] / self.period
+        commands = plan.inputs + np.sign(plan.inputs) * plan.input_radii
+        projected = integrate(actual[0], shares * commands[-len(actual) : -1], self.period)
+        return np.hypot(*(projected - actual)[:, :2].T)
+
+    @property
+    def gains(self) -> Array:
+        """Never below 1 in size, since a weak base may recover."""
+        gains = self.learner.gains
+        return np.asarray(np.where(gains < -0.2, -1.0, 1.0) * np.maximum(np.abs(gains), 1.0))
+
+    def load(self, wanted: Array, limits: Array) -> float:
+        forward, sideways, turn = loads(wanted, limits).tolist()
+        return float(max(math.hypot(forward, sideways), turn, 1.0))
+
+    def braking_limits(self, config: Config) -> Array | None:
+        return self._braking.limits(self.creep(config))
+
+    def creeping_tubes(self, config: Config, values: Array, now: float) -> list[Tube] | None:
+        """There are none while the robot's motion, or a recent command, is beyond a creep."""
+        states, creep, gains = self.timeline.states, self.creep(config), self.gains
+        span = min(states.span, 0.4)
+        least, most = self.timeline.commands.extremes(now - SETTLED, now)
+        if not span >= 0.1 or self.load(np.maximum(-least, most) * np.abs(gains), creep) > 1 + 1e-6:
+            return None
+        measured = body_velocities(states.series.interpolate(states.end - np.array([span, 0.0])), span)[0]
+        if (np.abs(measured) > 1.4 * creep + 0.03).any():
+            return None
+        arcs = creeping_arcs(values * gains, np.array([measured, least * gains, most * gains]))
+        return [creeping_tube(config, states.end, states.series.values[-1], velocity) for velocity in arcs]

@@ -1,0 +1,153 @@
+"""The monitor with the controls that the node and the replay need. They are no part of the public surface."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.config import Config, definition
+from ccg_monitor.errors import InputError
+from ccg_monitor.guard.decision import Decision
+from ccg_monitor.guard.guard import Guard
+from ccg_monitor.messages.feed import Topic
+from ccg_monitor.messages.fields import RosMessage
+from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.verdict import Health
+from ccg_monitor.prediction.audit import Audit
+from ccg_monitor.prediction.summary import ModelSummary, summarise
+from ccg_monitor.reasons import NO_REASON, Reason
+from ccg_monitor.timeline.clock import Clock
+
+
+class ManagedMonitor(Monitor):
+    @property
+    def config(self) -> Config:
+        return self._config
+
+    @property
+    def topics(self) -> tuple[Topic, ...]:
+        """The topics to listen to."""
+        return self._topics
+
+    def reconfigure(self, config: Config) -> None:
+        """Change parameters that are live. If that is refused, nothing changes."""
+        for key in config.changes_from(self._config):
+            if not definition(key).live:
+                raise InputError(f"{key} cannot change while the monitor runs")
+        if self._predictor is not None:
+            self._predictor.dynamics.check(config)
+        self._surroundings.reconfigure(config)
+        self._timeline.reconfigure(config)
+        for part in (self._predictor, self._guard):
+            if part is not None:
+                part.config = config
+        self._config, self._topics = config, self._feed.topics
+
+    def reset(self) -> None:
+        """Forget what was learned."""
+        if self._predictor is not None:
+            self._predictor.forget()
+
+    def deliver(self, topic: Topic, type_name: str, message: RosMessage, time: float) -> None:
+        """As ``receive``, in one role alone: a table can hold both the states and the commands."""
+        self._deliver(topic, type_name, message, time)
+
+    def reject(self, topic: Topic, reason: Reason, time: float) -> None:
+        """Note a message that could not be decoded. The status is unknown until a good one comes."""
+        self._reject(topic, reason, time)
+
+    def catch_up(self, time: float) -> None:
+        """Do the first part of ``step`` now, so that a command can be answered before the rest."""
+        self._catch_up(time)
+
+    def finish(self) -> tuple[Audit, ...]:
+        """Return the predictions that are still open, at the end of a log."""
+        if self._predictor is not None:
+            self._audits += self._predictor.audit(None)
+        return self._take_audits()
+
+    # The guard
+
+    @property
+    def _enabled_guard(self) -> Guard:
+        if self._guard is None:
+            raise InputError("there is no guard: set guard.enabled")
+        return self._guard
+
+    @property
+    def bypass(self) -> bool:
+        return self._enabled_guard.bypass
+
+    @bypass.setter
+    def bypass(self, value: bool) -> None:
+        self._enabled_guard.bypass = value
+
+    def advise(self, type_name: str, message: RosMessage, time: float) -> Decision:
+        """Tell what the guard would answer to a command. Nothing counts as sent."""
+        return self._enabled_guard.advise(self._command(type_name, message, time))
+
+    def halt(self, time: float, reason: Reason) -> Decision:
+        return self._enabled_guard.halt(time, reason)
+
+    def altered(self, type_name: str, message: RosMessage, blank: RosMessage, decision: Decision) -> RosMessage | None:
+        """Return a command's message with a decision written into it; None if no such message can be made yet."""
+        try:
+            self._feed.alter(type_name, message, decision)
+        except InputError:  # no command has shown the lengths of the message's arrays, so none has passed either
+            return blank if self._feed.layout.blank_stops else None
+        return message
+
+    # What it knows
+
+    @property
+    def state(self) -> Sequence[float] | None:
+        """The last measured state."""
+        return self._timeline.states.measured
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return self._timeline.state_names
+
+    @property
+    def state_frame(self) -> str:
+        return self._timeline.frame
+
+    @property
+    def clock(self) -> Clock:
+        """Relates the caller's clock to the state's, which is that of the tubes."""
+        return self._timeline.clock
+
+    def trusted_state(self, time: float) -> Sequence[float] | None:
+        return None if self._timeline.state_trouble(time) else self.state
+
+    def violation(self, time: float) -> Reason:
+        """Return the constraint that the measured state itself breaks."""
+        if (state := self.trusted_state(time)) is None:
+            return NO_REASON
+        clearance, cause = self._surroundings.nearest(state)
+        return cause if clearance < 0 else NO_REASON
+
+    def obstacle_points(self) -> Array:
+        return self._surroundings.obstacle_points()
+
+    @property
+    def changes(self) -> int:
+        """How many changes of dynamics were noticed."""
+        return self._predictor.estimator.changes if self._predictor else 0
+
+    def describe_model(self) -> ModelSummary | None:
+        return summarise(self._predictor) if self._predictor else None
+
+    def health(self) -> Health:
+        predictor, timeline = self._predictor, self._timeline
+        return Health(
+            state_rate=timeline.state_beat.rate(timeline.now),
+            input_rate=timeline.input_beat.rate(timeline.now),
+            clock="stamp" if timeline.clock.stamped else "receive",
+            samples=predictor.estimator.window.informative if predictor else 0,
+            checked=predictor.checked if predictor else 0,
+            covered=predictor.covered if predictor else 0,
+            scale=float(predictor.scale.max()) if predictor else 1.0,
+            changes=self.changes,
+            hints=(*timeline.hints(), *(predictor.hints() if predictor else ()), *self._surroundings.hints()),
+        )

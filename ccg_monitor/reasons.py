@@ -1,0 +1,212 @@
+"""Everything that the monitor says about a status, a decision or its own health.
+
+Programs go by a reason's ``cause``, which never changes. Its text is made here and nowhere else, and so are the tables
+of docs/reference.md.
+"""
+
+from __future__ import annotations
+
+from enum import Enum
+
+
+class Reason(str):
+    """The text "headline: advice". The empty reason means that nothing is wrong."""
+
+    cause = ""  # the stable word
+
+    @property
+    def headline(self) -> str:
+        """What is wrong and where. It holds no changing numbers, so that reasons can be counted by it."""
+        return self.partition(": ")[0]
+
+    def advising(self, advice: Advice) -> Reason:
+        return _reason(self.cause, f"{self}: {advice.value}")
+
+    def and_also(self, other: Reason) -> Reason:
+        return _reason(self.cause, f"{self}; also {other}") if other else self
+
+
+NO_REASON = Reason()
+
+
+def _reason(cause: str, text: str) -> Reason:
+    reason = Reason(text)
+    reason.cause = cause
+    return reason
+
+
+class Catalogue(Enum):
+    """Each member has a template for its text, and may have a note for the reference. Calling it gives the reason."""
+
+    def __init__(self, template: str, note: str = "") -> None:
+        self.template, self.note = template, note
+
+    def __call__(self, **details: object) -> Reason:
+        return _reason(self.word, self.template.format(**details))
+
+    @property
+    def word(self) -> str:
+        return self.name.lower()
+
+
+class Violation(Catalogue):
+    """What a tube can touch: the causes of `warning` and `unsafe`, and of the guard's refusals."""
+
+    OBSTACLE = "obstacle on {topic}"
+    TOO_CLOSE = "obstacle inside the minimum range of {topic}"
+    OCCUPIED_CELL = "occupied cell of {topic}"
+    KEEP_OUT_ZONE = "keep-out zone {name}"
+    KEEP_IN_ZONE = "edge of keep-in zone {name}"
+    SPEED_LIMIT = "speed above limits.speed"
+    TURN_RATE_LIMIT = "turn rate above limits.turn_rate"
+    LOWER_LIMIT = "{field} below limits.lower"
+    UPPER_LIMIT = "{field} above limits.upper"
+    HALF_SPACE = "state beyond half-space {row} of limits.normals"
+
+
+class Advice(Enum):
+    """What follows the name of a violation."""
+
+    TUBE_TOUCHES = "the tube touches it, so slow down or steer away"
+    PATH_VIOLATES = "the predicted path violates it, so stop or steer away"
+    AT_THE_BODY = "it is at the body already, so move away, or set footprint.mask if it is part of the robot"
+    TUBE_TOUCHES_LIMIT = "the tube touches this limit, so change the command"
+    PATH_CROSSES_LIMIT = "the prediction crosses this limit, so change the command"
+    NO_ROOM = "no room to stop"
+
+
+class Unknown(Catalogue):
+    """The causes of `unknown`."""
+
+    # States and commands
+    NO_STATE = "no state on {topic} yet: check state.topic", "Check the namespace and the publisher too"
+    NO_COMMAND = "no command on {topic} yet: check input.topic"
+    STATE_SILENT = "{topic} is silent: no state for state.timeout, {seconds:g} s", "Check the publisher, or raise that"
+    STATE_FROZEN = "the stamps on {topic} are frozen: check its publisher and its clock", "Check its `use_sim_time`"
+    STATE_LATE = (
+        "{topic} arrives too late: {seconds:.1f} s after its stamps",
+        "Look for a backlog in the network or the publisher",
+    )
+    STATE_JUMPED = (
+        "{topic} has just started or jumped: wait a moment",
+        "If it recurs, take the pose from odometry and not from a localiser",
+    )
+    NOT_A_NUMBER = "{field} on {topic} is not a usable number: it is {value}; check its publisher"
+    INVALID_COMMAND = (
+        "no valid command on {topic}: a recent one is missing or not finite",
+        "It clears once the last 0.7 s of commands are valid",
+    )
+    FIELDS_CHANGED = "the fields on {topic} changed: expected {fields}", "Set `state.fields` or `input.fields`"
+    UNUSABLE = "{topic} cannot be used: {why}", "The text goes on to name the type, field or limit"
+    UNDECODABLE = "{topic} has messages that cannot be decoded", "In a replay: they do not match their type"
+
+    # The model
+    LEARNING = (
+        "still learning: it needs commands on {topic} and the motion that follows ({count} of {needed} steps so far)",
+        "Drive for a few seconds, or load a saved model. If the count stays at 0, the base reads another topic",
+    )
+    STALLED = (
+        "the robot does not follow {topic}: check its motors and its emergency stop, and with the guard, raise "
+        "guard.creep if the base ignores so small a command"
+    )
+    UNEXCITED = (
+        "too little excited, {field}: vary it more, and on its own",
+        "Pure feedback, or a constant, tells nothing of an input's effect",
+    )
+    MODEL_TOO_WIDE = (
+        "the model set is too wide to bound the future: drive with more varied commands",
+        "Or shorten `horizon`",
+    )
+    TUBE_NOT_FINITE = "the tube is not finite: the model does not bound the motion yet", "Drive on with varied commands"
+    DYNAMICS_CHANGED = (
+        "the dynamics of {field} changed: relearning",
+        "Wait ten periods. If it recurs, look for slip, a loose part or a second source of commands",
+    )
+    NOISE_REFUTED = (
+        "the data refute the configured noise of {field}: make it {factor:.2g} times as large, or set noise.kind to "
+        "auto"
+    )
+    NO_STANDSTILL = (
+        "no standstill in sight: the robot has not been seen to brake hard enough to stop in {steps} periods; let it "
+        "brake more, or lengthen period"
+    )
+
+    # The surroundings
+    NOTHING_TO_CHECK = "nothing to check against: set scan.topic, or add sources, zones or limits"
+    NO_LIMITS = "nothing to check against: set limits.lower, limits.upper or limits.normals"
+    LIMITS_DO_NOT_FIT = "the limits do not fit the state: {why}", "Give one entry per state field"
+    NO_MESSAGE = (
+        "no message on {topic} yet: check its publisher, or {key}.topic",
+        'Set `scan.topic: ""` if there is no laser',
+    )
+    SOURCE_SILENT = "{topic} is silent: check its publisher, or raise {key}.timeout"
+    SENSOR_SILENT = "{topic} is silent for the frame {frame}: check that sensor"
+    SOURCE_FROZEN = "the stamps of {topic} are frozen: check its driver and its clock"
+    SOURCE_LATE = (
+        "{topic} arrives too late: {seconds:.1f} s after its stamps; synchronise its clock with the state's, or raise "
+        "{key}.timeout if it really takes that long"
+    )
+    NO_INFORMATION = "{topic} holds no information: check the sensor, or set {key}.invalid to free"
+    GRID_BLANK = "{topic} holds no information: every cell is unknown"
+    GRID_NOT_LEVEL = "the grid of {topic} is not level: check its origin and the transform of its frame"
+    NO_POSE = (
+        "no pose for the stamps of {topic}: check that it and the state share a clock",
+        "It shows briefly after a jump",
+    )
+    NO_TRANSFORM = "no transform for {topic}: publish one from its frame {frame} to the robot on /tf", "Or set `mount`"
+    STALE_TRANSFORM = "the transform for {topic} is stale: check who publishes the frame {frame} on /tf"
+    UNSEEN = "heading into space unseen by {topics}: add a source that looks there, slow down, or set {settings}"
+
+    # The node
+    UNCONFIGURED = "the node is not configured: configure and activate it, or set node.autostart"
+    MISCONFIGURED = "the node cannot be configured: {why}"
+    INACTIVE = "the node is inactive: activate it"
+    STARTING = "the node has just started: the first verdict comes after one period"
+    SHUT_DOWN = "the node has shut down: start it again"
+    NO_CLOCK = "no time on /clock: publish it, or set use_sim_time to false"
+    CLOCK_PAUSED = "/clock stands still: resume the simulation or the bag"
+    OVERRUN = (
+        "overrun: the verdict took {seconds:.3f} s; free the processor, lengthen period, or shorten horizon or window"
+    )
+    NODE_STALLED = "overrun: the node stalled for {seconds:.2f} s; free the processor, or lengthen period"
+    INTERNAL_ERROR = "internal error ({kind}): {error}; please report it with the log", "The monitor goes on"
+
+
+class Restraint(Catalogue):
+    """The guard's own reasons. It also gives those of a violation or an `unknown`."""
+
+    BYPASSED = "bypassed", "`~/bypass_guard` was called with true"
+    BRAKING_UNSEEN = (
+        "braking not yet seen from such a speed: the limit rises as the robot drives and slows",
+        "Drive on, or load a saved model",
+    )
+    BRAKE_TEST = "testing the brakes: the speed limit rises with what they show", "`guard.brake_tests` turns it off"
+
+
+class Hint(Catalogue):
+    """What should be put right, but does not stop the verdicts."""
+
+    OTHER_CLOCK = (
+        "the stamps on {topic} are on another clock: {seconds:+.2f} s off, at {rate:.2f} times the rate. In a "
+        "simulation or on a bag, set use_sim_time; else synchronise"
+    )
+    RELEARNING = "the dynamics changed: the tube is wider while the monitor relearns"
+    NOISIER_THAN_SET = "the data are noisier than the configured noise: the tube is widened to fit them"
+    DEFAULT_FOOTPRINT = (
+        "the footprint is the default, a circle of radius {radius:g} m: unless that is the robot's size, set "
+        "footprint.radius or footprint.points"
+    )
+    RADIUS_UNUSED = "footprint.radius has no effect, because footprint.points is set"
+    MOUNT_ASSUMED = (
+        "no transform from the frame {frame!r} of {topic} to the body, so the sensor is taken to be at the body's "
+        "origin: publish one, or set {key}.mount"
+    )
+    SEVERAL_TYPES = "{topic} is published in several types: only {type} is heard; use one"
+    GUARD_BYPASSED = "the guard is bypassed: every command passes until ~/bypass_guard is called with false"
+    OTHER_PUBLISHER = "another node publishes on {topic}: its commands are neither guarded nor known to the monitor"
+    READ_IN_OTHER_TYPE = "{topic} is read in another type: the guard sends {type}, as it receives"
+    NO_MARKERS = "the markers cannot be drawn: {error!r}"
+
+
+def internal_error(error: Exception) -> Reason:
+    return Unknown.INTERNAL_ERROR(kind=type(error).__name__, error=error)
