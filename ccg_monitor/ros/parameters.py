@@ -13,8 +13,8 @@ from rclpy.parameter import Parameter
 
 from ccg_monitor.config import Config, definition
 from ccg_monitor.config.file import OF_ROS
+from ccg_monitor.config.schema import allowed
 from ccg_monitor.errors import InputError
-from tools.reference import allowed
 
 NODE_NAME = "ccg_monitor"
 LIST_TYPES = {"floats": Parameter.Type.DOUBLE_ARRAY, "strs": Parameter.Type.STRING_ARRAY}

@@ -35,7 +35,8 @@ def test_alone_it_says_unknown_on_every_topic_and_publishes_no_command(peer):
     assert statuses[-1].header.stamp.sec > 0
     assert statuses[-1].status[0].level == DiagnosticStatus.STALE
     last = peer.status("unknown", "odom")
-    assert {**last.values, "reason": ""} == {"reason": "", "margin": "nan", "time_to_violation": "nan"}
+    expected = {"reason": "", "cause": "no_state", "margin": "nan", "time_to_violation": "nan"}
+    assert {**last.values, "reason": ""} == expected
     assert {"verdict_rate", "cycle_ms_max", "state_rate", "audited_coverage"} <= health[-1].values.keys()
     published = dict(peer.node.get_publisher_names_and_types_by_node("ccg_monitor", peer.node.get_namespace()))
     assert f"{peer.node.get_namespace()}/ccg_monitor/safe" in published
