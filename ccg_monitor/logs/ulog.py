@@ -21,6 +21,8 @@ HEADER_BYTES = 16
 SLICE_BYTES = 2**21
 FRAME = struct.Struct("<Hc")  # length, kind
 SYNC = b"\x2f\x73\x13\x20\x25\x0c\xbb\x12"
+INCOMPATIBLE_FLAGS = slice(FRAME.size + 8, FRAME.size + 16)  # of the frame of flags
+DATA_APPENDED = 1  # the only such flag that is defined
 MICROSECOND = 1000
 STALE = 60 * 10**6  # a message stamped this many µs before the logger started is a leftover, often stamped zero
 WILD = 7 * 86400 * 10**6  # and one this long after it is corrupt
@@ -87,7 +89,9 @@ class ULogFile(Log):
         with self.path.open("rb") as file:
             definitions, data = bytearray(file.read(HEADER_BYTES)), bytearray()
             for kind, frame in self._frames(file):
-                if kind in b"FA":
+                if kind == b"B" and file.tell() == HEADER_BYTES + len(frame):
+                    self._check_flags(frame)
+                elif kind in b"FA":
                     definitions += frame
                 elif kind == b"D" and only in (None, int.from_bytes(frame[3:5], "little")):
                     data += frame
@@ -95,6 +99,13 @@ class ULogFile(Log):
                     yield self._parse(definitions + data)
                     data.clear()
             yield self._parse(definitions + data)
+
+    def _check_flags(self, frame: bytes) -> None:
+        if unknown := int.from_bytes(frame[INCOMPATIBLE_FLAGS], "little") & ~DATA_APPENDED:
+            raise InputError(
+                f"{self.path} is in a later ULog format that cannot be read: it sets the incompatibility flags "
+                f"{unknown:#x}"
+            )
 
     def _frames(self, file: BinaryIO) -> Iterator[tuple[bytes, bytes]]:
         while head := file.read(FRAME.size):

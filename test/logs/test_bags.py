@@ -1,6 +1,7 @@
 import shutil
 import sqlite3
 import struct
+import zlib
 from contextlib import closing
 from types import SimpleNamespace as Fields
 
@@ -113,6 +114,47 @@ def test_an_mcap_file_without_chunks_or_an_index_is_read(tmp_path):
     records = data[chunk + 49 : chunk + 9 + struct.unpack_from("<Q", data, chunk + 1)[0]]
     file.write_bytes(data[:chunk] + records + struct.pack("<BQ4xBQ20x", 15, 4, 2, 20) + data[:8])
     assert numbers(file) == (list(range(20)), [])
+
+
+def write_in_two_chunks(folder, *, extra=b"", compression=b"", flipped=None):
+    """Write 20 messages as an MCAP file without an index, with checksums, and ``extra`` fields in each chunk."""
+    from ccg_monitor.logs.bags.storage import zstd
+
+    chunks = []
+    for part in range(2):
+        data = storage_file(write_bag(folder / str(part), list(counting(20))[10 * part :][:10])).read_bytes()
+        at = 17 + struct.unpack_from("<Q", data, 9)[0]
+        records = bytearray(data[at + 49 : at + 9 + struct.unpack_from("<Q", data, at + 1)[0]])
+        head = struct.pack("<16xQII", len(records), zlib.crc32(records), len(compression)) + compression
+        records[-1] ^= part == flipped
+        packed = zstd.compress(records) if compression else records
+        body = head + struct.pack("<Q", len(packed)) + packed + extra
+        chunks.append(struct.pack("<BQ", 6, len(body)) + body)
+    file = folder / "a.mcap"
+    file.write_bytes(data[:at] + b"".join(chunks) + struct.pack("<BQ4xBQ20x", 15, 4, 2, 20) + data[:8])
+    return file
+
+
+@pytest.mark.parametrize("compression", [b"", b"zstd"])
+def test_fields_that_a_later_mcap_adds_to_a_chunk_are_passed_over(tmp_path, compression):
+    assert numbers(write_in_two_chunks(tmp_path, extra=b"\5later", compression=compression)) == (list(range(20)), [])
+
+
+@pytest.mark.parametrize("compression", [b"", b"zstd"])
+def test_a_chunk_that_fails_its_checksum_is_not_believed_without_an_index_either(tmp_path, compression):
+    found, warnings = numbers(write_in_two_chunks(tmp_path, compression=compression, flipped=1))
+    assert found == list(range(10))
+    assert "checksum" in warnings[0]
+    with pytest.raises(InputError, match="checksum"):
+        open_log(write_in_two_chunks(tmp_path / "first", compression=compression, flipped=0))
+
+
+def test_the_copy_that_reindexing_leaves_is_read_only_if_it_is_alone(tmp_path):
+    bag = write_bag(tmp_path / "run.bag", counting(20), storage="ros1")
+    shutil.copy(bag, tmp_path / "run.orig.bag")
+    assert numbers(tmp_path) == (list(range(20)), [])
+    bag.unlink()
+    assert numbers(tmp_path) == (list(range(20)), [])
 
 
 def test_damage_in_the_middle_of_a_closed_file_is_a_warning(tmp_path):

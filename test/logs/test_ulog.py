@@ -42,3 +42,16 @@ def test_another_file_with_that_ending_is_refused(tmp_path):
     (tmp_path / "a.ulg").write_text("Some notes about the flight, and nothing more")
     with pytest.raises(InputError, match="no ULog"):
         open_log(tmp_path / "a.ulg")
+
+
+@pytest.mark.parametrize(("byte", "bits", "readable"), [(0, 0xFF, True), (8, 1, True), (8, 2, False), (15, 128, False)])
+def test_only_an_unknown_incompatibility_flag_makes_a_file_unreadable(tmp_path, byte, bits, readable):
+    path = write_ulog(tmp_path / "a.ulg", {("speed", 0): (["vx", "vy"], ROWS)})
+    data = bytearray(path.read_bytes())
+    data[19 + byte] = bits
+    path.write_bytes(data)
+    if readable:
+        assert open_log(path).count("speed") == 200
+    else:
+        with pytest.raises(InputError, match="incompatibility flags"):
+            open_log(path)

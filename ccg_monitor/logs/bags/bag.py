@@ -45,8 +45,8 @@ class Bag(Log):
 
     def _choose(self, files: Sequence[Path]) -> list[Path]:
         """Return the files that belong to the recording, in the order in which they were written."""
-        plain = {file.name for file in files}
-        files = sorted((file for file in files if not (file.suffix == ".zstd" and file.stem in plain)), key=_numbered)
+        names = {file.name for file in files}
+        files = sorted((file for file in files if _twin(file.name) not in names), key=_numbered)
         listed = {name.removesuffix(".zstd") for name in self._listed()}
         missing = listed - {file.name.removesuffix(".zstd") for file in files}
         if missing:
@@ -75,12 +75,16 @@ class Bag(Log):
             source = Path(self._scratch.name, f"unpacked-{file.stem}")
             whole = unpack_file(file, source)
         storage = self._open(source)
+        damage = f"is damaged ({storage.damage})" if storage and storage.damage else ""
         if storage is None or (storage.torn and not storage.channels):
+            fault = f"{damage or 'is no bag, or is torn'} before its first message"
             if alone:
-                raise InputError(f"{file} is no bag, or is torn before its first message")
-            self.warn(f"{file.name} is left out: it is no bag, or is torn before its first message")
+                raise InputError(f"{file} {fault}")
+            self.warn(f"{file.name} is left out: it {fault}")
             return
-        if storage.torn or not whole:
+        if damage:
+            self.warn(f"{file.name} {damage}; it is read up to there")
+        elif storage.torn or not whole:
             self.warn(f"{file.name} is torn, as by a power cut; its {storage.counts.total()} whole messages are read")
         self._storages.append(storage)
         for number, channel in storage.channels.items():
@@ -143,6 +147,12 @@ class Bag(Log):
 def _head(file: Path) -> bytes:
     with file.open("rb") as stream:
         return stream.read(16)
+
+
+def _twin(name: str) -> str | None:
+    """Return the file that would hold the same messages: the unpacked one, or what ``rosbag reindex`` made of it."""
+    twin = re.sub(r"\.orig(?=\.bag$)|\.zstd$", "", name)
+    return None if twin == name else twin
 
 
 def _series(name: str) -> str:

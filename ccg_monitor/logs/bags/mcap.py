@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import struct
+import zlib
 from collections.abc import Collection, Iterator
 from functools import partial
 from operator import itemgetter
@@ -20,7 +21,13 @@ MAGIC = b"\x89MCAP0\r\n"
 FOOTER, SCHEMA, CHANNEL, MESSAGE, CHUNK = 2, 3, 4, 5, 6
 FRAME = struct.Struct("<BQ")  # opcode, length
 MESSAGE_HEAD = struct.Struct("<H4xQ8x")  # channel, log time
+CHUNK_HEAD = struct.Struct("<16xQI")  # size and checksum of the unpacked records
+LENGTH = struct.Struct("<Q")
 BLOCK_BYTES = 2**20
+
+
+class Corrupt(Damaged):
+    """A chunk is all there, but its content is not what was written."""
 
 
 def open_mcap(path: Path) -> Storage:
@@ -83,6 +90,8 @@ class ScannedMcap(Storage):
                     for opcode, body in _walk(file, size, begin + BLOCK_BYTES):
                         times.extend(self._note(opcode, body))
                     more = self.torn and begin < file.tell() < size
+                except Corrupt as error:
+                    more, self.damage = False, str(error)
                 except (Damaged, struct.error):
                     more = False
                 if times:
@@ -133,14 +142,27 @@ def _walk(file: BinaryIO, size: int, until: int) -> Iterator[tuple[int, bytes]]:
             raise Damaged("zeros where a record should begin")
         body = file.read(max(0, min(length, size - file.tell())))
         if opcode == CHUNK:
-            (compression,) = _strings(body, 28, 1)
-            plain = unpack(body[40 + len(compression) :], compression)
+            plain = _chunk_records(body, whole=len(body) == length)
             yield from _walk(io.BytesIO(plain), len(plain), len(plain))
         if len(body) < length:
             raise Damaged("a record is cut short")
         yield opcode, body
         if opcode == FOOTER:
             return
+
+
+def _chunk_records(body: bytes, *, whole: bool) -> bytes:
+    """Return what a chunk holds, without any fields that follow it. One that is cut short cannot be checked."""
+    size, checksum = CHUNK_HEAD.unpack_from(body)
+    (compression,) = _strings(body, CHUNK_HEAD.size, 1)
+    start = CHUNK_HEAD.size + 4 + len(compression) + LENGTH.size
+    (length,) = LENGTH.unpack_from(body, start - LENGTH.size)
+    plain = unpack(body[start : start + length], compression)
+    if whole and len(plain) != size:
+        raise Corrupt(f"a chunk holds {len(plain)} bytes in place of {size}")
+    if whole and checksum not in (0, zlib.crc32(plain)):  # a writer that computes none gives 0
+        raise Corrupt("a chunk fails its checksum")
+    return plain
 
 
 def _strings(body: bytes, offset: int, count: int) -> list[str]:

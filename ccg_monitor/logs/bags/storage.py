@@ -51,6 +51,7 @@ class Storage(ABC):
         self.start = 2**63
         self.end = -(2**63)
         self.torn = False
+        self.damage = ""  # what ended the survey, if that was no tear
 
     @abstractmethod
     def records(self, channels: Collection[int]) -> Iterator[Record]:
