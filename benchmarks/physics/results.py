@@ -1,0 +1,62 @@
+"""Outcomes and learned models in a folder, so that a benchmark can be interrupted and taken up again."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from benchmarks.physics.filters import Approach, Guarded, Unfiltered
+from benchmarks.physics.runs import CAREFUL, SETUPS, Case, Outcome, Watcher, learn, run
+
+LOOK_AHEADS = (0.6, 0.8, 1.2, 1.6, 2.0, 2.5, 3.0, 4.0, 6.0)  # seconds: what tuning chooses from
+Method = str | float  # "guard", "careful", "hasty", or a look-ahead of the approach rule
+
+
+class Results:
+    """The folder `guard` holds all that depends on the monitor, and `baselines.jsonl` the rest."""
+
+    def __init__(self, folder: Path) -> None:
+        self._guard, self._baselines = folder / "guard" / "runs.jsonl", folder / "baselines.jsonl"
+        self._guard.parent.mkdir(parents=True, exist_ok=True)
+        self._known: dict[tuple[int, Method], Outcome] = {}
+        for path in filter(Path.exists, (self._guard, self._baselines)):
+            for row in map(json.loads, path.read_text().splitlines()):
+                key = row.pop("run"), row.pop("method")
+                self._known[key] = Outcome(**row)
+
+    def has(self, case: Case, method: Method) -> bool:
+        return (case.number, method) in self._known
+
+    def outcome(self, case: Case, method: Method) -> Outcome:
+        """Return a stored outcome, or drive the run and store that."""
+        if not self.has(case, method):
+            outcome = self._known[case.number, method] = self.drive(case, method)
+            with (self._guard if method == "guard" else self._baselines).open("a") as file:
+                file.write(json.dumps({"run": case.number, "method": method, **asdict(outcome)}) + "\n")
+        return self._known[case.number, method]
+
+    def drive(self, case: Case, method: Method, watch: Watcher | None = None) -> Outcome:
+        if method == "guard":
+            return run(case, Guarded(case.setup.robot, self.model(case)), watch=watch)
+        between = Unfiltered() if isinstance(method, str) else Approach(method)
+        return run(case, between, CAREFUL if method == "careful" else None, watch)
+
+    def model(self, case: Case) -> Path:
+        path = self._guard.with_name(f"model-{SETUPS.index(case.setup)}.json")
+        if not path.exists() and learn(case.setup, path):
+            path.with_suffix(".contact").touch()
+        return path
+
+    def learning_drives(self) -> tuple[int, int]:
+        """Return how many there were, and how many of them had a contact."""
+        models, contacts = (len(list(self._guard.parent.glob(f"model-*.{end}"))) for end in ("json", "contact"))
+        return models, contacts
+
+    def tuned(self, cases: Sequence[Case]) -> float:
+        """Return the shortest look-ahead that touches nothing in these very runs, or else the longest."""
+        for look_ahead in LOOK_AHEADS:
+            if all(self.outcome(case, look_ahead).end != "contact" for case in cases):
+                break
+        return look_ahead
