@@ -55,7 +55,7 @@ setup(
         # Community wheels of ROS 2 Kilted. They change the library path of every Python process in their
         # environment, so they do not belong beside a sourced ROS.
         "ros": [f"ros-{package}" for package in ROS_PACKAGES],
-        "test": ["hypothesis", "pytest", "pytest-timeout"],
+        "test": ["hypothesis", "mujoco>=3.5", "pytest", "pytest-timeout"],
         "dev": [
             "colcon-metadata",
             "colcon-ros",
