@@ -103,7 +103,10 @@ class NoiseConfig:
 @dataclass(frozen=True)
 class LearningConfig:
     radius: str = setting(
-        "str", "chi2", "How the model set's size follows from `confidence`.", choices=("chi2", "likelihood")
+        "str",
+        "chi2",
+        "How the model set's size follows from `confidence`.",
+        choices=("chi2", "likelihood", "martingale"),
     )
     state_lags: int = setting(
         "int", 0, "States that a step depends on, the latest included. 0: chosen.", low=0, high=10

@@ -15,9 +15,10 @@ from ccg_monitor.config import Config
 from ccg_monitor.config.root import MAX_HORIZON_STEPS
 from ccg_monitor.dynamics.envelope import Envelope
 from ccg_monitor.dynamics.settings import per_field
-from ccg_monitor.learning.rows import Fit, Risk, RowModelSet
+from ccg_monitor.learning.online import Learned, OnlineModelSet, Risk
 from ccg_monitor.learning.samples import Samples
-from ccg_monitor.reach.response import Forecast, Plan, Response
+from ccg_monitor.reach.plans import Forecaster, Plan
+from ccg_monitor.reach.tight import Forecast
 from ccg_monitor.reach.tubes import Tube
 from ccg_monitor.timeline.timeline import Signals, Timeline
 
@@ -29,7 +30,7 @@ class Learner(Protocol):
     input_lags: int
     min_samples: int
 
-    def fit(self, samples: Samples) -> Fit: ...
+    def fit(self, samples: Samples) -> Learned: ...
 
     def forget(self) -> None: ...
 
@@ -133,13 +134,13 @@ class Dynamics(ABC):
         """Take new steps that end at a time, and return those to learn from."""
         return samples
 
-    def fit(self, samples: Samples) -> Fit:
+    def fit(self, samples: Samples) -> Learned:
         return self.learner.fit(samples)
 
-    def learned(self, fit: Fit, *, changed: bool) -> None:  # noqa: B027
+    def learned(self, fit: Learned, *, changed: bool) -> None:  # noqa: B027
         """Steps were added to the window of a fit. ``changed`` if they showed a change of dynamics."""
 
-    def unexplained(self, fit: Fit, samples: Samples) -> Array:
+    def unexplained(self, fit: Learned, samples: Samples) -> Array:
         """Return the residuals over what the configured noise allows, less what has another cause."""
         return fit.excess
 
@@ -164,12 +165,12 @@ class Dynamics(ABC):
     def envelope(self) -> Envelope | None:
         return None
 
-    def require_excitation(self, models: RowModelSet, forecast: Forecast, plan: Plan) -> None:  # noqa: B027
+    def require_excitation(self, models: OnlineModelSet, forecast: Forecast, plan: Plan) -> None:  # noqa: B027
         """Raise ``NoTubeError`` if the data say too little about a forecast."""
 
     @abstractmethod
     def predict(
-        self, config: Config, response: Response, origin: Origin, forecast: Forecast, scale: Array
+        self, config: Config, response: Forecaster, origin: Origin, forecast: Forecast, scale: Array
     ) -> Prediction:
         """Turn a forecast of the signal into a tube of the states. ``scale`` is the calibration's."""
 

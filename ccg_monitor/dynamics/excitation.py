@@ -6,14 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ccg_monitor.learning.rows import RowModelSet
-from ccg_monitor.reach.response import Forecast, Plan
+from ccg_monitor.learning.enclosure import lengths
+from ccg_monitor.learning.online import OnlineModelSet
+from ccg_monitor.reach.plans import Plan
+from ccg_monitor.reach.tight import Forecast
 
 FAR = 10.0  # times the noise, beyond which an error of the model shows a step far from all data
 
 
 def unexplored(
-    models: RowModelSet, forecast: Forecast, plan: Plan, states: Sequence[str], inputs: Sequence[str]
+    models: OnlineModelSet, forecast: Forecast, plan: Plan, states: Sequence[str], inputs: Sequence[str]
 ) -> str:
     """Name a field that the prediction takes where the data have never been."""
     if not models.unexplored.size:
@@ -29,13 +31,13 @@ def unexplored(
     return states[int(weights.argmax()) % len(states)]
 
 
-def barely_explored(models: RowModelSet, forecast: Forecast, inputs: Sequence[str]) -> str:
+def barely_explored(models: OnlineModelSet, forecast: Forecast, inputs: Sequence[str]) -> str:
     """Name an input if even the direction of a first step is open, as when only rounding has varied the data."""
     (n, width), count = models.feedback.shape, min(len(forecast.states), 3)
-    errors = np.linalg.norm(forecast.model_errors[:, :count], axis=2).T
+    errors = models.enclosure.sizes(forecast.regressors[:count]).T
     changes = np.abs(forecast.states[:count] - forecast.regressors[:count, :n])
-    usual = models.radius * (forecast.sigma[:count] + models.bound)
+    usual = models.radii * (forecast.sigma[:count] + models.bound)
     if not (errors > np.maximum(2 * changes, FAR * usual)).all(axis=1).any():
         return ""
-    doubts = np.linalg.norm(models.generators[0, width:-1], axis=1) * np.abs(forecast.regressors[0, width:-1])
+    doubts = (lengths(models.enclosure.whiteners[0]) * np.abs(forecast.regressors[0]))[width:-1]
     return inputs[int(doubts.argmax()) % len(inputs)]

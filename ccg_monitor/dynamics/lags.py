@@ -7,7 +7,10 @@ import math
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.learning.rows import OUTLIER, Fit, KnownNoise, Risk, RowModelSet, noise_excess, triangular
+from ccg_monitor.learning.enclosure import Enclosure
+from ccg_monitor.learning.online import OUTLIER, KnownNoise, Learned, OnlineModelSet, Risk, noise_excess
+from ccg_monitor.learning.radii import row_balls
+from ccg_monitor.learning.regression import least_squares
 from ccg_monitor.learning.samples import Samples, regressors
 
 INPUT_MEMORY = 0.6  # seconds of delay that the choice of lags can find
@@ -42,7 +45,7 @@ class LinearLearner:
     def forget(self) -> None:
         self._lags, self._fits = self._least, 0
 
-    def fit(self, samples: Samples) -> Fit:
+    def fit(self, samples: Samples) -> Learned:
         known, n = self._known, samples.targets.shape[1]
         targets = samples.targets - (0.0 if known is None else known.mean)
         if self._fits % 4 == 0:
@@ -50,22 +53,18 @@ class LinearLearner:
         self._fits += 1
         state_lags, input_lags = self._lags
         z = regressors(samples.states[:, :state_lags], samples.inputs[:, :input_lags])
+        z = z if self._offset else z[:, :-1]
         scaling = _scaling(z, self._offset)
-        design = z @ scaling
         floor = np.maximum(0.1 * RESOLUTION * targets.std(axis=0), 1e-9 * np.abs(targets).max(axis=0)) + 1e-12
 
         weights = samples.trust
         for remaining in (2, 1, 0):
-            whitening, unexplored = _whitening(design, weights)
-            white = design @ whitening
-            estimate = white.T @ (targets * weights[:, None])
-            residuals = targets - white @ estimate
-            leverage = (white**2).sum(axis=1) * weights
-            squares = weights @ residuals**2
-            degrees = np.full(n, max(samples.trust.sum() - samples.trust @ leverage, 1.0))
+            fit = least_squares(z, targets, weights, scaling=scaling, tolerance=RESOLUTION)
+            squares = weights @ fit.residuals**2
+            degrees = np.full(n, max(samples.trust.sum() - samples.trust @ fit.leverage, 1.0))
             sigma = np.maximum(np.sqrt(squares / degrees), floor)
             # Leave-one-out residuals, since a wild measurement is a regressor too and would pull the fit onto itself.
-            worst = np.abs(residuals / sigma).max(axis=1) / np.sqrt(np.maximum(1.0 - leverage, 0.01))
+            worst = np.abs(fit.residuals / sigma).max(axis=1) / np.sqrt(np.maximum(1.0 - fit.leverage, 0.01))
             if not remaining or worst.max() <= OUTLIER + 1:
                 break
             weights = weights * (OUTLIER + 1) ** 2 / np.maximum(worst, OUTLIER + 1) ** 2
@@ -78,22 +77,22 @@ class LinearLearner:
             factor = np.maximum(excess, 1.0)
             spread, future = (np.maximum(part * factor, floor) for part in (known.spread, known.sigma))
             bound = known.bound * factor
-        center = (scaling @ whitening @ estimate).T
+        count, width = degrees + fit.whitener.shape[1], n * state_lags
+        whiteners, shares, radii = row_balls(
+            fit, self._risk.radius, self._risk.models, spread, width, count, squares / spread**2
+        )
+        columns = np.eye(z.shape[1] + (not self._offset), z.shape[1])  # without an offset, the last is known
+        center = fit.estimate @ columns.T
         center[:, -1] += 0.0 if known is None else known.mean
-        shape = scaling @ whitening
-        radius, shadow = self._risk.radii(shape.shape[1], n * state_lags, degrees, squares / spread**2)
-        models = RowModelSet(
-            center=center,
-            generators=shape * (radius * spread)[:, None, None],
-            feedback_share=shadow / radius,
-            radius=radius,
-            state_lags=state_lags,
-            input_lags=input_lags,
+        models = OnlineModelSet(
+            Enclosure.of_rows(center, columns @ whiteners, width, shares),
+            radii,
+            input_lags,
             sigma=lambda states, inputs: np.broadcast_to(future, (len(states), n)),
             bound=bound,
-            unexplored=scaling @ unexplored / (100 * RESOLUTION),
+            unexplored=columns @ fit.unexplored / (100 * RESOLUTION),
         )
-        return Fit(models, leverage, sigma, excess)
+        return Learned(models, fit.leverage, sigma, excess)
 
     def _best_lags(self, samples: Samples, targets: Array) -> tuple[int, int]:
         """Score each pair of lags. The inputs come last in one QR factorisation, which then serves all their lags."""
@@ -106,10 +105,11 @@ class LinearLearner:
             if state_lags > least_states and n * state_lags > count / 20:
                 break
             z = regressors(samples.states[:, :state_lags], samples.inputs[:, :most_inputs])
+            z = z if self._offset else z[:, :-1]
             design = np.roll(z @ _scaling(z, self._offset), int(self._offset), axis=1)
             spread = np.maximum(targets.std(axis=0), 1e-9 * np.abs(targets).max(axis=0)) + 1e-12
             ridge = RESOLUTION * np.eye(design.shape[1] + n)
-            upper = triangular(np.vstack([np.hstack([design, targets / spread]) * root, ridge]))
+            upper = np.asarray(np.linalg.qr(np.vstack([np.hstack([design, targets / spread]) * root, ridge]), "r"))
             left = np.cumsum(upper[::-1, -n:] ** 2, axis=0)[::-1] + count * RESOLUTION**2
             for input_lags in range(least_inputs, most_inputs + 1):
                 used = n * state_lags + m * input_lags + int(self._offset)
@@ -119,18 +119,11 @@ class LinearLearner:
 
 
 def _scaling(z: Array, offset: bool) -> Array:
-    """Return the matrix that takes z to columns of unit spread: centred, or without the last column if no offset."""
+    """Return the matrix that takes z to columns of unit spread. With an offset, the last, they are centred too."""
     mean = z.mean(axis=0) * offset
     spread = np.maximum(np.sqrt(((z - mean) ** 2).mean(axis=0)), 1e-6 * np.abs(mean))
     spread[spread < 1e-30] = 1e-6
     scaling = np.diag(1.0 / spread)
-    scaling[-1] = -mean / spread
-    scaling[-1, -1] = 1.0
-    return scaling if offset else scaling[:, :-1]
-
-
-def _whitening(design: Array, weights: Array) -> tuple[Array, Array]:
-    """Return S^-½ on the explored directions of a weighted design, and an orthonormal basis of the others."""
-    _, values, directions = np.linalg.svd(triangular(design * np.sqrt(weights)[:, None]))
-    rank = int((values > RESOLUTION * math.sqrt(weights.sum())).sum())
-    return directions[:rank].T / values[:rank], directions[rank:].T
+    if offset:
+        scaling[-1] = np.append(-mean[:-1] / spread[:-1], 1.0)
+    return scaling

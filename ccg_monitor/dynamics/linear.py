@@ -13,10 +13,10 @@ from ccg_monitor.dynamics.excitation import barely_explored, unexplored
 from ccg_monitor.dynamics.lags import LinearLearner
 from ccg_monitor.dynamics.settings import known_noise, per_field
 from ccg_monitor.errors import InputError, NoTubeError
-from ccg_monitor.learning.rows import Fit, RowModelSet
+from ccg_monitor.learning.online import Learned, OnlineModelSet
 from ccg_monitor.learning.samples import Samples
-from ccg_monitor.reach.linear import linear_radii
-from ccg_monitor.reach.response import Forecast, Plan, Response
+from ccg_monitor.reach.plans import Forecaster, Plan, linear_radii
+from ccg_monitor.reach.tight import Forecast
 from ccg_monitor.reach.tubes import LinearTube
 from ccg_monitor.reasons import Unknown
 from ccg_monitor.timeline.states import StateHistory
@@ -82,19 +82,19 @@ class Linear(Dynamics):
             idle[row] = self._unchanged > self._patience
         return idle
 
-    def unexplained(self, fit: Fit, samples: Samples) -> Array:
+    def unexplained(self, fit: Learned, samples: Samples) -> Array:
         """Messages that come early or late look like noise, which is no fault of the configured one."""
         motion = np.sqrt(((samples.targets - samples.states[:, 0]) ** 2).mean(axis=0))
         timing = motion * self.timeline.state_beat.jitter / self.period
         return np.asarray(fit.excess / np.hypot(1.0, fit.excess * timing / fit.noise))
 
-    def require_excitation(self, models: RowModelSet, forecast: Forecast, plan: Plan) -> None:
+    def require_excitation(self, models: OnlineModelSet, forecast: Forecast, plan: Plan) -> None:
         states, inputs = self.state_names, self.input_names
         if name := unexplored(models, forecast, plan, states, inputs) or barely_explored(models, forecast, inputs):
             raise NoTubeError(Unknown.UNEXCITED(field=name))
 
     def predict(
-        self, config: Config, response: Response, origin: Origin, forecast: Forecast, scale: Array
+        self, config: Config, response: Forecaster, origin: Origin, forecast: Forecast, scale: Array
     ) -> Prediction:
         n, steps = len(origin.state), len(forecast.states)
         normals = np.reshape(config.limits.normals, (-1, n))

@@ -19,10 +19,11 @@ from ccg_monitor.dynamics.silence import compare_silences, watch_silence
 from ccg_monitor.dynamics.stall import Stall
 from ccg_monitor.dynamics.velocity import RECENT, VelocityLearner
 from ccg_monitor.errors import InputError, NoTubeError
-from ccg_monitor.learning.rows import Fit
+from ccg_monitor.learning.online import Learned
 from ccg_monitor.learning.samples import Samples
 from ccg_monitor.reach.planar import Slack, body_velocities, integrate, planar_tube
-from ccg_monitor.reach.response import Forecast, Plan, Response
+from ccg_monitor.reach.plans import Forecaster, Plan
+from ccg_monitor.reach.tight import Forecast
 from ccg_monitor.reach.tubes import PlanarTube, Tube
 from ccg_monitor.reasons import Unknown
 from ccg_monitor.timeline.states import PoseHistory
@@ -48,7 +49,7 @@ class Planar(Dynamics):
             self.period, self.risk, known_noise(config.noise, 3), settings.state_lags, settings.input_lags
         )
         self._braking, self._stall = Braking(), Stall(self.period)
-        self._deviations: tuple[Fit, Array] | None = None
+        self._deviations: tuple[Learned, Array] | None = None
         self._uncommanded, self._compared = 3.0, math.nan
 
     @staticmethod
@@ -111,15 +112,15 @@ class Planar(Dynamics):
     def sift(self, samples: Samples, end: float) -> Samples | None:
         return self._stall.sift(samples, self.timeline.states, end, steered=self._steered)
 
-    def fit(self, samples: Samples) -> Fit:
+    def fit(self, samples: Samples) -> Learned:
         self.learner.steered = self._steered
         return self.learner.fit(samples)
 
-    def learned(self, fit: Fit, *, changed: bool) -> None:
+    def learned(self, fit: Learned, *, changed: bool) -> None:
         if changed:
             self._braking.weaken()
         if self._deviations is None or self._deviations[0] is not fit:
-            impulse = Response(fit.models, NOISE_STEPS + 2).impulse.diagonal(axis1=1, axis2=2)
+            impulse = Forecaster(fit.models, NOISE_STEPS + 2).impulse.diagonal(axis1=1, axis2=2)
             self._deviations = fit, drop_deviations(fit.noise * impulse, self.period)
         self._braking.observe(self.timeline.states, self.timeline.commands, self._deviations[1], self.period)
 
@@ -143,7 +144,7 @@ class Planar(Dynamics):
         return self.learner.envelope
 
     def predict(
-        self, config: Config, response: Response, origin: Origin, forecast: Forecast, scale: Array
+        self, config: Config, response: Forecaster, origin: Origin, forecast: Forecast, scale: Array
     ) -> Prediction:
         forecast = replace(forecast.widened(scale), damped=config.learning.calibrate)
         if forecast.drift is None and origin.envelope is not None:

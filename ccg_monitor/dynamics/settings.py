@@ -10,7 +10,7 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.config.prediction import NoiseConfig
 from ccg_monitor.errors import InputError
 from ccg_monitor.learning.noise import BoundedNoise, GaussianNoise, MixedNoise, MixtureNoise, Noise
-from ccg_monitor.learning.rows import KnownNoise
+from ccg_monitor.learning.online import KnownNoise
 
 
 def per_field(key: str, values: Sequence[float], size: int) -> Array:

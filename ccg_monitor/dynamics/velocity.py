@@ -14,7 +14,10 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.dynamics.envelope import TO_SPEED, Envelope
-from ccg_monitor.learning.rows import OUTLIER, Fit, KnownNoise, Risk, RowModelSet, noise_excess
+from ccg_monitor.learning.enclosure import Enclosure
+from ccg_monitor.learning.online import OUTLIER, KnownNoise, Learned, OnlineModelSet, Risk, noise_excess
+from ccg_monitor.learning.radii import row_balls
+from ccg_monitor.learning.regression import least_squares
 from ccg_monitor.learning.samples import Samples, regressors
 
 STATE_LAGS = 8
@@ -103,7 +106,7 @@ class VelocityLearner:
         self.gains = np.ones(3)  # roughly, velocity over command
         self.envelope: Envelope | None = None
 
-    def fit(self, samples: Samples) -> Fit:
+    def fit(self, samples: Samples) -> Learned:
         mean, basis = self._priors[self.steered]
         known, trust = self._known, samples.trust
         if known is not None:
@@ -122,13 +125,10 @@ class VelocityLearner:
         for _ in range(2 if self._noise else 6):
             variance = noise.variance(features)
             weights = trust * damping / variance
-            weighted = design.transpose(0, 2, 1) * weights[:, None]
             # Noise at the floor would have shown how past velocities act; without this a silent channel looks unstable.
-            information = weighted @ design + dither * weights.sum(axis=1)[:, None, None] + np.eye(basis.shape[2])
-            root = np.linalg.inv(np.linalg.cholesky(information)).transpose(0, 2, 1)
-            estimate = root @ (root.transpose(0, 2, 1) @ (weighted @ targets[..., None]))
-            squares = (targets - (design @ estimate)[..., 0]) ** 2
-            leverage = ((design @ root) ** 2).sum(axis=2) * weights
+            prior = np.eye(basis.shape[2]) + dither * weights.sum(axis=1)[:, None, None]
+            fit = least_squares(design, targets[..., None], weights, prior=prior)
+            squares, leverage = fit.residuals[..., 0] ** 2, fit.leverage
             damping = OUTLIER**2 / np.maximum(squares / variance, OUTLIER**2)
             if known is None:
                 noise = noise.refined(features, squares + leverage * variance, trust)
@@ -143,21 +143,14 @@ class VelocityLearner:
             excess = noise_excess(misfit, degrees)
             factor = np.maximum(excess, 1.0)
             future, bound = _constant(known.sigma * factor), known.bound * factor
-        radius, shadow = self._risk.radii(
-            basis.shape[2], np.linalg.matrix_rank(on_states[0]), degrees, misfit / factor**2
+        feedback, count = int(np.linalg.matrix_rank(on_states[0])), degrees + basis.shape[2]
+        whiteners, shares, radii = row_balls(
+            fit, self._risk.radius, self._risk.models, factor, feedback, count, misfit / factor**2
         )
-        models = RowModelSet(
-            center=mean + (basis @ estimate)[..., 0],
-            generators=basis @ root * (radius * factor)[:, None, None],
-            feedback_share=shadow / radius,
-            radius=radius,
-            state_lags=self.state_lags,
-            input_lags=self.input_lags,
-            sigma=future,
-            bound=bound,
-            unexplored=np.empty((z.shape[1], 0)),
-        )
-        return Fit(models, leverage.max(axis=0), np.sqrt(_median(variance)), excess)
+        center = mean + (basis @ fit.estimate.transpose(0, 2, 1))[..., 0]
+        enclosure = Enclosure.of_rows(center, basis @ whiteners, 3 * self.state_lags, shares)
+        models = OnlineModelSet(enclosure, radii, self.input_lags, future, bound, np.empty((z.shape[1], 0)))
+        return Learned(models, leverage.max(axis=0), np.sqrt(_median(variance)), excess)
 
 
 def _median(values: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,14 @@ from ccg_monitor.learning.model_sets import (
 )
 from ccg_monitor.learning.noise import Noise, Parts, as_noise
 from ccg_monitor.learning.pullback import kernel_basis, pull_back
-from ccg_monitor.learning.radii import Ball, likelihood_ball, martingale_ball
-from ccg_monitor.learning.trajectories import Data, Fit, least_squares, stack
+from ccg_monitor.learning.radii import RADII, Ball, confidence_ball, least_misfit, row_balls
+from ccg_monitor.learning.regression import Fit
+from ccg_monitor.learning.trajectories import Data, stack
 from ccg_monitor.sets import CCG, checks
 from ccg_monitor.sets.balls import Balls
 from ccg_monitor.sets.probabilistic import ball_radius
+
+GRID_SHARE = 0.1  # of the risk of a joint `martingale` ball, for the regularizers of the grid
 
 
 def learn_model_set(
@@ -36,6 +40,7 @@ def learn_model_set(
     *,
     regularizer: Any = None,
     kernel: bool = False,
+    per_state: bool = False,
 ) -> ModelSet:
     """The CMCG of the models x⁺ = A x + B u (+ offset) + w that fit the data.
 
@@ -50,6 +55,7 @@ def learn_model_set(
         regularizer: For ``"martingale"``, a positive definite (p, p) matrix V chosen without these data. By default
             the first quarter of the data is spent on it, unless a V from a fixed grid gives a smaller set.
         kernel: With a Gaussian part, also require the residual to be noise that the model allows. This needs cvxpy.
+        per_state: Give each state's row a ball of its own, as the monitor does, and not one ball to all rows.
 
     Returns:
         The set. It is empty if the data refute the noise model, which bounded noise, ``"likelihood"`` and ``kernel``
@@ -59,13 +65,18 @@ def learn_model_set(
         ValueError: An argument is malformed, or the data leave some fields unexcited. The text names them.
     """
     risk = 1 - checks.probability("confidence", confidence)
-    checks.choice("radius", radius, "chi2", "likelihood", "martingale")
-    for name, flag in (("offset", offset), ("kernel", kernel)):
+    checks.choice("radius", radius, *RADII)
+    for name, flag in (("offset", offset), ("kernel", kernel), ("per_state", per_state)):
         if not isinstance(flag, bool | int | np.bool_):
             raise InputError(f"{name} must be True or False, not {flag!r}")
     if regularizer is not None and radius != "martingale":
         raise InputError("regularizer has no effect unless radius is 'martingale'")
+    if kernel and per_state:
+        raise InputError("kernel needs one ball for all states, so per_state must be False")
     data = stack(states, inputs, bool(offset))
+    root = None if regularizer is None else checks.square_root("regularizer", regularizer, data.regressors.shape[1])
+    if root is not None and root.shape[1] < len(root):
+        raise InputError("regularizer must be positive definite")
     count, n = data.targets.shape
     surrogates = as_noise(noise)._surrogates
     # Choosing between sets after seeing the data is sound only if all of them hold, so they share the risk.
@@ -75,13 +86,15 @@ def learn_model_set(
     for surrogate in surrogates:
         parts = noise._surrogate(surrogate, n, count, risk)
         centered = Data(data.regressors, data.targets - parts.mean, data.offset)
-        if parts.gaussian.size:
-            candidates.append(_gaussian_set(centered, parts, risk, radius, regularizer, kernel))
-        else:
+        if not parts.gaussian.size:
             candidates.append(_bounded_set(centered, parts.bounded))
+        elif per_state:
+            candidates.append(_row_set(centered, parts, risk, radius, root))
+        else:
+            candidates.append(_joint_set(centered, parts, risk, radius, root, kernel))
     if len(candidates) == 1:
         return candidates[0]
-    dual = least_squares(data).dual
+    dual = data.fit().dual
     return min(candidates, key=lambda models: _log_size(models, dual))
 
 
@@ -93,7 +106,7 @@ def _log_size(models: ModelSet, dual: Array) -> float:
 
 
 def _bounded_set(data: Data, generators: Array) -> ModelSet:
-    fit = least_squares(data)
+    fit = data.fit()
     if (np.count_nonzero(generators, axis=0) <= 1).all():
         return MembershipModelSet(fit, np.abs(generators).sum(axis=1), data.offset)
     thinnest = np.linalg.svd(generators, compute_uv=False)[-1] if generators.shape[1] >= len(generators) else 0.0
@@ -102,29 +115,63 @@ def _bounded_set(data: Data, generators: Array) -> ModelSet:
     return ConstrainedModelSet(membership_set(fit, generators, fit.estimate), fit, data.offset)
 
 
-def _gaussian_set(data: Data, parts: Parts, risk: float, radius: str, regularizer: Any, kernel: bool) -> ModelSet:
-    """Θ̂ − (W_b + W_g) M†, where the Gaussian term is a ball in the coordinates that the radius prescribes."""
-    fit, rank = least_squares(data), parts.gaussian.shape[1]
+def _with_rounding(fit: Fit, parts: Parts) -> Parts:
+    """Gaussian noise that is small enough is not all that separates the data from the model."""
     coarse = fit.rounding > 1e-6 * lengths(parts.gaussian)
-    if np.count_nonzero(coarse):  # Noise this small is not all that separates the data from the model.
-        parts = parts._replace(bounded=np.hstack([parts.bounded, np.diag(fit.rounding)[:, coarse]]))
+    if not np.count_nonzero(coarse):
+        return parts
+    return parts._replace(bounded=np.hstack([parts.bounded, np.diag(fit.rounding)[:, coarse]]))
+
+
+def _enclosure(fit: Fit, whiteners: Array, ball: Array | None, bounded: Array) -> Enclosure:
+    """Θ̂ − (W_b + W_g) M†, with these balls for the Gaussian term."""
+    return Enclosure(fit.estimate, whiteners, ball, bounded, np.ones((bounded.shape[1], len(fit.basis))), fit.inverse)
+
+
+def _row_set(data: Data, parts: Parts, risk: float, radius: str, root: Array | None) -> ModelSet:
+    fit, (count, n) = data.fit(), data.targets.shape
+    parts = _with_rounding(fit, parts)
+    rows = [Parts(*(part[[i]] for part in parts)) for i in range(n)]
+    misfit = np.array([least_misfit(fit.residuals[:, [i]], fit.rounding[[i]], rows[i]) for i in range(n)])
+    whiteners, shares, _ = row_balls(fit, radius, risk, lengths(parts.gaussian), n, count, misfit, root)
+    enclosure = _enclosure(fit, whiteners, None, parts.bounded)._replace(feedback=n, shares=shares)
+    return ProjectedModelSet(enclosure, data.offset, fit.dual)
+
+
+def _joint_ball(data: Data, fit: Fit, parts: Parts, risk: float, radius: str, root: Array | None) -> tuple[Fit, Ball]:
+    """The ball, and the fit that it lies about.
+
+    The V of ``"martingale"`` must not depend on the data of its fit. Unless it is given there are two ways, which share
+    the risk. The first quarter's S serves as V for the rest, which suits steady excitation. Or all the data are kept,
+    and V is one of a fixed grid; that suits data whose information is in an early transient.
+    """
+    (count, p), rank = fit.basis.shape, parts.gaussian.shape[1]
+    misfit = least_misfit(fit.residuals, fit.rounding, parts) if radius == "likelihood" else 0.0
+    options = [(fit, risk, root)]
+    if radius == "martingale" and root is None:
+        options = [(fit, GRID_SHARE * risk, None)]
+        with suppress(InputError):  # Either part may be unexcited on its own.
+            first, rest = data.rows(slice(count // 4)).fit(), data.rows(slice(count // 4, None)).fit()
+            options.append((rest, (1 - GRID_SHARE) * risk, first.dual))
+    balls = [(one, confidence_ball(one, radius, rank, share, count, misfit, v)) for one, share, v in options]
+    if len(balls) == 1:
+        return balls[0]
+    return min(balls, key=lambda pair: p * math.log(pair[1].squared) / 2 + np.linalg.slogdet(pair[1].whitener)[1])
+
+
+def _joint_set(data: Data, parts: Parts, risk: float, radius: str, root: Array | None, kernel: bool) -> ModelSet:
+    fit, rank = data.fit(), parts.gaussian.shape[1]
+    parts = _with_rounding(fit, parts)
     if kernel and radius != "likelihood":
         risk /= 2
-
-    if radius == "chi2":
-        ball = Ball(fit, ball_radius(rank * fit.basis.shape[1], risk) ** 2, fit.basis, fit.whitener, fit.dual)
-    elif radius == "likelihood":
-        ball = likelihood_ball(fit, parts, risk)
-    else:
-        ball = martingale_ball(data, fit, rank, risk, regularizer)
-    fit, (count, p) = ball.fit, ball.basis.shape
+    fit, ball = _joint_ball(data, fit, parts, risk, radius, root)
     if ball.squared < 0:
         return ConstrainedModelSet(CCG.empty(fit.estimate.size) + fit.estimate.ravel(), fit, data.offset)
 
-    extents, gaussian = np.ones((parts.bounded.shape[1], count)), math.sqrt(ball.squared) * parts.gaussian
-    enclosure = Enclosure(fit.estimate, gaussian, parts.bounded, extents, ball.basis, ball.whitener)
+    count, p = fit.basis.shape
+    enclosure = _enclosure(fit, ball.whitener[None], math.sqrt(ball.squared) * parts.gaussian, parts.bounded)
     if not kernel or count == p:
-        return ProjectedModelSet(enclosure, ball.dual, data.offset)
+        return ProjectedModelSet(enclosure, data.offset, fit.dual)
     if radius == "likelihood":
         flat = pull_back(fit, parts._replace(mean=np.zeros_like(parts.mean)).region(count, risk))
     else:
@@ -137,7 +184,7 @@ def _gaussian_set(data: Data, parts: Parts, risk: float, radius: str, regularize
 def _with_kernel(enclosure: Enclosure, fit: Fit, ball: Array) -> CCG:
     """The enclosure's models whose bounded noise leaves a residual within one more ball: W_b M_⊥ + R Ξ = X₊ M_⊥."""
     kernel = kernel_basis(fit).T
-    free = enclosure.deviations(-enclosure.whitener)
+    free = enclosure.deviations(-np.eye(len(fit.whitener)))
     bounded, gaussian = np.kron(enclosure.box, kernel), np.kron(ball, np.eye(len(kernel)))
     matrix = np.hstack([bounded, np.zeros((len(bounded), free._balls.size - bounded.shape[1])), gaussian])
     generators = np.pad(free.generators, ((0, 0), (0, gaussian.shape[1])))

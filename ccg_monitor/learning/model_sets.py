@@ -8,7 +8,7 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.learning.enclosure import Enclosure
-from ccg_monitor.learning.trajectories import Fit
+from ccg_monitor.learning.regression import Fit
 from ccg_monitor.sets import CCG, CMCG, checks, solvers
 from ccg_monitor.sets.balls import Balls
 
@@ -18,7 +18,7 @@ BATCH_ENTRIES = 100_000  # matrix entries in one linear program that solves many
 class ModelSet(CMCG):
     """The models [A B], or [A B offset], that fit some data."""
 
-    _enclosure: Enclosure  # An outer set that the tube can use, unless the set is empty.
+    enclosure: Enclosure  # An outer set that the tube can use, unless the set is empty.
 
     def __init__(self, center: Array, offset: bool) -> None:
         self._center, self._offset = checks.frozen(center), offset
@@ -32,23 +32,27 @@ class ModelSet(CMCG):
 class ProjectedModelSet(ModelSet):
     """Θ̂ − W M† for Gaussian or mixed noise W, with the kernel constraint left out. It is its own enclosure."""
 
-    def __init__(self, enclosure: Enclosure, dual: Array, offset: bool) -> None:
+    def __init__(self, enclosure: Enclosure, offset: bool, dual: Array | None = None) -> None:
+        """Membership is decided in the coordinates Θ · ``dual``, in which the set should be about round."""
         super().__init__(enclosure.center, offset)
-        self._enclosure, self._dual = enclosure, dual
+        self.enclosure, self._dual = enclosure, np.eye(self.shape[1]) if dual is None else dual
 
     @cached_property
     def _flat(self) -> CCG:  # type: ignore[override]
-        return self._enclosure.to_cmcg().flatten()
+        return self.enclosure.to_cmcg().flatten()
 
     @cached_property
     def _whitened(self) -> CCG:
-        return self._enclosure.deviations(np.eye(self.shape[1]))
+        return self.enclosure.deviations(self._dual)
 
     def _support(self, directions: Array) -> Array:
-        return self._enclosure.support(directions)
+        shares = self.enclosure.shares
+        return (
+            self.enclosure.support(directions) if shares is None or shares.min() == 1 else super()._support(directions)
+        )
 
     def _contains(self, theta: Array) -> bool:
-        return self._whitened.contains(((theta - self._center) @ self._dual).ravel())
+        return bool(self._whitened.contains(((theta - self._center) @ self._dual).ravel()))
 
     def is_empty(self) -> bool:
         """Never."""
@@ -63,7 +67,7 @@ class ConstrainedModelSet(ModelSet):
         self._flat, self._fit, self._outer = flat, fit, outer
 
     @cached_property
-    def _enclosure(self) -> Enclosure:  # type: ignore[override]
+    def enclosure(self) -> Enclosure:  # type: ignore[override]
         return self._outer or Enclosure.around(self, self._fit.whitener, self._fit.dual)
 
 
@@ -89,7 +93,7 @@ class MembershipModelSet(ModelSet):
         return membership_set(self._fit, np.diag(bound), self._center)
 
     @cached_property
-    def _enclosure(self) -> Enclosure:  # type: ignore[override]
+    def enclosure(self) -> Enclosure:  # type: ignore[override]
         return Enclosure.around(self, self._fit.whitener, self._fit.dual)
 
     def is_empty(self) -> bool:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.learning.model_sets import ConstrainedModelSet, ModelSet
-from ccg_monitor.learning.trajectories import Fit, least_squares, stack
+from ccg_monitor.learning.regression import Fit
+from ccg_monitor.learning.trajectories import stack
 from ccg_monitor.sets import CCG, CMCG
 from ccg_monitor.sets.cmcg import as_cmcg
 
@@ -20,13 +21,13 @@ def pullback(states: Any, inputs: Any, region: CMCG, *, offset: bool = False) ->
     `learn_model_set`, whose structured sets are much faster: this one has n (T − p) dense constraints.
     """
     data = stack(states, inputs, bool(offset))
-    fit = least_squares(data)
+    fit = data.fit()
     return ConstrainedModelSet(pull_back(fit, as_cmcg("region", region, *data.targets.T.shape)), fit, data.offset)
 
 
 def pull_back(fit: Fit, region: CMCG) -> CCG:
     """The model set, flattened by rows."""
-    models = (region.linear_map(right=-fit.basis @ fit.whitener.T) + fit.estimate).flatten()
+    models = (region.linear_map(right=-fit.inverse) + fit.estimate).flatten()
     kernel = kernel_basis(fit)
     if not kernel.size:
         return models

@@ -1,4 +1,4 @@
-"""Trajectories as the two sides of the data equation X₊ = Θ M + W, and their least-squares fit."""
+"""Trajectories as the two sides of the data equation X₊ = Θ M + W."""
 
 from __future__ import annotations
 
@@ -8,11 +8,8 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.errors import InputError
+from ccg_monitor.learning.regression import Fit, least_squares
 from ccg_monitor.sets import checks
-
-# Below this ratio of singular values, of columns scaled alike, a direction is rounding and not excitation.
-RANK_TOLERANCE = 1e-11
-ROUNDING = 128 * np.finfo(float).eps  # of the terms that add up to a state
 
 
 class Data(NamedTuple):
@@ -25,16 +22,18 @@ class Data(NamedTuple):
     def rows(self, selection: slice) -> Data:
         return Data(self.regressors[selection], self.targets[selection], self.offset)
 
-
-class Fit(NamedTuple):
-    """Least squares in whitened coordinates: regressors · whitener = basis, which has orthonormal columns."""
-
-    estimate: Array  # (n, p)
-    residuals: Array  # (T, n)
-    basis: Array  # (T, p)
-    whitener: Array  # (p, p), W with W Wᵀ = S⁻¹
-    dual: Array  # (p, p), W⁻ᵀ
-    rounding: Array  # (n,) bound on the floating-point error in one transition
+    def fit(self) -> Fit:
+        """The least-squares fit, or an error that names the fields which the data leave undetermined."""
+        fit = least_squares(self.regressors, self.targets)
+        if not fit.unexplored.size:
+            return fit
+        (count, p), n = self.regressors.shape, self.targets.shape[1]
+        names = [f"states[:, {i}]" for i in range(n)] + [f"inputs[:, {i}]" for i in range(p - n - self.offset)]
+        peaks = np.abs(self.regressors).max(axis=0, initial=0.0)
+        open_ = np.linalg.norm(fit.unexplored, axis=1) * (peaks + (peaks == 0)) > 1e-4
+        unexcited = np.array([*names, "the offset"][:p])[open_]
+        cause = f"{count} transitions are too few for {p} regressors" if count < p else "zero, or tied to each other"
+        raise InputError(f"the data cannot determine the model; not excited: {', '.join(unexcited)} ({cause})")
 
 
 def stack(states: Any, inputs: Any, offset: bool) -> Data:
@@ -79,23 +78,3 @@ def _table(name: str, value: Any) -> Array:
     if table.ndim not in (1, 2):
         raise InputError(f"{name} must have a row per sample, not the shape {table.shape}")
     return table[:, None] if table.ndim == 1 else table
-
-
-def least_squares(data: Data) -> Fit:
-    """The fit, or an error that names the fields which the data leave undetermined."""
-    regressors, targets = data.regressors, data.targets
-    count, p = regressors.shape
-    peaks = np.abs(regressors.T, order="C").max(axis=1, initial=0.0)
-    scale = peaks + (peaks == 0)
-    basis, spread, frame = np.linalg.svd(regressors / scale, full_matrices=count < p)
-    if count < p or spread[-1] <= RANK_TOLERANCE * spread[0]:
-        n, rank = targets.shape[1], np.count_nonzero(spread > RANK_TOLERANCE * spread.max(initial=0.0))
-        names = [f"states[:, {i}]" for i in range(n)] + [f"inputs[:, {i}]" for i in range(p - n - data.offset)]
-        unexcited = np.array([*names, "the offset"][:p])[np.linalg.norm(frame[rank:], axis=0) > 1e-4]
-        cause = f"{count} transitions are too few for {p} regressors" if count < p else "zero, or tied to each other"
-        raise InputError(f"the data cannot determine the model; not excited: {', '.join(unexcited)} ({cause})")
-    whitener = frame.T / spread / scale[:, None]
-    estimate = (targets.T @ basis) @ whitener.T
-    rounding = ROUNDING * (np.abs(estimate) @ peaks)
-    dual = frame.T * spread * scale[:, None]
-    return Fit(estimate, targets - regressors @ estimate.T, basis, whitener, dual, rounding)

@@ -92,7 +92,7 @@ class Monitor:
     def model_set(self) -> CMCG | None:
         """The set of models in use; None while learning."""
         fit = self._predictor and self._predictor.estimator.fit
-        return fit.models.to_cmcg() if fit else None
+        return fit.models if fit else None
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write what was learned, for the parameter `learning.file`. Only a saved model is ever replaced."""

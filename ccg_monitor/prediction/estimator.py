@@ -8,7 +8,7 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.dynamics.base import Dynamics
-from ccg_monitor.learning.rows import Fit
+from ccg_monitor.learning.online import Learned
 from ccg_monitor.learning.samples import Samples
 from ccg_monitor.prediction.window import Window
 
@@ -30,7 +30,7 @@ class Estimator:
     def clear(self) -> None:
         self.window.clear()
         self._dynamics.forget()
-        self.fit: Fit | None = None
+        self.fit: Learned | None = None
         self.changed_state = 0  # the one that showed the last change
         self._built, self._fresh = -math.inf, False
         self._power, self._evidence, self._run = np.zeros((3, self._size))

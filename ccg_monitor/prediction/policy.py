@@ -10,7 +10,7 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.errors import InputError
 from ccg_monitor.prediction.predictor import Basis, Predictor
-from ccg_monitor.reach.response import Plan
+from ccg_monitor.reach.plans import Plan
 from ccg_monitor.reach.tubes import Tube
 from ccg_monitor.timeline.commands import Future
 

@@ -14,13 +14,14 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.dynamics.base import Dynamics, Origin, Prediction
 from ccg_monitor.errors import NoTubeError
-from ccg_monitor.learning.rows import RowModelSet
+from ccg_monitor.learning.online import OnlineModelSet
 from ccg_monitor.learning.samples import Samples, lagged
 from ccg_monitor.prediction.audit import Audit
 from ccg_monitor.prediction.calibration import Calibration
 from ccg_monitor.prediction.estimator import Estimator
 from ccg_monitor.prediction.window import Window
-from ccg_monitor.reach.response import Forecast, Plan, Response
+from ccg_monitor.reach.plans import Forecaster, Plan
+from ccg_monitor.reach.tight import Forecast
 from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown
 from ccg_monitor.timeline.commands import Future
 
@@ -37,7 +38,7 @@ class Basis:
     config: Config
     now: float  # on the state's clock
     origin: Origin
-    response: Response
+    response: Forecaster
     steps: int
     scale: Array
 
@@ -66,7 +67,7 @@ class Predictor:
         self.calibration = Calibration(len(dynamics.signal_names), config.confidence, dynamics.least_scale)
         self.checked = self.covered = 0
         self._open: deque[_Open] = deque()
-        self._responses: list[Response] = []
+        self._responses: list[Forecaster] = []
         self._learned_until = self._scored_until = math.nan
         self._changes, self._changed_at = 0, -math.inf
 
@@ -178,12 +179,12 @@ class Predictor:
         self.commands.silence.forget()
         self._open.clear()
 
-    def _response(self, models: RowModelSet, steps: int) -> Response:
+    def _response(self, models: OnlineModelSet, steps: int) -> Forecaster:
         self._responses = [response for response in self._responses if response.models is models]
         for response in self._responses:
             if steps <= response.steps <= 2 * steps + 4:
                 return response
-        self._responses.append(Response(models, steps + 2))
+        self._responses.append(Forecaster(models, steps + 2))
         return self._responses[-1]
 
     def plan(self, basis: Basis, future: Future | None) -> Plan:

@@ -9,7 +9,8 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.prediction.predictor import Predictor
-from ccg_monitor.reach.response import companion_powers
+from ccg_monitor.reach.plans import Forecaster
+from ccg_monitor.reach.response import convolve
 
 STEPS = 100  # of the step response that the figures are read from
 
@@ -44,12 +45,11 @@ def summarise(predictor: Predictor) -> ModelSummary | None:
     # steps[k, i, j] is state i, k + 1 steps after input j went from 0 to 1.
     held = models.center[:, width:-1].reshape(n, -1, m).cumsum(axis=1)
     forcing = held[:, np.minimum(dynamics.lead + np.arange(STEPS), models.input_lags - 1)]
-    impulse = companion_powers(models.feedback, STEPS)[:, :n, :n]
-    steps = np.stack([np.einsum("kil,lkj->ij", impulse[k::-1], forcing[:, : k + 1]) for k in range(STEPS)])
+    steps = convolve(Forecaster(models, STEPS).impulse, forcing.transpose(1, 0, 2))
 
     # An input is explored if the effect of a step in it is known to within its own size.
-    on_inputs = models.generators[:, width:-1].reshape(n, -1, m, models.generators.shape[2])
-    doubt = np.linalg.norm(on_inputs.cumsum(axis=1), axis=3).max(axis=1) / models.radius[:, None]
+    on_inputs = models.enclosure.whiteners[:, width:-1].reshape(n, models.input_lags, m, -1)
+    doubt = np.linalg.norm(on_inputs.cumsum(axis=1), axis=3).max(axis=1) / models.radii[:, None]
     known = 3 * doubt < np.abs(held).max(axis=1)
     blind = (
         np.abs(models.unexplored[width:-1]).reshape(models.input_lags, m, -1).max(axis=(0, 2), initial=0.0) * variation

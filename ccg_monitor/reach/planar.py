@@ -13,8 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.reach.response import Forecast, Response, noise_radius
+from ccg_monitor.reach.response import Response
+from ccg_monitor.reach.tight import Forecast
 from ccg_monitor.reach.tubes import PlanarTube
+from ccg_monitor.sets.probabilistic import ball_radius
 
 SIDES = 12
 ANGLES = np.arange(SIDES // 2) * (2 * np.pi / SIDES)
@@ -66,7 +68,7 @@ def planar_tube(
     the position is one 2-D event, and the heading and the three velocities together cost less than two more.
     """
     dt, velocities, steps = period, forecast.states, len(forecast.states)
-    rho = noise_radius(risk, 3 * steps)
+    rho = ball_radius(2, risk / (3 * steps))
     centers = integrate(pose, velocities, dt)
     normals = (pose[2] + centers[:, 2:]) / 2 + ANGLES  # (K + 1, D) angles: the first is along the path's chord
     normals[-1] = normals[-2]  # so that the last step can be cut short
@@ -80,7 +82,7 @@ def planar_tube(
         excess = np.abs(np.diff(along, axis=2, append=0.0)) @ step_excess
         own_excess = np.hstack([impulse_excess, step_excess])
     support = forecast.spread(along @ impulse, excess, rho).reshape(steps, -1)
-    own = forecast.own_spread(np.concatenate([impulse, step], axis=1), own_excess, rho).T
+    own = forecast.spread(np.concatenate([impulse, step], axis=1), own_excess, rho, apart=True).T
     velocity_radii, integral_radii = own[:steps], dt * own[steps:]
     if forecast.drift is not None:
         support += (np.abs(along) @ forecast.drift.T[..., None]).sum(axis=0).reshape(steps, -1)

@@ -10,7 +10,7 @@ from ccg_monitor.errors import InputError
 from ccg_monitor.learning.enclosure import Enclosure, lengths
 from ccg_monitor.learning.model_sets import ModelSet, ProjectedModelSet
 from ccg_monitor.learning.noise import Noise, Parts, as_noise
-from ccg_monitor.reach.tight import Propagation, ReachableSet
+from ccg_monitor.reach.reachable import Propagation, ReachableSet
 from ccg_monitor.sets import CCG, CMCG, checks
 from ccg_monitor.sets.ccg import as_ccg
 from ccg_monitor.sets.cmcg import as_cmcg
@@ -95,7 +95,7 @@ def _future_noise(noise: Noise, n: int, steps: int, risk: float) -> Parts:
 def _enclose(models: CMCG) -> Enclosure:
     """For a set of unknown structure, a box along the principal axes of its generators' rows."""
     if isinstance(models, ModelSet):
-        return models._enclosure
+        return models.enclosure
     p = models.shape[1]
     _, spread, frame = np.linalg.svd(np.vstack([*models.generators, np.zeros((p, p))]), full_matrices=False)
     spread = np.maximum(spread / spread[0], 1e-6) if spread[0] else np.ones(p)
@@ -105,7 +105,7 @@ def _enclose(models: CMCG) -> Enclosure:
 def _step_by_step(models: CMCG, initial: CCG, inputs: list[CCG], noise: Parts, risk: float) -> list[Any]:
     """X⁺ = models × (X × U) ⊕ W, reduced. A learned set enters as its enclosure, which has the constraints' gain."""
     if isinstance(models, ModelSet):
-        models = models._enclosure.to_cmcg()
+        models = models.enclosure.to_cmcg()
     disturbance = noise.region(1, risk / len(inputs)).flatten()
     sets = [initial]
     for step in inputs:

@@ -1,170 +1,67 @@
-"""How a set of models answers over several steps. The error of the model is the same at every step.
-
-With the true model Θ̂ + Δ, the states differ from the centre prediction by e = Φ(Δ)·d. Here Φ(Δ) is the true impulse
-response, and dₖ = Δẑₖ + wₖ is the model's error at the predicted regressor, plus the noise. For a functional with the
-gain g = Φ(0)ᵀh on d, and |Φ(Δ)ᵀh − g| ≤ δ,
-
-    hᵀe ≤ Σᵢ ‖Σₖ gₖᵢ Gᵢᵀẑₖ‖ + Σ δ |Δẑ| + ρ ‖(|g| + δ) σ‖ + Σ (|g| + δ) bound,
-
-where ρ bounds the Gaussian noise along the true gain. Nothing is dropped, and no solver is needed. The terms with δ are
-of second order: the model's error acting on earlier errors. With δ = 0 the bound is the first-order tube.
-"""
+"""How a set of models answers an impulse: the response Φ(0) of its centre, and how far any Φ(Δ) can be from that."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.learning.rows import RowModelSet, triangular
+from ccg_monitor.learning.enclosure import Enclosure, along
 from ccg_monitor.learning.samples import lagged
 
-MOST_PRODUCTS = 2e7  # multiplications that the finer bound on uncertain inputs may cost
-HUGE = 1e30  # bounds are cut off here, far beyond any use, so that they stay finite
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The start of a prediction and its inputs. The first ``input_lags − 1`` rows of the inputs lie before it."""
-
-    states: Array  # (state lags, n), newest first
-    inputs: Array  # (input lags − 1 + K, m), oldest first: the mean over each step
-    input_radii: Array  # likewise: how far each may be off
-
-    def lagged_inputs(self, steps: int) -> tuple[Array, Array]:
-        lags = len(self.inputs) - steps + 1
-        return lagged(self.inputs, lags), lagged(self.input_radii, lags)
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """The centre prediction of K steps, and what can disturb each of them."""
-
-    states: Array  # (K, n)
-    regressors: Array  # (K, p)
-    model_errors: Array  # (n, K, q): Δẑₖ is model_errors[i, k]·ξᵢ in row i
-    sigma: Array  # (K, n) of the Gaussian noise
-    bound: Array  # (K, n) of the bounded noise
-    input_radii: Array  # (input lags − 1 + K, m)
-    input_gains: Array  # (n, input lags, m) of the centre model
-    input_errors: Array  # (n, input lags, m, q): the error of those gains is input_errors[i]·ξᵢ
-    drift: Array | None = None  # (K, n) bound on a further error of each state, which the model does not carry on
-    # The system is taken to have no resonance that the centre model lacks. The model's error is then sought only on
-    # inputs that go from one end of their range to the other at most once.
-    damped: bool = False
-
-    def widened(self, scale: Array) -> Forecast:
-        """Multiply what disturbs each state by a factor, (n,)."""
-        return replace(
-            self,
-            model_errors=self.model_errors * scale[:, None, None],
-            input_errors=self.input_errors * scale[:, None, None, None],
-            sigma=self.sigma * scale,
-            bound=self.bound * scale,
-        )
-
-    def spread(self, gains: Array, excess: Array | None, noise_radius: float) -> Array:
-        """Bound D functionals of the error, given their gains g and excesses δ as (n, D, K). None is δ = 0."""
-        total, variance = self._shares(gains, excess)
-        bound = total.sum(axis=0) + noise_radius * np.sqrt(variance.sum(axis=0))
-        if self.input_radii.any():
-            bound += np.abs((gains @ self._input_effects).sum(axis=0)).sum(axis=1)
-        return bound
-
-    def own_spread(self, gains: Array, excess: Array | None, noise_radius: float) -> Array:
-        """As ``spread``, where functional [i, d] looks at the disturbances of state i alone: (n, D)."""
-        total, variance = self._shares(gains, excess)
-        if self.input_radii.any():
-            total += np.abs(gains @ self._input_effects).sum(axis=2)
-        return total + noise_radius * np.sqrt(variance)
-
-    def _shares(self, gains: Array, excess: Array | None) -> tuple[Array, Array]:
-        """Return what each state's disturbances add to the bound but for the Gaussian noise, and to its variance."""
-        shared, worst = gains @ self.model_errors, gains
-        total = np.sqrt(np.einsum("idq,idq->id", shared, shared))
-        if excess is not None:
-            worst = np.abs(gains) + excess
-            each = np.sqrt(np.einsum("ikq,ikq->ik", self.model_errors, self.model_errors))
-            total += (excess @ (each + np.abs(self._input_effects).sum(axis=2))[..., None])[..., 0]
-        if self.input_radii.any():
-            total += self._error_on_inputs(gains, excess)
-        if self.bound.any():
-            total += (np.abs(worst) @ self.bound.T[..., None])[..., 0]
-        return total, (worst**2 @ self.sigma.T[..., None] ** 2)[..., 0]
-
-    def _error_on_inputs(self, gains: Array, excess: Array | None) -> Array:
-        """Bound the model's error on the inputs' uncertainty, (n, D)."""
-        n, lags, m, q = self.input_errors.shape
-        errors, radii = self.input_errors.reshape(n, lags * m, q), lagged(self.input_radii, lags).reshape(-1, lags * m)
-        each = np.sqrt(((radii @ np.abs(errors @ errors.transpose(0, 2, 1))) * radii).sum(axis=2))[..., None]
-        bound, channels = (np.abs(gains) @ each)[..., 0], np.nonzero(self.input_radii)[1]
-        if self.damped and gains.size * len(channels) * q <= MOST_PRODUCTS:
-            effects, switching = self._per_input(self.input_errors), np.zeros_like(bound)
-            for channel in set(channels.tolist()):
-                until = effects[:, :, channels == channel].cumsum(axis=2)
-                moved = gains @ (2 * until - until[:, :, -1:]).reshape(n, len(self.states), -1)
-                moved = moved.reshape(*bound.shape, -1, q)
-                switching += np.sqrt(np.einsum("idjq,idjq->idj", moved, moved).max(axis=2))
-            bound = np.minimum(bound, switching)
-        return bound if excess is None else bound + (excess @ each)[..., 0]
-
-    @cached_property
-    def _input_effects(self) -> Array:
-        """Return the generators (n, K, uncertain inputs) of what the inputs' uncertainty adds to d."""
-        return self._per_input(self.input_gains[..., None])[..., 0]
-
-    def _per_input(self, coefficients: Array) -> Array:
-        """Lay coefficients (n, input lags, m, q) out by step and uncertain input, times its radius: (n, K, J, q)."""
-        lags, steps = coefficients.shape[1], len(self.states)
-        rows, channels = np.nonzero(self.input_radii)
-        lag = np.arange(steps)[:, None] + lags - 1 - rows
-        acting = (lag >= 0) & (lag < lags)
-        return coefficients[:, lag.clip(0, lags - 1), channels] * (acting * self.input_radii[rows, channels])[..., None]
+HUGE = 1e100  # a response is cut off here, so that its overflow does not spoil the steps before it
+CHUNK_ENTRIES = 4_000_000  # size of the largest array in one batch
 
 
 class Response:
-    """The impulse response of a model set's centre, and how far that of any other member can be from it."""
+    """For models whose regressors start with the last ``state_lags`` states, newest first, over so many steps."""
 
-    def __init__(self, models: RowModelSet, steps: int) -> None:
-        self.models, self.steps = models, steps
-        n, powers = len(models.center), companion_powers(models.feedback, steps)
-        # stacks[k] holds the last states, k steps after a unit impulse on each state.
-        self._stacks, self._free = powers[:-1, :, :n], powers[1:, :n]
-        self.impulse = powers[:-1, :n, :n]  # (K, n, n): state i, k steps after an impulse on state j
-        self._toeplitz = toeplitz(self.impulse).transpose(0, 2, 1, 3).reshape(steps * n, steps * n)
+    def __init__(self, enclosure: Enclosure, state_lags: int, steps: int) -> None:
+        self.enclosure, self.steps = enclosure, steps
+        n = len(enclosure.center)
+        width = n * state_lags
+        companion = np.vstack([enclosure.center[:, :width], np.eye(width - n, width)])
+        past = np.zeros((steps + 1, width, n))  # [k]: the states in the regressor, k steps after an impulse on each
+        past[1] = np.eye(width, n)
+        with np.errstate(all="ignore"):
+            for k in range(1, steps):
+                companion.dot(past[k], out=past[k + 1])
+        past = np.fmax(np.fmin(past, HUGE), -HUGE)
+        self._past, self.impulse = past[:-1], past[1:, :n]  # [k, i, j]: state i, k steps after an impulse on state j
 
-    def center(self, plan: Plan, steps: int) -> Array:
-        """Return the states (K, n) that the centre model predicts."""
-        models = self.models
-        n, width = models.feedback.shape
-        inputs = lagged(plan.inputs, models.input_lags)[-steps:]
-        forcing = inputs.reshape(steps, -1) @ models.center[:, width:-1].T + models.center[:, -1]
-        forced = self._toeplitz[: steps * n, : steps * n] @ forcing.ravel()
-        return self._free[:steps] @ plan.states[: models.state_lags].ravel() + forced.reshape(steps, n)
+    def run(self, start: Array, others: Array, bias: Array | float = 0.0) -> tuple[Array, Array, Array]:
+        """Run the centre model K steps, for several columns at once: it is linear in its arguments.
 
-    def forecast(self, plan: Plan, steps: int) -> Forecast:
-        models = self.models
-        n, width = models.feedback.shape
-        inputs, radii = plan.lagged_inputs(steps)
-        input_gains = models.center[:, width:-1]
-        states = self.center(plan, steps)
-        past = lagged(np.concatenate([plan.states[::-1], states[:-1]]), len(plan.states))
-        z = models.regressors(past, inputs)
-        sigma, bound = models.sigma(past, inputs), np.zeros((steps, 1)) + models.bound
-        if plan.input_radii.any():
-            sigma = np.maximum(models.sigma(past, inputs + radii), models.sigma(past, inputs - radii))
-        unused = len(plan.inputs) - steps + 1 - models.input_lags
-        gains = input_gains.reshape(n, models.input_lags, -1)
-        errors = models.generators[:, width:-1].reshape(*gains.shape, models.generators.shape[2])
-        return Forecast(states, z, z @ models.generators, sigma, bound, plan.input_radii[unused:], gains, errors)
+        ``start`` has the last states (lags, n, J), ``others`` the rest of each regressor (K, ·, J), and ``bias`` is
+        added to each step. Returns what these push each step by (K, n, J), the states, and the regressors (K, p, J).
+        """
+        (lags, n, columns), steps = start.shape, len(others)
+        series = np.concatenate([start[::-1], np.zeros((steps - 1, n, columns))])
+        regressors = np.concatenate([lagged(series, lags).reshape(steps, lags * n, columns), others], axis=1)
+        pushes = self.enclosure.center @ regressors + bias
+        states = convolve(self.impulse[:steps], pushes)
+        series[lags:] = states[:-1]
+        regressors[:, : lags * n] = lagged(series, lags).reshape(steps, lags * n, columns)
+        return pushes, states, regressors
+
+    def gains(self, directions: Array, steps: Array) -> tuple[Array, Array]:
+        """The gains and their excesses (n, len(steps) · D, K) of each direction · state after each of these steps."""
+        count = int(steps[-1])
+        both = np.zeros((2, 2 * count, *directions.shape))
+        both[0, :count], both[1, :count] = directions @ self.impulse[:count], np.abs(directions) @ self.excess[:count]
+        both = both[:, steps[:, None] - 1 - np.arange(count)].transpose(0, 4, 1, 3, 2)
+        gains, excess = both.reshape(2, directions.shape[1], -1, count)
+        return gains, excess
 
     @cached_property
-    def impulse_excess(self) -> Array:
-        """Bound |Φ(Δ) − Φ(0)| over the model set, (K, n, n)."""
-        return self._excess(cumulative=False)
+    def excess(self) -> Array:
+        """A bound on |Φ(Δ) − Φ(0)| over the model set, (K, n, n)."""
+        batches = 1 + self.impulse.size * self.impulse.shape[1] * self.enclosure.whiteners.shape[2] // CHUNK_ENTRIES
+        rows = -(-self.impulse.shape[1] // batches)
+        parts = [self._excess(self.impulse[:, i : i + rows]) for i in range(0, self.impulse.shape[1], rows)]
+        return np.concatenate(parts, axis=1)
 
     @cached_property
     def own_gains(self) -> Array:
@@ -177,49 +74,43 @@ class Response:
     @cached_property
     def own_excess(self) -> Array:
         """The excesses of ``own_gains``."""
-        return _own(self.impulse_excess, self._excess(cumulative=True))
+        return _own(self.excess, self._excess(self.impulse.cumsum(axis=0)))
 
-    def _excess(self, *, cumulative: bool) -> Array:
-        """With T = ΔΦ(0) on past states, Φ(Δ) − Φ(0) = Φ(0) T (I − T)⁻¹: bound the first two together, and the rest."""
-        models, steps = self.models, self.steps
-        n, width = models.feedback.shape
-        on_states = models.generators[:, :width] * models.feedback_share[:, None, None]
-        root = np.stack([triangular(row.T) for row in on_states])
-        loop = np.zeros((n, steps, root.shape[1], n))  # [r, k]: what row r feeds back k steps after each impulse
-        loop[:, 1:] = root[:, None] @ self._stacks[:-1]
-        response = toeplitz(self.impulse.cumsum(axis=0) if cumulative else self.impulse)
-        first = response.transpose(3, 0, 2, 1).reshape(n, steps * n, steps) @ loop.reshape(n, steps, -1)
-        first = first.reshape(n, steps, n, -1, n)
-        excess = np.sqrt(np.einsum("rkiql,rkiql->rkil", first, first)).sum(axis=0)
-        gain = np.sqrt((loop**2).sum(axis=2)).transpose(1, 0, 2)
-        for k in range(2, steps):
-            excess[k] = np.minimum(excess[k] + (excess[1:k] @ gain[k - 1 : 0 : -1]).sum(axis=0), HUGE)
+    def _excess(self, response: Array) -> Array:
+        """The excess of a response (K, outputs, n) of the centre model.
+
+        With Δ_A the error on the states, Φ_k(Δ) − Φ_k(0) = Σ_m Φ_m(Δ) Δ_A past_(k−m). The part with Φ_m(0) and a ball
+        is bounded with one Δ for all m. The rest goes term by term, and needs the excess of the steps before.
+        """
+        past, gains = self._past, response.transpose(2, 0, 1)
+        (steps, width, n), outputs = past.shape, response.shape[1]
+        models = self.enclosure.of_states(width)
+        balls, _, q = models.whiteners.shape
+        whitened = (models.whiteners.transpose(0, 2, 1)[:, None] @ past).reshape(balls, steps, 1, q * n)
+        moved = convolve(along(models.ball, gains)[..., None], whitened)
+        moved = moved.reshape(*moved.shape[:3], q, n)
+        excess = models.ball_norms(np.einsum("rkiql,rkiql->rkil", moved, moved)).sum(axis=0)
+
+        by_term = models.sizes(past[::-1].transpose(0, 2, 1).reshape(-1, width)).reshape(-1, steps, n)
+        terms, sizes = len(by_term), by_term.transpose(1, 0, 2).reshape(-1, n)
+        weights = np.ascontiguousarray(models.weights(gains).transpose(1, 0, 2))
+        weights[:, :balls] = 0.0
+        for k in range(1, steps):
+            excess[k] += weights[:k].reshape(-1, outputs).T @ sizes[-(k + 1) * terms : -terms]
+            weights[k] += models.weights(excess[k].T, bounds=True)
         return excess
 
 
 def _own(*responses: Array) -> Array:
-    diagonals = np.diagonal(np.stack(responses, axis=1), axis1=2, axis2=3)
-    return np.ascontiguousarray(toeplitz(diagonals).transpose(2, 3, 0, 1))
+    diagonals = np.diagonal(np.stack(responses), axis1=2, axis2=3).transpose(0, 2, 1)
+    lag = np.arange(diagonals.shape[2])[:, None] - np.arange(diagonals.shape[2])
+    return np.concatenate([diagonals, np.zeros_like(diagonals)], axis=2).take(lag, axis=2)
 
 
-def companion_powers(feedback: Array, steps: int) -> Array:
-    """Return the powers 0 to ``steps`` of the matrix that advances the stack of past states."""
-    n, width = feedback.shape
-    companion = np.vstack([feedback, np.eye(width - n, width)])
-    powers = np.empty((steps + 1, width, width))
-    powers[0] = np.eye(width)
-    with np.errstate(all="ignore"):
-        for k in range(steps):
-            np.matmul(companion, powers[k], out=powers[k + 1])
-    return np.nan_to_num(powers, nan=HUGE).clip(-HUGE, HUGE)
-
-
-def toeplitz(response: Array) -> Array:
-    """Return the array whose [k, j] is response[k − j], and zero for j > k."""
-    lag = np.arange(len(response))[:, None] - np.arange(len(response))
-    return np.concatenate([response, np.zeros_like(response)])[lag]
-
-
-def noise_radius(risk: float, events: int) -> float:
-    """Return the radius that holds each of so many 2-D standard Gaussian vectors, all together but for ``risk``."""
-    return math.sqrt(2 * math.log(events / risk))
+def convolve(response: Array, signal: Array) -> Array:
+    """Σ_j response[k − j] · signal[j] for each k, from stacks of matrices (…, K, a, b) and (…, K, b, c)."""
+    *batch, steps, b, c = signal.shape
+    padded = np.zeros((*batch, 2 * steps - 1, b, c))
+    padded[..., steps - 1 :, :, :] = signal
+    rows = response[..., ::-1, :, :].swapaxes(-3, -2).reshape(*response.shape[:-3], 1, response.shape[-2], steps * b)
+    return np.ascontiguousarray(rows) @ as_strided(padded, (*batch, steps, steps * b, c), padded.strides)

@@ -20,7 +20,7 @@ def half_width(verdicts):
     return np.median([audit.tube.radii[-1] for audit in audits(verdicts)], axis=0)
 
 
-@pytest.mark.parametrize("radius", ["chi2", "likelihood"])
+@pytest.mark.parametrize("radius", ["chi2", "likelihood", "martingale"])
 @pytest.mark.parametrize("feedback", [0.0, 1.0])
 def test_uncalibrated_coverage_is_as_stated_on_a_weakly_driven_mass(radius, feedback):
     verdicts = []

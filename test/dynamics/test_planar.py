@@ -32,13 +32,13 @@ def test_each_trait_of_real_robots_is_covered_by_a_narrow_tube(name):
     assert median_radius(verdicts) < 0.4 if name == "car" else size_ratio(verdicts) < 0.8
 
 
-@pytest.mark.parametrize("kind", ["chi2", "likelihood"])
+@pytest.mark.parametrize("kind", ["chi2", "likelihood", "martingale"])
 def test_without_calibration_a_linear_base_is_covered_as_stated(kind):
     values = {"learning.calibrate": False, "learning.least_radius": 0.0, "learning.radius": kind, "confidence": 0.9}
     verdicts = fresh(values, acceleration=99.0, turn_acceleration=99.0).run(40.0)
     assert len(audits(verdicts)) > 300
     assert coverage(verdicts) >= 0.9
-    assert kind == "likelihood" or median_radius(verdicts[200:]) < 0.3
+    assert kind != "chi2" or median_radius(verdicts[200:]) < 0.3
 
 
 @pytest.mark.parametrize(("delay", "lag", "gain"), [(0.0, 0.1, 1.0), (0.5, 0.2, 0.8), (0.2, 1.0, 1.2)])
@@ -105,11 +105,11 @@ def test_ten_minutes_parked_cost_nothing(noise):
 def test_the_model_set_and_each_step_are_sets_of_the_library():
     watch = trained()
     tube = watch.run(1.0, steady(0.4, 0.6))[-1].tube
-    models, rows = watch.monitor.model_set, watch.monitor._predictor.estimator.fit.models
-    direction = np.zeros(rows.center.shape)
-    direction[0, -2 * rows.input_lags] = 1.0
-    reach = np.linalg.norm(direction[0] @ rows.generators[0])
-    assert 0.3 * reach < models.support(direction) - (direction * rows.center).sum() <= reach * (1 + 1e-5)
+    models = watch.monitor.model_set
+    direction = np.zeros(models.center.shape)
+    direction[0, -2 * models.input_lags] = 1.0
+    reach = np.linalg.norm(direction[0] @ models.enclosure.whiteners[0])
+    assert 0.3 * reach < models.support(direction) - (direction * models.center).sum() <= reach * (1 + 1e-5)
     for step in (0, 5, len(tube.times) - 1):
         low, high = tube.ccg(step).interval_hull()
         assert low[:2] == pytest.approx(tube.polygons[step].min(axis=0))

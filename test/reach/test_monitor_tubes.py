@@ -1,17 +1,26 @@
 """The monitor's tubes against their definition: no model of the set, with no noise that is allowed, leaves them."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from ccg_monitor.learning.rows import RowModelSet
-from ccg_monitor.reach.linear import linear_radii
+from ccg_monitor.learning.enclosure import Enclosure
+from ccg_monitor.learning.online import OnlineModelSet
 from ccg_monitor.reach.planar import Slack, body_velocities, integrate, planar_tube
-from ccg_monitor.reach.response import Plan, Response
+from ccg_monitor.reach.plans import Forecaster, Plan, linear_radii
 
 STEPS, LAGS, PERIOD, RISK = 6, 2, 0.1, 0.05
+
+
+def model_set(center, generators, bound, sigma=0.0):
+    n, p = center.shape
+
+    def deviations(states, inputs):
+        return np.full((len(states), n), sigma)
+
+    return OnlineModelSet(
+        Enclosure.of_rows(center, generators, LAGS * n), np.ones(n), LAGS, deviations, bound, np.empty((p, 0))
+    )
 
 
 def random_case(seed, n, *, width, bound, tolerance, planar=False):
@@ -24,27 +33,17 @@ def random_case(seed, n, *, width, bound, tolerance, planar=False):
     if planar:  # each velocity depends on its own past alone
         own = np.hstack([np.tile(np.eye(n), LAGS), np.ones((n, p - LAGS * n))])
         center, generators = center * own, generators * own[..., None]
-    models = RowModelSet(
-        center=center,
-        generators=generators,
-        feedback_share=np.ones(n),
-        radius=np.ones(n),
-        state_lags=LAGS,
-        input_lags=LAGS,
-        sigma=lambda states, inputs: np.zeros((len(states), n)),
-        bound=np.full(n, bound),
-        unexplored=np.empty((p, 0)),
-    )
+    models = model_set(center, generators, np.full(n, bound))
     inputs = random.uniform(0.0, 1.5, (STEPS + LAGS - 1, n))
     return models, Plan(random.uniform(0.0, 1.0, (LAGS, n)), inputs, np.full(inputs.shape, tolerance))
 
 
 def simulate(models, plan, choices, noise=0.0):
     """Run the recursion for many choices (C, ·) in ±1, of the model, the bounded noise and the inputs."""
-    (n, _, q), count = models.generators.shape, len(choices)
+    (n, _, q), count = models.enclosure.whiteners.shape, len(choices)
     xi, w, u = (part.reshape(count, -1, n) for part in np.split(choices, [n * q, n * (q + STEPS)], axis=1))
     xi = xi / np.maximum(np.linalg.norm(xi, axis=1, keepdims=True), 1.0)
-    theta = models.center + np.einsum("ipq,cqi->cip", models.generators, xi)
+    theta = models.center + np.einsum("ipq,cqi->cip", models.enclosure.whiteners, xi)
     inputs, w = plan.inputs + plan.input_radii * u, w * models.bound + noise
     states = [np.tile(state, (count, 1)) for state in plan.states[::-1]]
     for k in range(STEPS):
@@ -54,7 +53,7 @@ def simulate(models, plan, choices, noise=0.0):
 
 
 def size_of(models, plan):
-    return len(models.center) * (models.generators.shape[2] + STEPS) + plan.inputs.size
+    return len(models.center) * (models.enclosure.whiteners.shape[2] + STEPS) + plan.inputs.size
 
 
 def worst(score, size, seed):
@@ -81,7 +80,7 @@ SOURCES = {
 @pytest.mark.parametrize("seed", range(3))
 def test_the_worst_linear_trajectory_comes_near_the_tube_and_stays_inside(seed, source):
     models, plan = random_case(seed, 2, **SOURCES[source])
-    response, normal = Response(models, STEPS + 2), np.array([[0.6, -0.8]])
+    response, normal = Forecaster(models, STEPS + 2), np.array([[0.6, -0.8]])
     forecast = response.forecast(plan, STEPS)
     radii = linear_radii(response, forecast, normal, RISK, np.inf)
 
@@ -93,7 +92,7 @@ def test_the_worst_linear_trajectory_comes_near_the_tube_and_stays_inside(seed, 
 
 
 def tube_of(models, plan, pose, **options):
-    response = Response(models, STEPS + 2)
+    response = Forecaster(models, STEPS + 2)
     forecast = response.forecast(plan, STEPS)
     return planar_tube(response, forecast, (0.0, STEPS * PERIOD), pose, PERIOD, RISK, Slack(), **options)[0]
 
@@ -128,7 +127,7 @@ def test_an_uncertain_heading_shortens_the_way_which_the_linear_part_misses():
     models, plan = random_case(0, 3, planar=True, width=0.0, bound=0.0, tolerance=0.0)
     center = np.zeros_like(models.center)
     center[0, -1] = 1.0
-    models = replace(models, center=center, bound=np.array([0.0, 0.0, 1.0]))
+    models = model_set(center, models.enclosure.whiteners, np.array([0.0, 0.0, 1.0]))
     tube = tube_of(models, plan, np.zeros(3), second_order=True)
     path = integrate(np.zeros(3), np.tile([1.0, 0.0, 1.0], (STEPS, 1)), PERIOD)
     assert 0.9 < tube.gauge(path)[-1] <= 1 + 1e-9
@@ -137,7 +136,7 @@ def test_an_uncertain_heading_shortens_the_way_which_the_linear_part_misses():
 
 def test_gaussian_noise_leaves_the_planar_tube_no_more_often_than_its_risk():
     models, plan = random_case(4, 3, planar=True, width=0.0, bound=0.0, tolerance=0.0)
-    models = replace(models, sigma=lambda states, inputs: np.full((len(states), 3), 0.02))
+    models = model_set(models.center, models.enclosure.whiteners, models.bound, sigma=0.02)
     tube = tube_of(models, plan, np.zeros(3), second_order=False)
     noise = np.random.default_rng(0).normal(0.0, 0.02, (1500, STEPS, 3))
     runs = simulate(models, plan, np.zeros((len(noise), size_of(models, plan))), noise)
