@@ -8,7 +8,7 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.learning.enclosure import Enclosure
-from ccg_monitor.learning.online import OUTLIER, KnownNoise, Learned, OnlineModelSet, Risk, noise_excess
+from ccg_monitor.learning.online import OUTLIER, ConstantNoise, KnownNoise, Learned, OnlineModelSet, Risk, noise_excess
 from ccg_monitor.learning.radii import row_balls
 from ccg_monitor.learning.regression import least_squares
 from ccg_monitor.learning.samples import Samples, regressors
@@ -88,7 +88,7 @@ class LinearLearner:
             Enclosure.of_rows(center, columns @ whiteners, width, shares),
             radii,
             input_lags,
-            sigma=lambda states, inputs: np.broadcast_to(future, (len(states), n)),
+            sigma=ConstantNoise(future),
             bound=bound,
             unexplored=columns @ fit.unexplored / (100 * RESOLUTION),
         )

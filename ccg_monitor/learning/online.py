@@ -51,6 +51,16 @@ class KnownNoise:
         return np.hypot(self.bound, self.sigma)
 
 
+@dataclass(frozen=True)
+class ConstantNoise:
+    """The same deviation at every step."""
+
+    sigma: Array
+
+    def __call__(self, states: Array, inputs: Array) -> Array:
+        return np.broadcast_to(self.sigma, (len(states), len(self.sigma)))
+
+
 class OnlineModelSet(ProjectedModelSet):
     """The models x⁺ = Θz + w for z = [the last states, the last inputs, 1], newest first, with a ball for each row."""
 

@@ -95,7 +95,7 @@ def test_a_message_that_cannot_be_read_raises_and_gives_unknown():
 
 
 def test_the_guard_answers_a_command_and_stops_one_that_is_held_for_too_long():
-    loop = first_order({"guard.enabled": True, "guard.creep": [0.3]})
+    loop = first_order({"guard.enabled": True, "guard.fallback": [0.0], "guard.creep": [0.3]})
     loop.run(100, guarded=True)
     loop.run(15, lambda x: [0.0], guarded=True)
     assert send(loop.monitor, "cmd_vel_raw", "v", [1.0], loop.time - 0.1).action == "stop"

@@ -97,9 +97,8 @@ def test_gaussian_noise_accumulates_as_a_covariance_with_its_risk_split():
 @pytest.mark.parametrize("bound", [0, 0.3])
 def test_the_model_error_acts_on_earlier_gaussian_noise(bound):
     models, a = scalar_models(bound, 0.2)
-    # The noise accumulated after each of three steps, and what the model error makes of the first two.
-    first, second, third = 0.1 * np.sqrt(chi2.ppf(1 - 0.05 / 3, 1) * np.cumsum(0.25 ** np.arange(3)))
-    expected = third + (a - 0.5) * (second + a * first)
+    # The noise of three steps, as the largest model of the set accumulates it.
+    expected = 0.1 * np.sqrt(chi2.ppf(1 - 0.05 / 3, 1) * (1 + a**2 + a**4))
     assert reach(models, 0, None, GaussianNoise(0.1), 3)[3].support(1) == pytest.approx(expected)
 
 
