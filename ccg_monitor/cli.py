@@ -131,15 +131,10 @@ def _complain(kind: str, texts: Iterable[str]) -> None:
 
 
 def _show(summary: Mapping[str, Any], out: Path) -> None:
-    from ccg_monitor.replay.summary_text import summary_lines
+    from ccg_monitor.replay.terminal import summary_lines
 
     _complain("warning", summary["warnings"])
-    _say(
-        [
-            *summary_lines(summary),
-            f"  report   {out / 'report.html'}" if "report.html" in summary["files"] else f"  files    {out}",
-        ]
-    )
+    _say(summary_lines(summary, out))
 
 
 def _replay(arguments: argparse.Namespace) -> int:
@@ -170,6 +165,7 @@ def _replay(arguments: argparse.Namespace) -> int:
         raise InputError("--save-model takes one log: each would overwrite the others' model")
 
     from ccg_monitor.replay.batch import overview_lines, parts_advice, replay_many
+    from ccg_monitor.replay.terminal import batch_lines
 
     out = arguments.out or DEFAULT_OUT
     outcomes = replay_many(logs, out, options, arguments.jobs)
@@ -178,7 +174,8 @@ def _replay(arguments: argparse.Namespace) -> int:
     _complain("warning", parts_advice(outcomes))
     _complain("error", (outcome.complaint() for outcome in outcomes if outcome.error))
     folders = ", beside a folder for each log that was replayed" if summaries else ""
-    _say([*overview_lines(outcomes), f"This table is in {out / OVERVIEW}{folders}."])
+    table = [*overview_lines(outcomes), f"This table is in {out / OVERVIEW}{folders}."]
+    _say(batch_lines(summaries, len(outcomes) - len(summaries), table))
     status = _check(summaries, arguments.fail_on)
     return BAD_INPUT if len(summaries) < len(outcomes) else status
 

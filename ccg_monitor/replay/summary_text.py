@@ -2,13 +2,49 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from enum import Enum
 from typing import Any
 
 from ccg_monitor.reasons import Reason
 
 Summary = Mapping[str, Any]
 MOST_TIMES = 5
+FEW_AUDITS = 10  # horizons of motion, below which an audit says little
+ASSUMPTIONS = {
+    "hold": "taking the last command to be held",
+    "brake": "taking the robot to brake",
+    "bounds": "for any command within future.lower and future.upper",
+    "learned": "for the commands that tend to follow",
+}
+
+
+class Trust(Enum):
+    """Whether the predictions can be believed on this robot."""
+
+    HELD = "its predictions held as often as stated"
+    WITHIN_CHANCE = "its predictions held as often as stated, within chance"
+    UNTESTED = "there was too little motion to test its predictions"
+    MISSED = "its predictions missed more often than stated"
+    FALSE_SAFE = "a violation followed a safe verdict"
+
+
+def trust(summary: Summary) -> Trust:
+    if any(violation["before"] == "safe" for violation in summary["violations"]["first"]):
+        return Trust.FALSE_SAFE
+    return _tested(summary, summary["audit"]["checked_moving"], summary["audit"]["covered_moving"])
+
+
+def _tested(summary: Summary, checked: int, covered: int) -> Trust:
+    """Chance is two standard deviations. Tubes overlap in time, so one surprise spoils a horizon's worth of them."""
+    steps = max(1.0, summary["parameters"]["horizon"] / summary["parameters"]["period"])
+    expected = (1 - summary["confidence"]) * checked
+    if checked < FEW_AUDITS * steps:
+        return Trust.UNTESTED
+    if covered >= summary["confidence"] * checked:
+        return Trust.HELD
+    return Trust.WITHIN_CHANCE if checked - covered <= expected + 2 * math.sqrt(expected * steps) else Trust.MISSED
 
 
 def counted(count: int, noun: str) -> str:
@@ -57,34 +93,63 @@ def violations(summary: Summary) -> str:
     found = summary["violations"]
     if not found["count"]:
         return "no violation was seen" if is_judged(summary) else "no violation was seen, but nothing was judged either"
-    leads = [violation["lead_time"] for violation in found["first"] if violation["lead_time"] is not None]
+    count, warned, first = found["count"], found["warned"], found["first"]
+    leads = [violation["lead_time"] for violation in first if violation["lead_time"] is not None]
     lead = f", {'at least ' * (len(leads) > 1)}{min(leads):.3g} s ahead" if leads else ""
-    missed = found["count"] - found["warned"]
-    unknown = sum(violation["before"] == "unknown" for violation in found["first"])
-    which = f" ({unknown} while the status was unknown)" if unknown else ""
-    return f"{counted(found['count'], 'violation')} happened: {found['warned']} warned of{lead}; {missed} missed{which}"
+    happened = f"the robot really broke a constraint {'once' if count == 1 else counted(count, 'time')}"
+    if warned == count:
+        return f"{happened}, and the monitor warned {'of it' if count == 1 else 'each time'}{lead}"
+    unknown = sum(violation["before"] == "unknown" for violation in first)
+    missed = f"{happened}; the monitor missed {'it' if count == 1 else count - warned}"
+    missed += f" ({'' if count == 1 else f'{unknown} '}while the status was unknown)" * bool(unknown)
+    return missed + f", and warned of {warned}{lead}" * bool(warned)
 
 
-def coverage(summary: Summary) -> str:
-    audit = summary["audit"]
+def tube_meaning(summary: Summary) -> str:
+    horizon, what = summary["parameters"]["horizon"], "robot" if summary["model"] == "planar" else "state"
+    return f"a tube is everywhere the {what} may be in the next {horizon:g} s; it holds if the {what} stays inside"
+
+
+def coverages(summary: Summary) -> list[str]:
+    """Say how many tubes held: those for the commands that followed, and those that the verdicts were given on."""
+    audit, published = summary["audit"], summary.get("published", {})
     if not audit["checked"]:
-        return "no tube could be audited"
-    held = share(audit["covered"], audit["checked"])
-    moving = ""
-    if 0 < audit["checked_moving"] < audit["checked"]:
-        moving = f", {share(audit['covered_moving'], audit['checked_moving'])} of those in motion"
-    return f"{held} of {counted(audit['checked'], 'tube')} held{moving} (stated: {100 * summary['confidence']:g}%)"
+        return ["no tube could be audited"]
+    stated = f"the stated {100 * summary['confidence']:g}%"
+    words = {
+        Trust.HELD: f"which meets {stated}",
+        Trust.WITHIN_CHANCE: f"within chance of {stated}",
+        Trust.UNTESTED: f"too little motion to test {stated}",
+        Trust.MISSED: f"below {stated} by more than chance",
+    }
+    moving = audit["checked_moving"], audit["covered_moving"]
+    held = f"{share(audit['covered'], audit['checked'])} of {counted(audit['checked'], 'tube')} held"
+    if 0 < moving[0] < audit["checked"]:
+        held += f", {share(moving[1], moving[0])} of those in motion"
+    lines = [f"for the commands really sent: {held}, {words[_tested(summary, *moving)]}"]
+    if checked := published.get("checked"):
+        policy, found = summary["parameters"]["future.policy"], _tested(summary, checked, published["covered"])
+        others = found is Trust.MISSED and _tested(summary, *moving) is not Trust.MISSED
+        note = "as other commands followed (see future.policy)" if others else words[found]
+        held = f"{share(published['covered'], checked)} of {checked:,} in motion held"
+        lines.append(f"as published, {ASSUMPTIONS[policy]}: {held}, {note}")
+    return lines
 
 
-def audit(summary: Summary) -> str:
-    """Give coverage and width together: a tube that is wide enough always holds."""
-    return coverage(summary) + (f"; {widths(summary)}" if summary["audit"]["half_width"] else "")
+def response(found: Mapping[str, Any], summary: Summary) -> str:
+    state, command = found["state"], found["input"]
+    if command in summary["learned"]["unexcited"]:
+        return f"{state}: not known, since {command} varied too little"
+    if not math.isfinite(found["gain"]):
+        return f"{state}: answers most to {command}, and does not settle"
+    figures = f"delay {found['delay']:.2f} s, lag {found['lag']:.2f} s, gain {found['gain']:.3g}"
+    return f"{state}: follows {command} with {figures}"
 
 
 def widths(summary: Summary) -> str:
     found, horizon = summary["audit"]["half_width"], summary["parameters"]["horizon"]
     if summary["model"] == "planar":
-        return f"median radius {found[0]:.2g} m at {horizon:g} s"
+        return f"median radius at {horizon:g} s: {found[0]:.2g} m"
     named = [f"{name} {width:.3g}" for name, width in zip(summary["state_fields"], found, strict=False)]
     return f"median half-width at {horizon:g} s: {', '.join(named[:4])}{', ...' * (len(named) > 4)}"
 
@@ -98,21 +163,3 @@ def guard(summary: Summary) -> str:
         f"would have stepped in {times} at {found['first'][0]['start']:.1f} s; "
         f"{share(commands['pass'], sum(commands.values()))} of the commands pass unchanged"
     )
-
-
-def summary_lines(summary: Summary) -> list[str]:
-    total = sum(summary["status_counts"].values())
-    rows = [("status", statuses(summary)), ("alarms", alarms(summary))]
-    if summary["violations"]["count"]:
-        rows.append(("outcome", violations(summary)))
-    rows.append(("audit", audit(summary)))
-    if summary["learned"]["changes"]:
-        rows.append(("model", f"noticed {changes(summary)}"))
-    if summary["unknown_reasons"]:
-        causes = list(summary["unknown_reasons"].items())[:2]
-        rows.append(("unknown", "; ".join(f"{cause} ({share(count, total)})" for cause, count in causes)))
-    if "guard" in summary:
-        rows.append(("guard", guard(summary)))
-    rows += [("" if number else "chosen", note) for number, note in enumerate(summary["notes"])]
-    heading = f"{summary['log']}: {summary['duration']:.1f} s, {counted(total, 'verdict')}"
-    return [heading, *(f"  {name:<8} {text}" for name, text in rows)]

@@ -20,7 +20,7 @@ from ccg_monitor.replay.player import Player
 from ccg_monitor.replay.recording import Recording
 from ccg_monitor.replay.report.drawing import COLORS, WIDE, new_figure
 from ccg_monitor.replay.report.markup import Html, captioned, sentence, tag
-from ccg_monitor.replay.summary_text import summary_lines
+from ccg_monitor.replay.terminal import figure_lines, judgement
 from ccg_monitor.sim.courses import Guarded
 from ccg_monitor.sim.drivers import DEMO_ROAMING, DEMO_WORLD, demo_driver
 from ccg_monitor.sim.robot import Dynamics, Robot
@@ -73,19 +73,21 @@ class Narrated(Recording):
 
 def run_demo(out: Path, say: Say) -> None:
     """Write the files of a replay of the unguarded drive, with both drives at the end of the report."""
-    config = Config.from_values({"footprint.radius": RADIUS})
+    config = Config.from_values({"footprint.radius": RADIUS, "guard.enabled": True})
     monitor, start = ManagedMonitor(config.values()), round(EPOCH * SECOND)
     with drafting(out) as draft, ExitStack() as files:
         say([f"A robot that the monitor knows nothing about roams for {DEMO_ROAMING:g} s, then drives at a wall."])
+        say(["The monitor only watches at first. Its status, each time that it changes:"])
         recording = Narrated(monitor, draft, files, Options(save_tubes=True), start)
         recording.say = say
-        topics, watched = monitor.topics, Drive()
+        topics, watched = [topic for topic in monitor.topics if topic.role != "guard"], Drive()  # it only advises
         stream = Stream(start, None, _watch(watched, [topic.name for topic in topics]))
         Player(monitor, topics, recording).play(stream)
         drives = {"without the guard": watched, "with the guard": _guard(config)}
         summary = recording.finish({"log": "demo"}, _comparison(drives))
     outcomes = [f"  {name:<18} {drive.outcome()}" for name, drive in drives.items()]
-    say(["", *summary_lines(summary), "", "The same drive:", *outcomes, "", f"The report is {out / 'report.html'}"])
+    say(["", judgement(summary), "", *figure_lines(summary), "", "The same drive:", *outcomes, ""])
+    say([f"Next: open {out / 'report.html'} and press Play; then try a log of your own: ccg-monitor replay BAG"])
 
 
 def _watch(drive: Drive, topics: list[str]) -> Iterator[Message]:

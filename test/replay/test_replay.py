@@ -55,7 +55,7 @@ def test_a_bag_gives_a_row_per_period_and_warns_of_the_wall(whole, messages):
     assert 0.03 < summary["audit"]["projection_margin"] < 0.4  # up to 0.5 m/s, answered 0.3 s late
     (violation,) = summary["violations"]["first"]
     assert violation["lead_time"] > 0.7
-    assert "1 warned of" in whole.out
+    assert "once, and the monitor warned of it" in whole.out
 
 
 def test_saved_tubes_lie_ahead_of_their_start_and_hold_the_recorded_path(whole, messages):

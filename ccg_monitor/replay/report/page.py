@@ -12,14 +12,20 @@ from typing import Any
 import numpy as np
 
 from ccg_monitor.config import definition
-from ccg_monitor.replay import summary_text
+from ccg_monitor.replay import summary_text, terminal
 from ccg_monitor.replay.report import from_above, over_time
 from ccg_monitor.replay.report.digest import Digest
 from ccg_monitor.replay.report.drawing import styled
 from ccg_monitor.replay.report.markup import Html, badge, captioned, quantity, sentence, table, tag
-from ccg_monitor.replay.summary_text import Summary, counted, share
+from ccg_monitor.replay.summary_text import Summary, Trust, counted, share
 
-FEW_AUDITS = 10  # horizons of motion, below which an audit says little
+TRUST = {
+    Trust.HELD: ("safe", "The tubes held as stated"),
+    Trust.WITHIN_CHANCE: ("safe", "The tubes held as stated, within chance"),
+    Trust.UNTESTED: ("unknown", "Too little motion to tell"),
+    Trust.MISSED: ("unsafe", "The tubes missed more often than stated"),
+    Trust.FALSE_SAFE: ("unsafe", "No: a violation followed a safe verdict"),
+}
 PLANAR_UNITS = {"forward": "m/s", "sideways": "m/s", "turn": "rad/s"}
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -49,41 +55,30 @@ def write_report(path: Path, summary: Summary, digest: Digest, epilogue: Iterabl
     path.write_text("\n".join(lines), encoding="utf-8", errors="replace")
 
 
-def _judgement(summary: Summary) -> tuple[str, str]:
-    """Return the colour and the words that answer whether the tubes can be trusted."""
-    audit, settings = summary["audit"], summary["parameters"]
-    checked, covered = audit["checked_moving"], audit["covered_moving"]
-    steps = max(1.0, settings["horizon"] / settings["period"])
-    if any(violation["before"] == "safe" for violation in summary["violations"]["first"]):
-        return "unsafe", "No: a violation followed a safe verdict"
-    if checked < FEW_AUDITS * steps:
-        return "unknown", "Too little motion to tell"
-    if covered >= summary["confidence"] * checked:
-        return "safe", "The tubes held as stated"
-    # Tubes overlap in time, so one surprise makes a horizon's worth of them miss.
-    expected = (1 - summary["confidence"]) * checked
-    if checked - covered <= expected + 2 * math.sqrt(expected * steps):
-        return "warning", "A little below the stated confidence, within chance"
-    return "unsafe", "The tubes missed more often than stated"
-
-
 def _opening(name: str, summary: Summary, digest: Digest) -> Iterator[Html]:
     settings, counts = summary["parameters"], summary["status_counts"]
     yield tag("h1", name)
+    yield tag("p", terminal.judgement(summary), kind="judgement")
     yield tag(
         "p",
         f"{summary['duration']:,.1f} s, {counted(sum(counts.values()), 'verdict')}. The {summary['model']} model, with "
         f"the state from {settings['state.topic']} and the input from {settings['input.topic']}, looking "
-        f"{settings['horizon']:g} s ahead.",
+        f"{settings['horizon']:g} s ahead. {sentence(summary_text.tube_meaning(summary))}",
         kind="aside",
     )
     worst = next((status for status in ("unsafe", "warning", "safe") if counts[status]), "unknown")
     alarms = "Nothing was judged" if worst == "unknown" else counted(summary["alarms"]["count"], "alarm").capitalize()
     detail = summary_text.unjudged(summary) if worst == "unknown" else summary_text.violations(summary)
-    cards = [(worst, alarms, detail), (*_judgement(summary), summary_text.audit(summary))]
+    widths = [f"their {summary_text.widths(summary)}"] if summary["audit"]["half_width"] else []
+    audit = [*summary_text.coverages(summary), *widths]
+    cards = [(worst, alarms, [detail]), (*TRUST[summary_text.trust(summary)], audit)]
+    if worst == "unknown":
+        cards.reverse()
     if "guard" in summary:
-        cards.append(("guard", "The guard", summary_text.guard(summary)))
-    shown = [tag("div", tag("b", head), sentence(text), kind=f"card {color}") for color, head, text in cards]
+        cards.append(("guard", "The guard", [summary_text.guard(summary)]))
+    shown = [
+        tag("div", tag("b", head), " ".join(map(sentence, texts)), kind=f"card {color}") for color, head, texts in cards
+    ]
     yield tag("div", *shown, kind="cards")
     if summary["warnings"]:
         yield tag("ul", *(tag("li", warning) for warning in summary["warnings"]), kind="remarks")
@@ -163,10 +158,12 @@ def _guard(summary: Summary) -> Iterator[Html]:
 
 def _trust(summary: Summary, digest: Digest) -> Iterator[Html]:
     yield tag("h2", "Can the monitor be trusted on this robot?")
-    yield tag("p", tag("b", f"{_judgement(summary)[1]}. "), sentence(summary_text.coverage(summary)))
+    yield tag("p", tag("b", f"{TRUST[summary_text.trust(summary)][1]}."))
+    yield tag("ul", *(tag("li", sentence(line)) for line in summary_text.coverages(summary)))
     yield tag(
         "p",
-        "Each tube is made again for the commands that were really sent, and held against the states that followed. "
+        "To test the model, each tube is made again for the commands that were really sent, and held against the "
+        "states that followed. The tube that a verdict was given on had to assume those commands. "
         "The truth here is the log's own state, so errors of that state, such as drift of the odometry, do not show.",
         kind="aside",
     )
