@@ -33,12 +33,21 @@ from ccg_monitor.sim.drivers import DEMO_ROAMING, DEMO_WORLD, demo_driver
 from ccg_monitor.sim.isolation import isolate, private_namespace
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import Sensors, Simulation
-from tools.monitor_process import MonitorProcess
+from tools.monitor_process import Heard, MonitorProcess
 
 PARAMETERS = {"footprint.radius": RADIUS}
 COLORS = {"safe": 32, "warning": 33, "unsafe": 31, "unknown": 90}
 LONGEST = 50.0  # seconds
-COLUMN = 44
+COLUMN = 31
+WHY = {
+    "learning": "it is still learning",
+    "braking_unseen": "it has not seen it brake from more",
+    "brake_test": "to test the brakes",
+    "obstacle": "to keep room to stop",
+}
+LEGEND = """The status tells what would happen within a second if the robot kept its present command, and the margin is
+the room that would be left. The guard steps in later: only when the robot could otherwise no longer stop.
+"""
 
 
 class Drive:
@@ -70,7 +79,7 @@ class Drive:
         if self.crash:
             return _colored("hit the wall".ljust(COLUMN), "unsafe")
         heard = self.monitor.statuses[-1]
-        margin, action = float(heard.values["margin"]), heard.values.get("guard_action", "")
+        margin, action = float(heard.values["margin"]), _deed(heard)
         figures = f"{'' if math.isnan(margin) else f'{margin:.2f} m':>8} {round(self.speed, 2) + 0.0:5.2f} m/s"
         return _colored(f"{heard.message:8}", heard.message) + f"{figures}  {action}".ljust(COLUMN - 8)
 
@@ -88,6 +97,16 @@ class Drive:
     def _feel_contact(self, odometry: Any) -> None:
         if self.crash is None and self.gap <= 0:
             self.crash = (time.monotonic(), self.speed)
+
+
+def _deed(heard: Heard) -> str:
+    """Say what the guard did, and why."""
+    action = heard.values.get("guard_action")
+    if action in ("slow", "stop"):
+        return f"{action}s it: {WHY.get(heard.values['guard_cause'], heard.values['guard_reason'].partition(':')[0])}"
+    if action == "pass":
+        return "lets it drive" + (": there is still room to stop" if heard.message in ("warning", "unsafe") else "")
+    return ""
 
 
 def _colored(text: str, status: str) -> str:
@@ -126,9 +145,9 @@ def _watch(drives: Sequence[Drive]) -> None:
         raise InputError(
             "the monitor nodes cannot be heard; check that no firewall blocks UDP on the loopback interface"
         )
-    print(f"Two robots roam for {DEMO_ROAMING:g} s, then their drivers make for a wall.\n")
+    print(f"Two robots roam for {DEMO_ROAMING:g} s, then their drivers make for a wall.\n{LEGEND}")
     print(f"{'':8}{'Without the guard':{COLUMN}}With the guard")
-    print(f"{'time':>6}  {'status    margin     speed':{COLUMN}}status    margin     speed  guard")
+    print(f"{'time':>6}  {'status    margin     speed':{COLUMN}}status    margin     speed  the guard")
     for drive in drives:
         drive.start()
     robot, over = drives[0].simulation.robot, False
