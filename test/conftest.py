@@ -2,12 +2,17 @@
 
 import os
 import signal
+import sys
+from pathlib import Path
 
 # Before NumPy is imported: small matrices are slower on several threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # Without it, rclpy silently corrupts a field of the wrong type.
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
+# The setting `pythonpath` would do this, but Ubuntu 22.04 has pytest 6.2, which lacks it.
+sys.path.insert(0, str(Path(__file__).resolve().parent))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from hypothesis import HealthCheck, settings
 

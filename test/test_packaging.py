@@ -58,3 +58,10 @@ def test_colcon_puts_the_programs_where_ros2_run_looks(source, tmp_path):
     output = run("sh", "-c", script, cwd=tmp_path)
     assert "--ros-args" in output
     assert str(prefix / "lib" / "ccg_monitor" / "ccg-monitor") in output
+
+
+@pytest.mark.skipif(not find_spec("setuptools"), reason="needs the dev extra")
+def test_every_pattern_of_the_manifest_finds_a_file(source):
+    built = subprocess.run([sys.executable, "setup.py", "egg_info"], cwd=source, capture_output=True, text=True)
+    assert built.returncode == 0
+    assert "warning: no " not in built.stdout + built.stderr
