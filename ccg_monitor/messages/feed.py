@@ -103,7 +103,7 @@ class Feed:
             if not paths:
                 raise fields.missing(message, f"set {role}.fields to say what to read from this {type_name}")
             self._read(role, message, paths)
-            self._paths[role, type_name] = tuple(_pinned(message, path) for path in paths)
+            self._paths[role, type_name] = tuple(fields.pinned(message, path) for path in paths)
         return self._paths[role, type_name]
 
     def _push_state(self, type_name: str, message: RosMessage, received: float) -> None:
@@ -138,13 +138,3 @@ class Feed:
             return fields.read_all(message, paths)
         except InputError as error:
             raise InputError(f"{role}.fields: {error}") from error
-
-
-def _pinned(message: RosMessage, path: str) -> str:
-    """Replace a joint's number by its name, since the order of joints may change from message to message."""
-    joints, match = fields.joint_names(message), re.fullmatch(r"(position|velocity|effort)\[(\d+)\]", path)
-    if match and int(match[2]) < len(joints) == len(set(joints)):
-        named = f"{match[1]}[{joints[int(match[2])]}]"
-        if not joints[int(match[2])].isdecimal() and fields.has(message, named):
-            return named
-    return path

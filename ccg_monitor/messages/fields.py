@@ -1,8 +1,8 @@
 """Numeric fields of any message, by dotted path.
 
 A message is an rclpy or rosbags object, or a table's row: a mapping from column name to number. A path is like
-``twist.twist.linear.x`` or ``position[2]``. Where a message lists names, as a JointState does, ``position[elbow]``
-picks by name. A quaternion also has ``roll``, ``pitch`` and ``yaw``.
+``twist.twist.linear.x`` or ``position[2]``. Where a message lists names, as a JointState or a JointTrajectory
+does, ``position[elbow]`` picks by name. A quaternion also has ``roll``, ``pitch`` and ``yaw``.
 """
 
 from __future__ import annotations
@@ -28,6 +28,11 @@ _ANGLES = ("roll", "pitch", "yaw")
 _SEQUENCES = (list, tuple, np.ndarray, array.array)
 _NUMBERS = (numbers.Real, np.bool_)
 _PATH = re.compile(r"[A-Za-z]\w*(\[[^\[\]]+\])?(\.[A-Za-z]\w*(\[[^\[\]]+\])?)*")
+# The arrays that have an entry per joint: of JointState, of a trajectory's points, of JointJog and of their kin.
+_PER_JOINT = re.compile(
+    r"(?P<array>(.+\.)?(positions?|velocity|velocities|accelerations|displacements|effort|transforms))"
+    r"\[(?P<joint>\d+)\](?P<rest>(\.\w+)*)"
+)
 _LOOKUP_ERRORS = (AttributeError, LookupError, TypeError, ValueError)
 
 
@@ -137,6 +142,16 @@ def joint_names(message: RosMessage) -> list[str]:
         if isinstance(names, list | tuple):
             return list(names)
     return []
+
+
+def pinned(message: RosMessage, path: str) -> str:
+    """Replace a joint's number by its name, since the order of joints may change from message to message."""
+    joints, match = joint_names(message), _PER_JOINT.fullmatch(path)
+    if match and int(match["joint"]) < len(joints) == len(set(joints)):
+        name = joints[int(match["joint"])]
+        if not name.isdecimal() and has(message, named := f"{match['array']}[{name}]{match['rest']}"):
+            return named
+    return path
 
 
 @functools.lru_cache(maxsize=64)

@@ -66,6 +66,7 @@ _PLANAR_FIELDS = {
 }
 _TWIST = tuple(f"{part}.{axis}" for part in ("linear", "angular") for axis in "xyz")
 _SPEEDS = {"geometry_msgs/msg/Twist": _TWIST, "geometry_msgs/msg/TwistStamped": tuple(f"twist.{n}" for n in _TWIST)}
+_AIMS = tuple(f"points[0].{kind}" for kind in ("positions", "velocities", "accelerations", "effort"))  # of a trajectory
 _TIME_COLUMN = re.compile(r"[%_#\s]*(t|time|stamp|timestamp|time_s|secs?|seconds)?", re.IGNORECASE)
 
 
@@ -181,6 +182,8 @@ class LinearLayout(Layout):
         if filled:
             kinds = [kind for kind in filled if kind != "effort"] if role == "state" else filled[-1:]
             names = [f"{kind}[{joint}]" for kind in kinds for joint in joints]
+        elif joints and (aims := [kind for kind in _AIMS if fields.has(message, f"{kind}[0]")]):
+            names = [f"{aims[0]}[{joint}]" for joint in joints]
         elif twist := _match(names, ("linear.x", "angular.z")):
             return twist
         names = [name for name in names if "covariance[" not in name and not name.startswith("timestamp")]

@@ -8,6 +8,7 @@ import pytest
 from support.scenes import START, Scene, header, quaternion, vector
 
 from ccg_monitor.errors import InputError
+from ccg_monitor.guard.decision import Decision
 from ccg_monitor.messages import fields
 
 POSE = Fields(position=vector(1.0, 2.0, 3.0), orientation=quaternion(0.1, -0.2, 2.5))
@@ -99,6 +100,22 @@ def test_joints_keep_their_meaning_when_their_order_changes(paths, expected):
         scene.push("odom", "sensor_msgs/msg/JointState", message)
     assert [state.values for state in scene.states] == [expected] * 2
     assert scene.states[0].names[:1] == (() if paths else ("position[hip/1.a]",))
+
+
+@pytest.mark.parametrize("paths", [[], ["points[0].positions[0]", "points[0].positions[knee]"]])
+def test_a_trajectory_is_read_and_written_by_its_joint_names(paths):
+    def trajectory(**aims):
+        point = Fields(positions=list(aims.values()), velocities=[], time_from_start=Fields(sec=1, nanosec=0))
+        return Fields(header=HEADER, joint_names=list(aims), points=[point])
+
+    kind, scene = "trajectory_msgs/msg/JointTrajectory", Scene({"model": "linear", "input.fields": paths})
+    for message in (trajectory(hip=1.0, knee=2.0), trajectory(finger=9.0), turned := trajectory(knee=2.0, hip=1.0)):
+        scene.push("cmd_vel", kind, message)
+    assert [command.values for command in scene.commands] == [(1.0, 2.0)] * 2
+    scene.feed.alter(kind, turned, Decision("slow", 0.5, (0.5, 1.0)))
+    assert turned.points[0].positions == [1.0, 0.5]
+    with pytest.raises(InputError, match="knee"):
+        scene.push("cmd_vel", kind, trajectory(hip=1.0, toe=2.0))
 
 
 def test_a_written_field_keeps_its_type():
