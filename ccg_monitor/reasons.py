@@ -202,6 +202,9 @@ class Hint(Catalogue):
         "origin: publish one, or set {key}.mount"
     )
     SEVERAL_TYPES = "{topic} is published in several types: only {type} is heard; use one"
+    OTHER_VERSION = "nothing publishes {topic}, but there is {found}: set {key} to that"
+    TF_SILENT = "no transform has come on {topic}: publish the sensors' frames there, or set their mount"
+    TF_ELSEWHERE = "no transform has come on {topic}, but {found} is published: launch with namespaced_tf:={value}"
     GUARD_BYPASSED = "the guard is bypassed: every command passes until ~/bypass_guard is called with false"
     OTHER_PUBLISHER = "another node publishes on {topic}: its commands are neither guarded nor known to the monitor"
     READ_IN_OTHER_TYPE = "{topic} is read in another type: the guard sends {type}, as it receives"

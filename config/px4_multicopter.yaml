@@ -1,6 +1,12 @@
 # The velocity of a PX4 multicopter, predicted from its setpoints. As it stands, this replays a ULog:
 #   ccg-monitor replay flight.ulg --config config/px4_multicopter.yaml
-# Live, name the px4_msgs topics that your bridge publishes, such as /fmu/out/vehicle_local_position.
+#
+# Live, source the px4_msgs that match the firmware, and change the topics:
+# - The state is /fmu/out/vehicle_local_position. Newer firmware ends a name in its message's version, such as
+#   /fmu/out/vehicle_local_position_v1. `ros2 topic list` shows it, and so does a hint on /diagnostics.
+# - The uXRCE-DDS bridge does not export vehicle_local_position_setpoint. In offboard velocity control, read what your
+#   own node sends: /fmu/in/trajectory_setpoint, with the fields ["velocity[0]", "velocity[1]", "velocity[2]"].
+#   In other modes, add the setpoint to the publications in the firmware's dds_topics.yaml, and build it again.
 /**/ccg_monitor:
   ros__parameters:
     model: linear

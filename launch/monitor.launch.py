@@ -20,6 +20,11 @@ def generate_launch_description():
                 default_value="",
                 description="true to follow /clock. Empty: as the file says, or false.",
             ),
+            DeclareLaunchArgument(
+                "namespaced_tf",
+                default_value="false",
+                description="true to read tf and tf_static inside the namespace, as Nav2's bring-up does.",
+            ),
             DeclareLaunchArgument("rviz", default_value="false", description="true to start RViz as well."),
             OpaqueFunction(function=nodes),
         ]
@@ -35,6 +40,8 @@ def nodes(context):
     if LaunchConfiguration("use_sim_time").perform(context):
         clock = [{"use_sim_time": IfCondition(LaunchConfiguration("use_sim_time")).evaluate(context)}]
     namespace = LaunchConfiguration("namespace")
+    inside = IfCondition(LaunchConfiguration("namespaced_tf")).evaluate(context)
+    remappings = [("/tf", "tf"), ("/tf_static", "tf_static")] if inside else []
     view = Path(get_package_share_directory("ccg_monitor")) / "config" / "monitor.rviz"
     return [
         Node(
@@ -42,6 +49,7 @@ def nodes(context):
             executable="monitor",
             namespace=namespace,
             parameters=[*files, *clock],
+            remappings=remappings,
             additional_env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
             output="screen",
         ),
@@ -51,6 +59,7 @@ def nodes(context):
             namespace=namespace,
             arguments=["-d", str(view)],
             parameters=clock,
+            remappings=remappings,
             condition=IfCondition(LaunchConfiguration("rviz")),
         ),
     ]

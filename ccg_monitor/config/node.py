@@ -9,7 +9,17 @@ from ccg_monitor.config.schema import setting
 
 @dataclass(frozen=True)
 class NodeConfig:
-    autostart: bool = setting("bool", True, "Configure and activate without a lifecycle manager.")
+    autostart: bool = setting(
+        "bool", True, "Configure and activate without a lifecycle manager. If false, it bonds with one."
+    )
+
+
+@dataclass(frozen=True)
+class Nav2Config:
+    state_topic: str = setting(
+        "str", "~/collision_monitor_state", "Where the guard publishes `CollisionMonitorState`. Empty: nowhere."
+    )
+    toggle_service: str = setting("str", "~/toggle", "The guard's `nav2_msgs/Toggle` service. Empty: none.")
 
 
 @dataclass(frozen=True)

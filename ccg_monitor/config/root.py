@@ -9,7 +9,7 @@ from typing import Any
 
 from ccg_monitor.config import schema
 from ccg_monitor.config.guard import GuardConfig
-from ccg_monitor.config.node import MarkersConfig, NodeConfig
+from ccg_monitor.config.node import MarkersConfig, Nav2Config, NodeConfig
 from ccg_monitor.config.prediction import FutureConfig, InputConfig, LearningConfig, NoiseConfig, StateConfig
 from ccg_monitor.config.schema import Parameter, named_sections, section, setting
 from ccg_monitor.config.surroundings import (
@@ -81,6 +81,7 @@ class Config:
     blind: BlindConfig = section(BlindConfig)
     guard: GuardConfig = section(GuardConfig)
     node: NodeConfig = section(NodeConfig)
+    nav2: Nav2Config = section(Nav2Config)
     markers: MarkersConfig = section(MarkersConfig)
 
     @classmethod

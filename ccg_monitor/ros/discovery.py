@@ -13,8 +13,15 @@ from ccg_monitor.errors import InputError
 from ccg_monitor.messages.fields import RosMessage
 
 PATIENCE = 1.0  # seconds of silence after which another of a topic's types is tried
-MAP = "nav_msgs/msg/OccupancyGrid"
+# What may be published once, or only when it changes.
+SELDOM = (
+    "nav_msgs/msg/OccupancyGrid",
+    "nav2_msgs/msg/Costmap",
+    "geometry_msgs/msg/Polygon",
+    "geometry_msgs/msg/PolygonStamped",
+)
 BEST_EFFORT = (ReliabilityPolicy.BEST_EFFORT, DurabilityPolicy.VOLATILE)  # matches every publisher
+RELIABLE = (ReliabilityPolicy.RELIABLE, DurabilityPolicy.VOLATILE)
 LATCHED = (ReliabilityPolicy.RELIABLE, DurabilityPolicy.TRANSIENT_LOCAL)
 
 Policies = tuple[Any, Any]
@@ -35,51 +42,72 @@ def message_class(type_name: str) -> Any:
     return found
 
 
+def readers_types(node: Any, topic: str) -> set[str]:
+    """Return the types in which other nodes read a topic."""
+    own = (node.get_namespace(), node.get_name())
+    readers = node.get_subscriptions_info_by_topic(topic)
+    return {reader.topic_type for reader in readers if (reader.node_namespace, reader.node_name) != own}
+
+
 class Listener:
     """Hears one topic, of whatever type, from reliable and best-effort publishers alike. ``poll`` keeps it up to date.
 
-    ``hear`` gets the type's name and the message. Until the topic has a publisher, its type is taken from the other
-    subscribers of ``read_on``, if given: a base that waits for commands tells their type, so the first is not missed.
+    ``hear`` gets the type's name and the message.
     """
 
-    def __init__(self, node: Any, topic: str, hear: Callable[[str, Any], None], depth: int, read_on: str = "") -> None:
+    def __init__(self, node: Any, topic: str, hear: Callable[[str, Any], None], depth: int) -> None:
         self.topic = topic
         self.type_name = ""
         self.offered: list[str] = []  # the types of the topic's publishers
-        self._node, self._hear, self._depth, self._read_on = node, hear, depth, read_on
+        self._node, self._hear, self._depth = node, hear, depth
         self._subscription: Any = None
         self._policies = BEST_EFFORT
         self._subscribed = self._heard = self._polled = -PATIENCE
+        self._delivered = ""  # the type of the last message
 
     def poll(self) -> None:
         """Subscribe, or subscribe anew. Raises ``InputError`` for a type that cannot be loaded."""
         now = time.monotonic()
         flowing = self._heard > self._polled
-        if flowing and now - self._polled < PATIENCE:
+        if flowing and now - self._polled < self._rest:
             return
         self._polled = now
         publishers = self._node.get_publishers_info_by_topic(self.topic)
         known, self.offered = self.offered, sorted({publisher.topic_type for publisher in publishers})
-        # A killed publisher stays listed for many seconds, so being listed does not mean being alive.
-        others = [name for name in self.offered if name != self.type_name]
-        new = [name for name in others if name not in known]
-        if others and self.type_name not in self.offered:
-            wanted = others[0]
-        elif new and not flowing:
-            wanted = new[0]
-        elif others and now - max(self._heard, self._subscribed) > PATIENCE:
-            wanted = next((name for name in others if name > self.type_name), others[0])
-        else:
-            wanted = self.type_name or self._type_of_readers()
-        policies = self._policies if wanted == self.type_name else BEST_EFFORT
-        if wanted == MAP and (offers := [p.qos_profile for p in publishers if p.topic_type == MAP]):
-            # A map may have been sent once, long ago, so it is asked for with all that its publishers can give.
-            policies = (
-                LATCHED[0] if all(offer.reliability == LATCHED[0] for offer in offers) else BEST_EFFORT[0],
-                LATCHED[1] if all(offer.durability == LATCHED[1] for offer in offers) else BEST_EFFORT[1],
-            )
+        wanted = self._choose(self.offered, [] if flowing else [name for name in self.offered if name not in known])
+        policies = self._policies_for(wanted, [p.qos_profile for p in publishers if p.topic_type == wanted])
         if wanted and (wanted, policies) != (self.type_name, self._policies):
             self._subscribe(wanted, policies)
+
+    @property
+    def _rest(self) -> float:
+        """Seconds between looks at the publishers while messages flow."""
+        return PATIENCE
+
+    @property
+    def _has_waited(self) -> bool:
+        return time.monotonic() - max(self._heard, self._subscribed) > PATIENCE
+
+    def _choose(self, types: list[str], new: list[str]) -> str:
+        """Return the type to listen in. ``new`` ones have just appeared, during a silence."""
+        # A killed publisher stays listed for many seconds, so being listed does not mean being alive.
+        others = [name for name in types if name != self.type_name]
+        if others and self.type_name not in types:
+            return others[0]
+        if fresh := [name for name in others if name in new]:
+            return fresh[0]
+        if others and self._has_waited:
+            return next((name for name in others if name > self.type_name), others[0])
+        return self.type_name
+
+    def _policies_for(self, type_name: str, offers: list[Any]) -> Policies:
+        if type_name not in SELDOM or not offers:
+            return self._policies if type_name == self.type_name else BEST_EFFORT
+        # It may have been sent long ago, so it is asked for with all that its publishers can give.
+        return (
+            LATCHED[0] if all(offer.reliability == LATCHED[0] for offer in offers) else BEST_EFFORT[0],
+            LATCHED[1] if all(offer.durability == LATCHED[1] for offer in offers) else BEST_EFFORT[1],
+        )
 
     def take(self) -> None:
         """Hear a waiting message now, ahead of the executor."""
@@ -94,12 +122,9 @@ class Listener:
             self._node.destroy_subscription(self._subscription)
         self._subscription, self.type_name = None, ""
 
-    def _type_of_readers(self) -> str:
-        readers = self._node.get_subscriptions_info_by_topic(self._read_on) if self._read_on else []
-        return str(readers[0].topic_type) if readers else ""
-
     def _subscribe(self, type_name: str, policies: Policies) -> None:
         message_type = message_class(type_name)
+        self.take()
         self.close()  # a node cannot have one topic in two types
         qos = quality(policies, self._depth)
         self._subscription = self._node.create_subscription(message_type, self.topic, self._on_message, qos)
@@ -107,5 +132,40 @@ class Listener:
         self._node.get_logger().info(f"Listening to {self._subscription.topic_name} ({type_name})")
 
     def _on_message(self, message: RosMessage) -> None:
-        self._heard = time.monotonic()
+        self._heard, self._delivered = time.monotonic(), self.type_name
         self._hear(self.type_name, message)
+
+
+class CommandListener(Listener):
+    """Hears commands: reliably if all their publishers offer that, and in the type that the base reads on ``read_on``.
+
+    It subscribes before there is a publisher, so that the first command is not missed. Where the base does not settle
+    the type, a ``loyal`` listener stays with the one that last delivered, and tries another only when that appears.
+    """
+
+    def __init__(
+        self, node: Any, topic: str, hear: Callable[[str, Any], None], depth: int, read_on: str, *, loyal: bool = False
+    ) -> None:
+        super().__init__(node, topic, hear, depth)
+        self._read_on, self._loyal = read_on, loyal
+
+    @property
+    def _rest(self) -> float:
+        return 0.0  # a reliable subscription is deaf to a best-effort publisher that joins
+
+    def _choose(self, types: list[str], new: list[str]) -> str:
+        if types == [self.type_name]:
+            return self.type_name
+        read = readers_types(self._node, self._read_on)
+        if not types:
+            return self.type_name if self.type_name in read or not read else min(read)
+        types = [name for name in types if name in read] or types
+        if self._loyal and self._delivered in types and not set(new) & set(types) - {self._delivered}:
+            is_over = self._has_waited or self.type_name not in types or self._delivered in new
+            return self._delivered if is_over else self.type_name
+        return super()._choose(types, new)
+
+    def _policies_for(self, type_name: str, offers: list[Any]) -> Policies:
+        if not offers and type_name == self.type_name:
+            return self._policies
+        return RELIABLE if all(offer.reliability == RELIABLE[0] for offer in offers) else BEST_EFFORT

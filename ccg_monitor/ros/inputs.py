@@ -3,28 +3,34 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from ccg_monitor.errors import InputError, MessageError
 from ccg_monitor.messages.feed import Topic
-from ccg_monitor.messages.fields import RosMessage
+from ccg_monitor.messages.fields import RosMessage, frame_name, frame_of
 from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.reasons import Hint, Reason, Unknown
-from ccg_monitor.ros.discovery import BEST_EFFORT, LATCHED, Listener, message_class, quality
+from ccg_monitor.ros.discovery import CommandListener, Listener
+from ccg_monitor.ros.tf import TF, TfInput
 
-TF = "tf2_msgs/msg/TFMessage"
-TF_POLICIES = {"tf": BEST_EFFORT, "tf_static": LATCHED}
 # Every state and command counts, but a queue of old scans would only delay the newest.
 DEPTHS = {"state": 50, "input": 50, "source": 3}
 
 
 def resolved(node: Any, topic: Topic) -> str:
     """Return a topic's full name, with the namespace and the remappings applied."""
+    return str(node.resolve_topic_name(check_name(node, topic.key, topic.name)))
+
+
+def check_name(node: Any, key: str, name: str) -> str:
+    """Return the name of a topic or a service, or raise ``InputError``."""
     try:
-        return str(node.resolve_topic_name(topic.name))
+        node.resolve_topic_name(name)
     except (RuntimeError, ValueError) as error:
-        raise InputError(f"{topic.key} is not a valid topic name: {topic.name!r}") from error
+        raise InputError(f"{key} is not a valid topic name: {name!r}") from error
+    return name
 
 
 class Inputs:
@@ -34,7 +40,9 @@ class Inputs:
         self._node, self._monitor, self._fail = node, monitor, fail
         self._problems: dict[Topic, Reason] = {}
         self._listeners: dict[Listener, list[Topic]] = {}
-        self._tf_subscriptions: dict[Topic, Any] = {}
+        self._tf = TfInput(node, lambda topic, message: self._hear([topic], TF, message))
+        self._body_frames = {""}  # those that the states name
+        self._sensor_frames: dict[Topic, str] = {}
         # The guard itself tells the monitor what it sent.
         roles = ("state", "source") if monitor.config.guard.enabled else ("state", "input", "source")
         shared: dict[str, list[Topic]] = {}
@@ -43,25 +51,16 @@ class Inputs:
                 shared.setdefault(resolved(node, topic), []).append(topic)
         for topics in shared.values():
             first, hear = topics[0], functools.partial(self._hear, topics)
-            read_on = first.name if first.role == "input" else ""
-            self._listeners[Listener(node, first.name, hear, DEPTHS[first.role], read_on)] = topics
+            depth = DEPTHS[first.role]
+            if first.role == "input":
+                self._listeners[CommandListener(node, first.name, hear, depth, first.name)] = topics
+            else:
+                self._listeners[Listener(node, first.name, hear, depth)] = topics
         self.subscribe_to_tf()
 
     def subscribe_to_tf(self) -> None:
         """Listen to tf if the configuration needs it. That can come about while the node runs."""
-        for topic in self._monitor.topics:
-            if topic.role in TF_POLICIES and topic not in self._tf_subscriptions:
-                try:
-                    message_type = message_class(TF)
-                except InputError:
-                    self._node.get_logger().info("Not listening to tf: tf2_msgs is not installed", once=True)
-                    return
-                self._tf_subscriptions[topic] = self._node.create_subscription(
-                    message_type,
-                    topic.name,
-                    functools.partial(self._hear, [topic], TF),
-                    quality(TF_POLICIES[topic.role], depth=100),
-                )
+        self._tf.subscribe(self._monitor.topics)
 
     def poll(self) -> None:
         for listener, topics in self._listeners.items():
@@ -77,16 +76,34 @@ class Inputs:
         for listener in self._listeners:
             if len(listener.offered) > 1:
                 yield Hint.SEVERAL_TYPES(topic=listener.topic, type=listener.type_name)
+        yield from self._versioned_names()
+        sources = self._monitor.config.active_sources
+        unmounted = {f"{key}.topic" for key, source in sources.items() if not source.mount}
+        frames = {frame for topic, frame in self._sensor_frames.items() if topic.key in unmounted}
+        yield from self._tf.hints(needed=bool(frames - self._body_frames))
 
     def close(self) -> None:
         for listener in self._listeners:
             listener.close()
-        for subscription in self._tf_subscriptions.values():
-            self._node.destroy_subscription(subscription)
+        self._tf.close()
+
+    def _versioned_names(self) -> Iterator[Reason]:
+        """PX4 ends the name of a topic in ``_v1`` and so on, once its message has changed."""
+        missing = [topics[0] for listener, topics in self._listeners.items() if not listener.offered]
+        for name, _ in self._node.get_topic_names_and_types() if missing else ():
+            for topic in missing:
+                if _unversioned(name) == _unversioned(resolved(self._node, topic)) and self._node.count_publishers(
+                    name
+                ):
+                    yield Hint.OTHER_VERSION(topic=topic.name, found=name, key=topic.key)
 
     def _hear(self, topics: list[Topic], type_name: str, message: RosMessage) -> None:
         received = self._node.now()
         for topic in topics:
+            if topic.role == "source":
+                self._sensor_frames[topic] = frame_of(message)
+            elif topic.role == "state":
+                self._body_frames = {"", frame_of(message), frame_name(getattr(message, "child_frame_id", ""))}
             try:
                 self._monitor.deliver(topic, type_name, message, received)
             except MessageError as error:
@@ -96,3 +113,7 @@ class Inputs:
             else:
                 if self._problems:
                     self._problems.pop(topic, None)
+
+
+def _unversioned(name: str) -> str:
+    return re.sub(r"_v\d+$", "", name)

@@ -19,7 +19,8 @@ from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown, internal_error
 from ccg_monitor.ros.health import HealthReport
-from ccg_monitor.ros.inputs import Inputs
+from ccg_monitor.ros.inputs import Inputs, check_name
+from ccg_monitor.ros.nav2 import Bond, installed
 from ccg_monitor.ros.outputs import Outputs
 from ccg_monitor.ros.parameters import NODE_NAME, Parameters
 from ccg_monitor.ros.relay import Relay
@@ -37,6 +38,7 @@ class _Configured:
     monitor: ManagedMonitor
     inputs: Inputs
     relay: Relay | None
+    toggle: Any  # Nav2's service, or None
 
 
 class MonitorNode(LifecycleNode):
@@ -59,6 +61,7 @@ class MonitorNode(LifecycleNode):
         self._settings = Parameters(self, arguments, self._apply)
         self._outputs = Outputs(self)
         self._health = HealthReport(self)
+        self._bond = None if self._settings.config.node.autostart else Bond(self, POLL_INTERVAL)
         self._offer(Trigger, "~/reset", self._reset)
         self._offer(Trigger, "~/save_model", self._save_model)
         self._offer(SetBool, "~/bypass_guard", self._bypass_guard)
@@ -108,6 +111,8 @@ class MonitorNode(LifecycleNode):
         self._idle, self._verdict = NO_REASON, Verdict(Status.UNKNOWN, Unknown.STARTING())
         if self._relay:
             self._relay.open()
+        if self._bond:
+            self._bond.form()
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -134,8 +139,16 @@ class MonitorNode(LifecycleNode):
                 self.get_logger().info(f"Loaded the model of {file}")
             else:
                 self.get_logger().warning(f"There is no {file} yet: learning from scratch. ~/save_model writes it")
-        relay = Relay(self, monitor, self._fail) if config.guard.enabled else None
-        return _Configured(monitor, Inputs(self, monitor, self._fail), relay)
+        name = config.guard.enabled and config.nav2.toggle_service
+        toggle_type = name and check_name(self, "nav2.toggle_service", name) and installed("nav2_msgs/srv/Toggle")
+        inputs = Inputs(self, monitor, self._fail)
+        try:
+            relay = Relay(self, monitor, self._fail) if config.guard.enabled else None
+        except InputError:
+            inputs.close()
+            raise
+        toggle = self._offer(toggle_type, config.nav2.toggle_service, self._toggle) if toggle_type else None
+        return _Configured(monitor, inputs, relay, toggle)
 
     def _stand_down(self, reason: Reason) -> None:
         self._idle = reason
@@ -144,6 +157,8 @@ class MonitorNode(LifecycleNode):
                 self._relay.shut(reason)
         finally:
             self._publish(Verdict(Status.UNKNOWN, reason))
+            if self._bond:
+                self._bond.end()
 
     def _take_apart(self, reason: Reason) -> TransitionCallbackReturn:
         self._stand_down(reason)
@@ -152,6 +167,8 @@ class MonitorNode(LifecycleNode):
             parts.inputs.close()
             if parts.relay:
                 parts.relay.close()
+            if parts.toggle:
+                self.destroy_service(parts.toggle)
         return TransitionCallbackReturn.SUCCESS
 
     def _apply(self, config: Config, changed: list[str]) -> None:
@@ -229,6 +246,8 @@ class MonitorNode(LifecycleNode):
     def _do_chores(self) -> None:
         self._chore_timer.reset()
         self._polled, parts = time.monotonic(), self._parts
+        if self._bond:
+            self._bond.beat()
         ends = [end for end in (parts.inputs, parts.relay) if end] if parts else []
         try:
             for end in ends:
@@ -241,7 +260,7 @@ class MonitorNode(LifecycleNode):
                 parts.monitor if parts else None, self._verdict, [hint for end in ends for hint in end.hints()]
             )
 
-    def _offer(self, service_type: Any, name: str, serve: Callable[[_Configured, Any], str]) -> None:
+    def _offer(self, service_type: Any, name: str, serve: Callable[[_Configured, Any], str]) -> Any:
         """Offer a service whose answer is what ``serve`` returns, or a failure with what it raises."""
 
         def respond(request: Any, response: Any) -> Any:
@@ -257,7 +276,7 @@ class MonitorNode(LifecycleNode):
             self.get_logger().info(f"{name}: {response.message}")
             return response
 
-        self.create_service(service_type, name, respond)
+        return self.create_service(service_type, name, respond)
 
     def _reset(self, parts: _Configured, request: Any) -> str:
         parts.monitor.reset()
@@ -272,3 +291,6 @@ class MonitorNode(LifecycleNode):
     def _bypass_guard(self, parts: _Configured, request: Any) -> str:
         parts.monitor.bypass = request.data
         return "every command passes" if request.data else "guarding"
+
+    def _toggle(self, parts: _Configured, request: Any) -> str:
+        return self._bypass_guard(parts, SetBool.Request(data=not request.enable))

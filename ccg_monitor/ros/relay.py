@@ -16,8 +16,9 @@ from ccg_monitor.messages import fields
 from ccg_monitor.messages.fields import RosMessage
 from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown, internal_error
-from ccg_monitor.ros.discovery import Listener, message_class
+from ccg_monitor.ros.discovery import CommandListener, message_class, readers_types
 from ccg_monitor.ros.inputs import resolved
+from ccg_monitor.ros.nav2 import StateReport
 
 ZEROS_FOR = 1.0  # seconds for which a lasting fault repeats its zero
 
@@ -34,11 +35,13 @@ class Relay:
         self._out = topics["input"].name
         if (name := resolved(node, topics["guard"])) == resolved(node, topics["input"]):
             raise InputError(f"guard.topic and input.topic are both {name}: the guard would feed itself")
-        self._listener = Listener(node, topics["guard"].name, self._hear, depth=1, read_on=self._out)
+        self._listener = CommandListener(node, topics["guard"].name, self._hear, 1, self._out, loyal=True)
+        self._report = StateReport(node, monitor.config)
         self._publisher: Any = None
         self._type_name = ""
         self._latest: Any = None  # the last command that could be read, and when it came
         self._latest_time = 0.0
+        self._commanded = False  # whether a command has come in the publisher's type
         self._open = False
         self._fault, self._fault_began = NO_REASON, 0.0
         self._problem = NO_REASON
@@ -60,11 +63,13 @@ class Relay:
             self._listener.poll()
         except InputError as error:
             self._problem = Unknown.UNUSABLE(topic=self._listener.topic, why=error)
-        # Made ahead of the first command, so that the base has found it by then.
-        if self._listener.type_name not in ("", self._type_name):
-            self._destroy_publisher()
-            self._publisher = self._node.create_publisher(message_class(self._listener.type_name), self._out, 10)
-            self._type_name = self._listener.type_name
+        # The publisher is made ahead of the first command, so that the base has found it by then. Once commands
+        # have come, only one of another type changes it, or a base that reads no other.
+        heard = self._listener.type_name
+        if heard not in ("", self._type_name) and (
+            not self._commanded or readers_types(self._node, self._out) == {heard}
+        ):
+            self._publish_in(heard)
 
     def serve(self) -> None:
         """Answer a command that is waiting. Between the parts of a cycle, this spares it the wait for the rest."""
@@ -89,6 +94,7 @@ class Relay:
             "guard_action": action,
             "guard_scale": float(decision.scale) if decision else 0.0,
             "guard_reason": decision.reason if decision else "",
+            "guard_cause": decision.reason.cause if decision else "",
         }
 
     def hints(self) -> Iterator[Reason]:
@@ -98,23 +104,35 @@ class Relay:
             yield Hint.GUARD_BYPASSED()
         if len(self._node.get_publishers_info_by_topic(self._out)) > (self._publisher is not None):
             yield Hint.OTHER_PUBLISHER(topic=self._out)
-        if self._type_name and any(
-            reader.topic_type != self._type_name for reader in self._node.get_subscriptions_info_by_topic(self._out)
-        ):
+        if len(self._listener.offered) > 1:
+            yield Hint.SEVERAL_TYPES(topic=self._listener.topic, type=self._listener.type_name)
+        if self._type_name and readers_types(self._node, self._out) - {self._type_name}:
             yield Hint.READ_IN_OTHER_TYPE(topic=self._out, type=self._type_name)
 
     def close(self) -> None:
         self._listener.close()
+        self._report.close()
         self._destroy_publisher()
+
+    def _publish_in(self, type_name: str) -> None:
+        if self._open and self._commanded:  # or a base that reads the old type would be left with its last command
+            self._halt(Hint.SEVERAL_TYPES(topic=self._listener.topic, type=type_name))
+            self._publisher.wait_for_all_acked(Duration(seconds=0.03))
+        self._destroy_publisher()
+        self._publisher = self._node.create_publisher(message_class(type_name), self._out, 10)
+        self._type_name = type_name
 
     def _destroy_publisher(self) -> None:
         if self._publisher is not None:
             self._node.destroy_publisher(self._publisher)
-        self._publisher, self._type_name, self._latest = None, "", None
+        self._publisher, self._type_name, self._latest, self._commanded = None, "", None, False
 
     def _hear(self, type_name: str, message: RosMessage) -> None:
         if not self._open:
             return
+        if type_name != self._type_name:
+            self._publish_in(type_name)
+        self._commanded = True
         if self._fault and not self._monitor.bypass:
             self._halt(self._fault)
             return
@@ -128,7 +146,7 @@ class Relay:
                 self._latest, self._latest_time, self._problem = message, now, NO_REASON
             if decision.action == "pass":
                 self._publisher.publish(message)
-                self._decision = decision
+                self._note(decision)
             else:
                 self._send(decision)
         except Exception as error:
@@ -143,8 +161,12 @@ class Relay:
             self._fail(error)
         self._send(decision)
 
-    def _send(self, decision: Decision) -> None:
+    def _note(self, decision: Decision) -> None:
         self._decision = decision
+        self._report.tell(decision, self._monitor.config)
+
+    def _send(self, decision: Decision) -> None:
+        self._note(decision)
         if self._publisher is None or not decision.send:
             return
         blank = self._publisher.msg_type()
