@@ -36,7 +36,6 @@
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-pytest-timeout</test_depend>
-  <test_depend>python3-shapely</test_depend>
   <test_depend>rosgraph_msgs</test_depend>
 
   <export>

@@ -2,11 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
+pytest.importorskip("rosbags")
+pytest.importorskip("tqdm")
 from support.recordings import drive, replay, write_bag
 
 from ccg_monitor.replay.batch import Outcome, parts_advice
-
-pytest.importorskip("rosbags")
 
 TIMES = np.arange(60) / 10
 ROOM = ["scan.topic=''", "limits.speed=9"]
