@@ -89,8 +89,8 @@ class Recording:
 
     def decision(self, time: int, action: str, scale: float, reason: str) -> None:
         self.tally.decision(time / SECOND, action, float(scale), reason)
-        if self._digest and action != "pass":
-            self._digest.mark("guard")
+        if self._digest:
+            self._digest.decision(time / SECOND, action, float(scale), reason)
         if self._decisions:
             self._decisions.writerow((seconds(time), action, f"{scale:.4g}", text_cell(reason)))
 

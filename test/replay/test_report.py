@@ -51,7 +51,8 @@ def test_the_report_answers_in_order_stands_alone_and_keeps_names_as_text(tmp_pa
     assert all(
         words in page.text for words in (ODD, "Lead time", "projection of the command", "(lag)", "still learning")
     )
-    assert "script" not in page.tags and all(link.startswith("data:") for link in page.links)
+    # The two scripts are the player and its data.
+    assert page.tags.count("script") == 2 and all(link.startswith("data:") for link in page.links)
     assert len(page.figures) == 3 + result.summary["alarms"]["count"]
     assert ODD[1:] in "".join(page.figures[1].itertext())
 

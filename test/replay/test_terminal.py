@@ -8,6 +8,8 @@ from support.recordings import LINEAR, replay, run, write_table
 
 from ccg_monitor.replay import summary_text, terminal
 
+pytest.importorskip("rosbags")
+
 
 @pytest.fixture(scope="module")
 def clean(tmp_path_factory):

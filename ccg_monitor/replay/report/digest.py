@@ -13,6 +13,7 @@ from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.prediction.audit import Audit
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube
+from ccg_monitor.replay.report.film import Film
 from ccg_monitor.replay.tally import Alarm, Tally, Thinned
 from ccg_monitor.surroundings.finding import Status
 
@@ -106,11 +107,17 @@ class Digest:
         self.tubes: Thinned[tuple[PlanarTube, Status]] = Thinned(MOST_TUBES)
         self.obstacles = PointMap()
         self.close_ups: list[CloseUp] = []
+        self.film = Film(monitor, tally)
         self._recent: deque[tuple[float, Array]] = deque(maxlen=2 * round(self.config.horizon / self.config.period))
         self._looked = -math.inf
 
     def mark(self, lane: str) -> None:
         self.lanes.add(max(self.row, 0), [float(lane == name) for name in LANES])
+
+    def decision(self, time: float, action: str, scale: float, reason: str) -> None:
+        self.film.decision(time, action, scale, reason)
+        if action != "pass":
+            self.mark("guard")
 
     def verdict(self, time: float, verdict: Verdict, violated: bool) -> None:
         self.row, self._time = self.row + 1, time
@@ -121,6 +128,7 @@ class Digest:
             self.mark("violation")
         if (state := self.monitor.trusted_state(self._start + time)) is not None:
             self._state(time, np.array(state, dtype=float), verdict)
+        self.film.verdict(self.row, time, verdict, state, self.monitor.clock.state_time(self._start + time))
         alarm = self.tally.alarm
         if alarm is not None and verdict.tube is not None:
             self._close_up(time, alarm, verdict)

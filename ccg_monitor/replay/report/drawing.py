@@ -61,8 +61,11 @@ def label(name: str, most: int = 34) -> str:
     return name if len(name) <= most else f"…{name[1 - most :]}"
 
 
-def image(figure: Figure, description: str) -> str:
+def image(figure: Figure, description: str, *, timed: bool = False) -> str:
+    """If it is ``timed``, tell the player between which shares of its width the time axis runs."""
     drawn = io.BytesIO()
     figure.savefig(drawn, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     data = base64.b64encode(drawn.getvalue()).decode()
-    return f'<img alt="{html.escape(description)}" src="data:image/svg+xml;base64,{data}">'
+    box = figure.axes[0].get_position()
+    axis = f' data-axis="[{box.x0:.4f}, {box.x1:.4f}]"' * timed
+    return f'<img{axis} alt="{html.escape(description)}" src="data:image/svg+xml;base64,{data}">'

@@ -87,7 +87,7 @@ def planar_close_up(close_up: CloseUp, config: Config) -> Figure:
     figure = new_figure(3.3, 3.0)
     plot, color = figure.subplots(), COLORS[verdict.status.value]
     _surroundings(plot, config, close_up.obstacles, 5.0)
-    bodies = np.array([_body(config, pose) for pose in tube.centers])
+    bodies = np.array([body(config, pose) for pose in tube.centers])
     swept = (bodies - tube.centers[:, None, :2])[:, :, None] + tube.polygons[:, None]
     swept = swept.reshape(len(bodies), -1, 2)
     plot.add_artist(_swept(swept, facecolor=color, alpha=0.25))
@@ -102,7 +102,7 @@ def planar_close_up(close_up: CloseUp, config: Config) -> Figure:
     return figure
 
 
-def _body(config: Config, pose: Array) -> Array:
+def body(config: Config, pose: Array) -> Array:
     angles = np.linspace(0, 2 * np.pi, 32, endpoint=False)
     outline = np.reshape(config.footprint.points, (-1, 2))
     if not len(outline):

@@ -46,5 +46,12 @@ def table(heading: Sequence[str], rows: Sequence[Sequence[object]], total: int =
         yield tag("p", f"These are the first {len(rows)} of {total:,}; the CSV files hold every row.", kind="aside")
 
 
-def captioned(figure: Any, caption: str) -> Html:
-    return tag("figure", Html(image(figure, caption)), tag("figcaption", caption))
+def moment(time: float, text: str) -> Html:
+    """Return a text that takes the player to a time when it is clicked."""
+    return Html(f'<button type="button" class="moment" data-time="{time:.6f}" disabled>{html.escape(text)}</button>')
+
+
+def captioned(figure: Any, caption: str, *, timed: bool = False, at: float | None = None) -> Html:
+    """``timed`` says that the figure's axis is the whole log's time, and ``at`` that it shows one moment."""
+    words = caption if at is None else moment(at, caption)
+    return tag("figure", Html(image(figure, caption, timed=timed)), tag("figcaption", words))

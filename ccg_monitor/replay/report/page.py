@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import base64
+import hashlib
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,10 +15,10 @@ import numpy as np
 
 from ccg_monitor.config import definition
 from ccg_monitor.replay import summary_text, terminal
-from ccg_monitor.replay.report import from_above, over_time
+from ccg_monitor.replay.report import from_above, over_time, player
 from ccg_monitor.replay.report.digest import Digest
 from ccg_monitor.replay.report.drawing import styled
-from ccg_monitor.replay.report.markup import Html, badge, captioned, quantity, sentence, table, tag
+from ccg_monitor.replay.report.markup import Html, badge, captioned, moment, quantity, sentence, table, tag
 from ccg_monitor.replay.summary_text import Summary, Trust, counted, share
 
 TRUST = {
@@ -27,7 +29,7 @@ TRUST = {
     Trust.FALSE_SAFE: ("unsafe", "No: a violation followed a safe verdict"),
 }
 PLANAR_UNITS = {"forward": "m/s", "sideways": "m/s", "turn": "rad/s"}
-POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{}'"
 
 
 def write_report(path: Path, summary: Summary, digest: Digest, epilogue: Iterable[Html] = ()) -> None:
@@ -35,6 +37,7 @@ def write_report(path: Path, summary: Summary, digest: Digest, epilogue: Iterabl
     with styled():
         body = [
             *_opening(name, summary, digest),
+            *player.player(digest, summary["state_fields"]),
             *_alarms(summary, digest),
             *_trust(summary, digest),
             *_learned(summary),
@@ -42,15 +45,19 @@ def write_report(path: Path, summary: Summary, digest: Digest, epilogue: Iterabl
             *_parameters(summary),
         ]
     style = Html(resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8"))
+    script = player.script()
+    policy = POLICY.format(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode())
     lines = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
         tag("title", f"{name}: safety monitor report"),
         tag("style", style),
         "</head><body><main>",
         *body,
-        "</main></body></html>\n",
+        "</main>",
+        tag("script", script) if digest.row >= 0 else "",
+        "</body></html>\n",
     ]
     path.write_text("\n".join(lines), encoding="utf-8", errors="replace")
 
@@ -91,13 +98,13 @@ def _alarms(summary: Summary, digest: Digest) -> Iterator[Html]:
     yield tag("p", sentence(summary_text.alarms(summary)))
     margin = ", and the margin: the tube's least clearance, negative inside a constraint"
     has_margin = bool(np.isfinite(digest.margins.low).any())
-    yield captioned(over_time.time_line(digest), f"Status over time{margin * has_margin}.")
+    yield captioned(over_time.time_line(digest), f"Status over time{margin * has_margin}.", timed=True)
     planar, names, alarms = summary["model"] == "planar", summary["state_fields"], summary["alarms"]
     if alarms["count"]:
         rows = [
             (
                 number,
-                f"{alarm['start']:.1f} to {alarm['end']:.1f} s",
+                _span(alarm),
                 badge(alarm["status"]),
                 quantity(alarm["margin"], "m" * planar),
                 quantity(alarm["time_to_violation"], "s"),
@@ -112,11 +119,15 @@ def _alarms(summary: Summary, digest: Digest) -> Iterator[Html]:
         yield captioned(from_above.path_map(digest), caption if digest.close_ups else caption.partition(" Numbers")[0])
     if digest.states is not None:
         caption = "Each state within the tube that was predicted one horizon earlier, for the commands really sent."
-        yield captioned(over_time.states_in_tubes(digest, names), caption)
+        yield captioned(over_time.states_in_tubes(digest, names), caption, timed=True)
     if digest.close_ups:
         yield from _close_ups(summary, digest)
     if "guard" in summary:
         yield from _guard(summary)
+
+
+def _span(event: Mapping[str, Any]) -> Html:
+    return moment(event["start"], f"{event['start']:.1f} to {event['end']:.1f} s")
 
 
 def _close_ups(summary: Summary, digest: Digest) -> Iterator[Html]:
@@ -137,6 +148,7 @@ def _close_ups(summary: Summary, digest: Digest) -> Iterator[Html]:
             else over_time.linear_close_up(close_up, digest.config, summary["state_fields"]),
             f"No. {close_up.number}, {close_up.verdict.status.value} at {close_up.time:.1f} s: "
             f"{close_up.verdict.reason.headline}",
+            at=close_up.time,
         )
         for close_up in digest.close_ups
     ]
@@ -148,10 +160,7 @@ def _guard(summary: Summary) -> Iterator[Html]:
     caveat = "The recorded robot drove on unguarded, so each command is judged from where it really was."
     yield tag("p", f"It {summary_text.guard(summary)}. {caveat}")
     found = summary["guard"]["interventions"]
-    rows = [
-        (f"{one['start']:.1f} to {one['end']:.1f} s", one["action"], f"{one['scale']:.0%}", one["reason"])
-        for one in found["first"]
-    ]
+    rows = [(_span(one), one["action"], f"{one['scale']:.0%}", one["reason"]) for one in found["first"]]
     if rows:
         yield from table(("When", "Action", "Least speed let through", "Why"), rows, found["count"])
 
@@ -182,7 +191,7 @@ def _trust(summary: Summary, digest: Digest) -> Iterator[Html]:
     yield tag("p", sentence(summary_text.violations(summary)))
     rows: list[Sequence[object]] = [
         (
-            f"{violation['time']:.1f} s",
+            moment(violation["time"], f"{violation['time']:.1f} s"),
             violation["cause"],
             "missed" if violation["lead_time"] is None else "warned",
             quantity(violation["lead_time"], "s"),

@@ -1,0 +1,158 @@
+"use strict";
+// Draws one frame of the film. A view gets a 2D context, its size in CSS pixels, and the frame with its content.
+
+const INK = "#1b1f24";
+const film = JSON.parse(document.getElementById("film").textContent);
+const frames = film.frames.map(([row, time, status, state, packed], index) => ({ row, time, status, state, packed, index }));
+
+function trace(pen, points, closed) {
+  points.forEach(([x, y], index) => (index ? pen.lineTo(x, y) : pen.moveTo(x, y)));
+  if (closed) pen.closePath();
+}
+
+function stroke(pen, points, color, width, { closed = false, dashed = false } = {}) {
+  pen.beginPath();
+  trace(pen, points, closed);
+  Object.assign(pen, { strokeStyle: color, lineWidth: width, lineJoin: "round" });
+  pen.setLineDash(dashed ? [6, 4] : []);
+  pen.stroke();
+}
+
+// One path for all polygons, so that overlaps are no darker.
+function fill(pen, polygons, color) {
+  pen.beginPath();
+  polygons.forEach((polygon) => trace(pen, polygon, true));
+  pen.fillStyle = color;
+  pen.fill();
+}
+
+function write(pen, text, x, y, color = INK) {
+  Object.assign(pen, { fillStyle: color, font: "13px system-ui, sans-serif" });
+  pen.fillText(text, x, y);
+}
+
+// The convex hull, by Andrew's monotone chain.
+function hull(points) {
+  const half = (sorted) => {
+    const chain = [];
+    for (const [x, y] of sorted) {
+      while (chain.length > 1) {
+        const [[ax, ay], [bx, by]] = chain.slice(-2);
+        if ((bx - ax) * (y - ay) > (by - ay) * (x - ax)) break;
+        chain.pop();
+      }
+      chain.push([x, y]);
+    }
+    return chain.slice(0, -1);
+  };
+  const sorted = [...points].sort((a, b) => a[0] - b[0] || a[1] - b[1]);
+  return [...half(sorted), ...half(sorted.reverse())];
+}
+
+const swept = (shapes) => shapes.slice(1).map((shape, step) => hull([...shapes[step], ...shape]));
+
+function bodyAt(x, y, yaw) {
+  const [cos, sin] = [Math.cos(yaw), Math.sin(yaw)];
+  return film.body.map(([u, v]) => [x + cos * u - sin * v, y + sin * u + cos * v]);
+}
+
+// The frames with a state, from some seconds before a frame to some after it.
+function around(frame, before, after) {
+  let [first, last] = [frame.index, frame.index];
+  while (first > 0 && frames[first - 1].time >= frame.time - before - 1e-6) first--;
+  while (last + 1 < frames.length && frames[last + 1].time <= frame.time + after + 1e-6) last++;
+  return frames.slice(first, last + 1).filter((other) => other.state);
+}
+
+function summed(steps) {
+  let [x, y] = [0, 0];
+  return steps.map(([dx, dy]) => [(x += dx), (y += dy)]);
+}
+
+function extent(values) {
+  return values.reduce(([low, high], value) => [Math.min(low, value), Math.max(high, value)], [Infinity, -Infinity]);
+}
+
+// `span` is the metres across the view's shorter side; 0 fits the whole path.
+function fromAbove(pen, width, height, frame, content, span) {
+  if (!frame.state) return write(pen, "The robot's pose is not known at this moment.", 16, 28);
+  const [x0, y0, yaw] = frame.state;
+  const placed = frames.filter((other) => other.state);
+  let [cx, cy, scale] = [x0, y0, Math.min(width, height) / span];
+  if (!span) {
+    const [[left, right], [low, high]] = [0, 1].map((axis) => extent(placed.map((other) => other.state[axis])));
+    [cx, cy] = [(left + right) / 2, (low + high) / 2];
+    scale = Math.min(width / (right - left + 3), height / (high - low + 3));
+  }
+  const pixel = ([x, y]) => [width / 2 + (x - cx) * scale, height / 2 - (y - cy) * scale];
+  const pixels = (points) => points.map(pixel);
+  const near = (points, unit) => points.map(([x, y]) => pixel([x0 + x * unit, y0 + y * unit]));
+  const color = film.colors[frame.status];
+
+  for (const zone of film.zones) {
+    const corners = pixels(zone.corners);
+    if (zone.filled) fill(pen, [corners], `${zone.color}22`);
+    stroke(pen, corners, zone.color, 1.5, { closed: true, dashed: true });
+    write(pen, zone.name, corners[0][0] + 4, corners[0][1] - 4, zone.color);
+  }
+  const past = span ? around(frame, 20, 0) : placed;
+  stroke(pen, pixels(past.map((other) => other.state)), "#1b1f2440", 1);
+  if (content.tube) drawTube(pen, content.tube, color, (points) => near(points, 1));
+  pen.fillStyle = "#3d444b";
+  for (const [x, y] of near(summed(content.obstacles), film.cell)) pen.fillRect(x - 1.5, y - 1.5, 3, 3);
+  for (const [x, y] of near(summed(content.culprits), film.cell)) {
+    for (const tilt of [-4, 4]) stroke(pen, [[x - 4, y - tilt], [x + 4, y + tilt]], film.colors.unsafe, 1.5);
+  }
+  stroke(pen, pixels(around(frame, 0, film.horizon).map((other) => other.state)), INK, 1);
+  const restrained = content.guard && content.guard.action !== "pass";
+  const outline = pixels(bodyAt(x0, y0, yaw));
+  if (restrained) fill(pen, [outline], `${film.colors.guard}66`);
+  stroke(pen, outline, INK, 2, { closed: true });
+  const nose = extent(film.body.map(([x]) => x))[1];
+  stroke(pen, near([[0, 0], [Math.cos(yaw), Math.sin(yaw)]], nose), INK, 1);
+  if (restrained) write(pen, `guard: ${content.guard.action}`, 16, 24, film.colors.guard);
+
+  const metres = 10 ** Math.floor(Math.log10(width / 4 / scale));
+  stroke(pen, [[16, height - 14], [16 + metres * scale, height - 14]], INK, 2);
+  write(pen, `${metres} m`, 16, height - 20);
+}
+
+function drawTube(pen, steps, color, toPixels) {
+  const [positions, rooms] = [[], []];
+  for (const step of steps) {
+    const [x, y, yaw, turn, ...half] = step.map((value) => value / 1000);
+    const corners = half.flatMap((u, i) => (i % 2 ? [] : [[u, half[i + 1]], [-u, -half[i + 1]]]));
+    const bodies = hull([-1, -0.5, 0, 0.5, 1].flatMap((share) => bodyAt(x, y, yaw + share * Math.min(turn, Math.PI))));
+    positions.push(corners.map(([u, v]) => [x + u, y + v]));
+    rooms.push(hull(bodies.flatMap(([bx, by]) => corners.map(([u, v]) => [bx + u, by + v]))));
+  }
+  fill(pen, swept(rooms).map(toPixels), `${color}40`);
+  fill(pen, swept(positions).map(toPixels), color);
+}
+
+// A band per state: two horizons of its past, and one of its future with the tube.
+function overTime(pen, width, height, frame, content) {
+  const shown = around(frame, 2 * film.horizon, film.horizon);
+  const band = height / film.names.length;
+  const across = (ahead) => (width * (ahead / film.horizon + 2)) / 3.1;
+  film.names.forEach((name, index) => {
+    const tube = content.times ? [content.lower[index], content.upper[index]] : [[], []];
+    const seen = extent([...frames.flatMap((other) => (other.state ? [other.state[index]] : [])), ...film.limits[index]]);
+    const size = seen[1] - seen[0] || 1;
+    const up = (value) => band * (index + 0.88 - (0.68 * (value - seen[0])) / size);
+    pen.save();
+    pen.beginPath();
+    pen.rect(0, band * index, width, band);
+    pen.clip();
+    const [lower, upper] = tube.map((side) => side.map((value, step) => [across(content.times[step]), up(value)]));
+    fill(pen, [[...lower, ...upper.reverse()]], `${film.colors[frame.status]}66`);
+    for (const limit of film.limits[index]) {
+      stroke(pen, [[0, up(limit)], [width, up(limit)]], film.colors.unsafe, 1, { dashed: true });
+    }
+    stroke(pen, shown.map((other) => [across(other.time - frame.time), up(other.state[index])]), INK, 1.5);
+    stroke(pen, [[0, band * (index + 1)], [width, band * (index + 1)]], "#d9dde1", 2);
+    write(pen, frame.state ? `${name} = ${Number(frame.state[index].toPrecision(4))}` : name, 8, band * index + 15);
+    pen.restore();
+  });
+  stroke(pen, [[across(0), 0], [across(0), height]], "#1b1f2440", 1);
+}

@@ -1,0 +1,138 @@
+"""The report's player, in a real browser."""
+
+import base64
+import io
+import json
+
+import numpy as np
+import pytest
+from support.browser import PROGRAM, Browser
+from support.recordings import LINEAR, drive, replay, write_bag, write_table
+
+from ccg_monitor.monitor.managed import ManagedMonitor
+from ccg_monitor.monitor.verdict import Verdict
+from ccg_monitor.reasons import Reason
+from ccg_monitor.replay.report import film
+from ccg_monitor.replay.tally import Tally
+from ccg_monitor.surroundings.finding import Status
+
+Image = pytest.importorskip("PIL.Image")
+pytest.importorskip("rosbags")
+
+ZONE = "</script><img src=x onerror=alert(1)>"
+RED, GREEN = (0xD7, 0x30, 0x1F), (0x2A, 0x9D, 0x5C)
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    if PROGRAM is None:
+        pytest.skip("needs Chromium")
+    browser = Browser(tmp_path_factory.mktemp("profile"))
+    yield browser
+    browser.close()
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("player")
+    zones = {ZONE: {"keep_out": [2.0, -3.0, 3.0, -3.0, 3.0, 3.0, 2.0, 3.0]}}
+    parameters = {"ccg_monitor": {"ros__parameters": {"zones": zones, "guard": {"enabled": True}}}}
+    (folder / "robot.yaml").write_text(json.dumps(parameters))
+    bag = write_bag(folder / "bag", drive(30.0, wall_from=9.0))
+    result = replay(bag, folder / "out", "--config", folder / "robot.yaml", report=True)
+    assert result.rows() == replay(bag, folder / "plain", "--config", folder / "robot.yaml").rows()
+    return result
+
+
+@pytest.fixture
+def page(browser, result):
+    browser.open(result.folder / "report.html")
+    browser.wait(lambda: browser.of("#clock"))
+    yield browser
+    assert not browser.complaints
+    assert browser.requests == [(result.folder / "report.html").as_uri()]
+
+
+def seconds(page):
+    return float(page.of("#clock").removesuffix(" s"))
+
+
+def arrives(page, time, within=0.01):
+    page.wait(lambda: abs(seconds(page) - time) <= within)
+
+
+def painted(page, color):
+    """Count the pixels of a colour in the view, however opaque."""
+    data = page.of("#view", "element.toDataURL()").partition(",")[2]
+    pixels = np.array(Image.open(io.BytesIO(base64.b64decode(data))).convert("RGB"))
+    return int((np.abs(pixels - color) < 5).all(axis=2).sum())
+
+
+def test_a_click_on_an_alarm_shows_that_moment_with_names_as_text(page, result):
+    alarm = result.summary["alarms"]["first"][0]
+    assert page.of("#status").startswith("safe margin") and not painted(page, RED)
+    page.click("table .moment")
+    arrives(page, alarm["start"])
+    row = next(row for row in result.rows() if float(row["time"]) == alarm["start"])
+    assert page.of("#status").startswith(f"{row['status']} {row['reason']}") and ZONE in page.of("#status")
+    assert page.value("[...document.images].every(image => image.src.startsWith('data:'))")
+    assert page.of("#view", "element.getBoundingClientRect().top") >= 0
+
+
+def test_the_slider_shows_the_tube_in_the_colour_of_the_status_and_what_the_guard_would_do(page, result):
+    page.of("#span", "(element.value = 2, element.dispatchEvent(new Event('change')))")
+    stop = next(row for row in result.rows("guard.csv") if row["action"] == "stop" and ZONE in row["reason"])
+    for time, shown, absent in ((9.0, GREEN, RED), (round(float(stop["time"]) + 0.2, 1), RED, GREEN)):
+        page.of("#slider", f"(element.value = {round(time * 10)}, element.dispatchEvent(new Event('input')))")
+        arrives(page, time)
+        assert painted(page, shown) > 1000 and not painted(page, absent)
+    assert page.of("#guard").startswith("The guard would stop the robot (keep-out zone")
+
+
+def test_a_click_on_either_timeline_goes_to_its_time(page, result):
+    page.click("#strip", 0.1)
+    arrives(page, 0.1 * result.summary["duration"], 0.15)
+    left, right = json.loads(page.of("[data-axis]", "element.dataset.axis"))
+    page.click("[data-axis]", (left + right) / 2)
+    arrives(page, 0.5 * result.summary["duration"], 0.15)
+
+
+def test_it_plays_pauses_and_stops_at_the_end(page, result):
+    began = seconds(page)
+    page.click("#play")
+    page.wait(lambda: seconds(page) > began)
+    page.click("#play")
+    assert page.of("#play") == "Play" and seconds(page) < result.summary["duration"]
+    page.of("#rate", "element.value = 64")
+    page.click("#play")
+    arrives(page, result.summary["duration"])
+    assert page.of("#play") == "Play"
+
+
+def test_without_javascript_the_figures_show_and_the_player_does_not(browser, result):
+    browser.open(result.folder / "report.html", scripts=False)
+    assert browser.of("#player", "element.offsetHeight") == 0
+    assert browser.value("document.images.length > 3 && [...document.images].every(image => image.naturalWidth > 100)")
+    assert browser.of("table .moment", "element.disabled && element.offsetWidth > 0")
+
+
+def test_a_linear_log_plays_too(browser, tmp_path):
+    result = replay(write_table(tmp_path / "a.csv"), tmp_path, report=True, settings=[*LINEAR, "limits.upper=[0.5]"])
+    browser.open(tmp_path / "report.html")
+    browser.wait(lambda: browser.of("#clock"))
+    browser.click("tr:last-child .moment")
+    arrives(browser, result.summary["alarms"]["first"][-1]["start"])
+    assert "x above limits.upper" in browser.of("#status") and not browser.complaints
+
+
+def test_a_long_film_stays_small_and_keeps_the_start_of_every_alarm(monkeypatch):
+    monkeypatch.setattr(film, "MOST_BYTES", 60_000)
+    tally, monitor = Tally(), ManagedMonitor({"model": "linear"})
+    reels = film.Film(monitor, tally)
+    for row in range(10_000):
+        verdict = Verdict(Status.WARNING, Reason("wall")) if row % 333 in (7, 8, 9) else Verdict(Status.SAFE)
+        tally.verdict(row / 10, verdict)
+        reels.verdict(row, row / 10, verdict, [row / 7], 0.0)
+    assert 20_000 < len(json.dumps(reels.frames, separators=(",", ":"))) <= 60_000
+    assert {round(alarm.start, 6) for alarm in tally.alarms.listed} <= {frame.time for frame in reels.frames}
+    assert np.diff([frame.row for frame in reels.frames]).max() < 100
