@@ -81,8 +81,8 @@ def test_a_click_on_an_alarm_shows_that_moment_with_names_as_text(page, result):
 
 def test_the_slider_shows_the_tube_in_the_colour_of_the_status_and_what_the_guard_would_do(page, result):
     page.of("#span", "(element.value = 2, element.dispatchEvent(new Event('change')))")
-    stop = next(row for row in result.rows("guard.csv") if row["action"] == "stop" and ZONE in row["reason"])
-    for time, shown, absent in ((9.0, GREEN, RED), (round(float(stop["time"]) + 0.2, 1), RED, GREEN)):
+    (violation,) = result.summary["violations"]["first"]
+    for time, shown, absent in ((9.0, GREEN, RED), (violation["time"], RED, GREEN)):
         page.of("#slider", f"(element.value = {round(time * 10)}, element.dispatchEvent(new Event('input')))")
         arrives(page, time)
         assert painted(page, shown) > 1000 and not painted(page, absent)
