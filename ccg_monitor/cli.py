@@ -76,7 +76,7 @@ def _parser() -> argparse.ArgumentParser:
         "--out", type=Path, metavar="DIR", help="folder of results (default: out/NAME); several logs get one each in it"
     )
     add("--until", type=_seconds, metavar="SECONDS", help="stop this long after the log's first message")
-    add("--save-tubes", action="store_true", help="write every audited tube to tubes.jsonl")
+    add("--save-tubes", action="store_true", help="write every tube to tubes.jsonl and published.jsonl")
     add("--save-markers", action="store_true", help="write markers.mcap, to play beside the log in RViz or Foxglove")
     add("--save-model", type=Path, metavar="FILE", help="write what was learned, for the parameter learning.file")
     add("--no-report", action="store_true", help="skip report.html")

@@ -192,6 +192,10 @@ class Hint(Catalogue):
     )
     RELEARNING = "the dynamics changed: the tube is wider while the monitor relearns"
     NOISIER_THAN_SET = "the data are noisier than the configured noise: the tube is widened to fit them"
+    COMMANDS_UNFORESEEN = (
+        "the published tubes miss far more often than confidence allows: the commands change in ways that "
+        "future.policy {policy} does not cover; set it to learned, or to bounds that hold them all"
+    )
     DEFAULT_FOOTPRINT = (
         "the footprint is the default, a circle of radius {radius:g} m: unless that is the robot's size, set "
         "footprint.radius or footprint.points"

@@ -19,6 +19,9 @@
       topic: forward_velocity_controller/commands # Float64MultiArray
       fields: ["data[0]", "data[1]", "data[2]"]
 
+    future:
+      policy: learned # the tube also covers how the commands tend to change; `hold` assumes that the last one stays
+
     limits: # one number per state field: radians, then rad/s
       lower: [-2.9, -2.0, -2.9, -2.0, -2.0, -3.0]
       upper: [2.9, 2.0, 2.9, 2.0, 2.0, 3.0]

@@ -11,6 +11,9 @@
       turn: steering # the turn input is an angle of the front wheels, not a rate
       # fields: ["linear.x", "angular.z"] # if a Twist carries the speed and the steering angle
 
+    future:
+      policy: learned # the tube also covers how the commands tend to change; `hold` assumes that the last one stays
+
     footprint: # from the middle of the rear axle, x forward
       points: [0.45, 0.15, -0.12, 0.15, -0.12, -0.15, 0.45, -0.15]
     scan:

@@ -14,6 +14,9 @@
       # silence: stop # if the base stops by itself once commands cease ...
       # timeout: 0.5 # ... after this many seconds
 
+    future:
+      policy: learned # the tube also covers how the commands tend to change; `hold` assumes that the last one stays
+
     footprint:
       radius: 0.2 # metres; or a polygon in the body frame:
       # points: [0.3, 0.2, -0.3, 0.2, -0.3, -0.2, 0.3, -0.2]

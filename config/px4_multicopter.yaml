@@ -18,6 +18,9 @@
       topic: vehicle_local_position_setpoint # NaN in manual modes, which gives unknown
       fields: ["vx", "vy", "vz"]
 
+    future:
+      policy: learned # the tube also covers how the setpoints tend to change; `hold` assumes that the last one stays
+
     limits: # a positive vz is a descent
       lower: [-12.0, -12.0, -5.0]
       upper: [12.0, 12.0, 3.0]

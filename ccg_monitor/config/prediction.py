@@ -135,8 +135,9 @@ class FutureConfig:
         "str",
         "hold",
         "The input over the horizon. `hold`: the last command. `brake`: that command for `future.reaction_time`, "
-        "then zero until standstill. `bounds`: anything from `future.lower` to `future.upper`.",
-        choices=("hold", "brake", "bounds"),
+        "then zero until standstill. `bounds`: anything from `future.lower` to `future.upper`. `learned`: what "
+        "this robot's commands have tended to do next.",
+        choices=("hold", "brake", "bounds", "learned"),
         live=True,
     )
     lower: Floats = setting("floats", (), "Least value of each input, for `bounds`.", longest=MAX_FIELDS, live=True)

@@ -18,6 +18,7 @@ from ccg_monitor.dynamics.settings import per_field
 from ccg_monitor.learning.online import Learned, OnlineModelSet, Risk
 from ccg_monitor.learning.samples import Samples
 from ccg_monitor.reach.plans import Forecaster, Plan
+from ccg_monitor.reach.strays import Strays
 from ccg_monitor.reach.tight import Forecast
 from ccg_monitor.reach.tubes import Tube
 from ccg_monitor.timeline.timeline import Signals, Timeline
@@ -175,6 +176,10 @@ class Dynamics(ABC):
         """Turn a forecast of the signal into a tube of the states. ``scale`` is the calibration's."""
 
     @abstractmethod
+    def widened(self, tube: Tube, strays: Strays) -> Tube:
+        """Return a tube that also covers some strays of the signal."""
+
+    @abstractmethod
     def stop(self, config: Config, origin: Origin, signal: Array, least: int) -> Stop:
         """Follow the predicted signal of a stop to its standstill, for at least so many steps."""
 
@@ -183,6 +188,14 @@ class Dynamics(ABC):
     @abstractmethod
     def score(self, prediction: Prediction, actual: Array) -> tuple[Array, bool, bool]:
         """Return each state's worst error over its half-width, whether the tube held, and whether anything moved."""
+
+    def holds(self, config: Config, tube: Tube, actual: Array) -> bool:
+        """Tell whether a published tube held the robot, given the measured states at its first times."""
+        return bool(tube.gauge(actual)[1:].max() <= 1)
+
+    @abstractmethod
+    def moved(self, actual: Array) -> bool:
+        """Tell whether measured states show enough motion to say something about a tube."""
 
     def naive_errors(self, tube: Tube, plan: Plan, actual: Array) -> Array | None:
         """Return by how much a robot that obeys each command at once would miss the actual states."""

@@ -16,8 +16,9 @@ from ccg_monitor.errors import InputError, NoTubeError
 from ccg_monitor.learning.online import Learned, OnlineModelSet
 from ccg_monitor.learning.samples import Samples
 from ccg_monitor.reach.plans import Forecaster, Plan, linear_radii
+from ccg_monitor.reach.strays import Strays, widened_linear
 from ccg_monitor.reach.tight import Forecast
-from ccg_monitor.reach.tubes import LinearTube
+from ccg_monitor.reach.tubes import LinearTube, Tube
 from ccg_monitor.reasons import Unknown
 from ccg_monitor.timeline.states import StateHistory
 from ccg_monitor.timeline.timeline import Signals, Timeline
@@ -112,6 +113,10 @@ class Linear(Dynamics):
         )
         return Prediction(tube, forecast, tube.radii[1:])
 
+    def widened(self, tube: Tube, strays: Strays) -> Tube:
+        assert isinstance(tube, LinearTube)
+        return widened_linear(tube, strays)
+
     def stop(self, config: Config, origin: Origin, signal: Array, least: int) -> Stop:
         """The last step takes in the rest of the way."""
         change = np.abs(np.diff(signal, axis=0))
@@ -122,7 +127,10 @@ class Linear(Dynamics):
 
     def score(self, prediction: Prediction, actual: Array) -> tuple[Array, bool, bool]:
         scores = (np.abs(actual[1:] - prediction.forecast.states) / prediction.radii).max(axis=0)
-        return scores, bool(scores.max() <= 1), self._unchanged <= self._patience
+        return scores, bool(scores.max() <= 1), self.moved(actual)
+
+    def moved(self, actual: Array) -> bool:
+        return self._unchanged <= self._patience
 
 
 def _settled(states: Array) -> Array:

@@ -23,6 +23,7 @@ from ccg_monitor.learning.online import Learned
 from ccg_monitor.learning.samples import Samples
 from ccg_monitor.reach.planar import Slack, body_velocities, integrate, planar_tube
 from ccg_monitor.reach.plans import Forecaster, Plan
+from ccg_monitor.reach.strays import Strays, widened_planar
 from ccg_monitor.reach.tight import Forecast
 from ccg_monitor.reach.tubes import PlanarTube, Tube
 from ccg_monitor.reasons import Unknown
@@ -168,6 +169,10 @@ class Planar(Dynamics):
             tube, forecast, np.maximum(integrals + STAMP_JITTER * np.abs(forecast.states), slack.least / 2)
         )
 
+    def widened(self, tube: Tube, strays: Strays) -> Tube:
+        assert isinstance(tube, PlanarTube)
+        return widened_planar(tube, strays)
+
     def stop(self, config: Config, origin: Origin, signal: Array, least: int) -> Stop:
         """The velocities lie anywhere between the model's and the slowest to fall that the evidence allows."""
         dt = self.period
@@ -192,13 +197,18 @@ class Planar(Dynamics):
         worst = float(tube.gauge(actual)[1:].max())
         if worst > 1 >= scores.max():  # no velocity left its own bounds, so the nearest to them takes the blame
             scores[scores.argmax()] = worst
+        commanded = prediction.forecast.regressors[:, 3 * self.learner.state_lags : -1].any()
+        return scores, worst <= 1, bool(commanded and self.moved(actual))
+
+    def holds(self, config: Config, tube: Tube, actual: Array) -> bool:
+        """A round body is inside whichever way it faces."""
+        if not config.footprint.points:
+            actual = np.column_stack([actual[:, :2], tube.centers[: len(actual), 2]])
+        return super().holds(config, tube, actual)
+
+    def moved(self, actual: Array) -> bool:
         travel = np.abs(actual - actual[0]).max(axis=0)
-        moving = math.hypot(travel[0], travel[1]) >= 0.02 or travel[2] >= 0.05
-        return (
-            scores,
-            worst <= 1,
-            bool(moving and prediction.forecast.regressors[:, 3 * self.learner.state_lags : -1].any()),
-        )
+        return bool(math.hypot(travel[0], travel[1]) >= 0.02 or travel[2] >= 0.05)
 
     def naive_errors(self, tube: Tube, plan: Plan, actual: Array) -> Array | None:
         if self._steered:

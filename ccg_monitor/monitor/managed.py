@@ -13,7 +13,7 @@ from ccg_monitor.messages.feed import Topic
 from ccg_monitor.messages.fields import RosMessage
 from ccg_monitor.monitor.monitor import Monitor
 from ccg_monitor.monitor.verdict import Health
-from ccg_monitor.prediction.audit import Audit
+from ccg_monitor.prediction.audit import Audit, Coverage
 from ccg_monitor.prediction.summary import ModelSummary, summarise
 from ccg_monitor.reasons import NO_REASON, Reason
 from ccg_monitor.timeline.clock import Clock
@@ -140,13 +140,16 @@ class ManagedMonitor(Monitor):
 
     def health(self) -> Health:
         predictor, timeline = self._predictor, self._timeline
+        audited, published = (predictor.audited, predictor.published) if predictor else (Coverage(), Coverage())
         return Health(
             state_rate=timeline.state_beat.rate(timeline.now),
             input_rate=timeline.input_beat.rate(timeline.now),
             clock="stamp" if timeline.clock.stamped else "receive",
             samples=predictor.estimator.window.informative if predictor else 0,
-            checked=predictor.checked if predictor else 0,
-            covered=predictor.covered if predictor else 0,
+            checked=audited.checked,
+            covered=audited.covered,
+            published_checked=published.checked,
+            published_covered=published.covered,
             scale=float(predictor.scale.max()) if predictor else 1.0,
             changes=self.changes,
             hints=(*timeline.hints(), *(predictor.hints() if predictor else ()), *self._surroundings.hints()),

@@ -80,7 +80,9 @@ class Monitor:
         verdict = self._alarm.steadied(self._judge(time, foresee), time, self._config.quiet_time)
         self._timeline.acknowledge()
         decision = self._guard.recheck(time) if self._guard else None
-        return replace(verdict, audits=self._take_audits(), decision=decision)
+        due = self._take_audits()
+        audits, published = (tuple(audit for audit in due if audit.published is kind) for kind in (False, True))
+        return replace(verdict, audits=audits, published=published, decision=decision)
 
     def check(self, commands: ArrayLike) -> Verdict:
         """Return the verdict if these commands were sent from now on, a row per period. Nothing changes."""

@@ -26,6 +26,7 @@ class Verdict:
     tube: Tube | None = None
     points: Array = field(default_factory=lambda: np.empty((0, 2)))  # obstacle points that caused an alarm
     audits: tuple[Audit, ...] = ()  # those that came due in this period, oldest first
+    published: tuple[Audit, ...] = ()  # likewise, of the tubes that verdicts were given on
     decision: Decision | None = None  # the guard's, if it must send something unasked
 
     @property
@@ -49,6 +50,8 @@ class Health:
     samples: int  # steps in the window
     checked: int  # audited tubes
     covered: int
+    published_checked: int  # tubes that verdicts were given on, while the robot moved
+    published_covered: int
     scale: float  # the calibration's factor on the tube's width
     changes: int  # changes of dynamics noticed
     hints: tuple[Reason, ...]  # things to put right that do not stop the verdicts

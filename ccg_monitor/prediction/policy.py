@@ -11,6 +11,7 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.errors import InputError
 from ccg_monitor.prediction.predictor import Basis, Predictor
 from ccg_monitor.reach.plans import Plan
+from ccg_monitor.reach.strays import Strays
 from ccg_monitor.reach.tubes import Tube
 from ccg_monitor.timeline.commands import Future
 
@@ -19,6 +20,7 @@ def foresee(predictor: Predictor, now: float) -> Tube:
     """Return the tube under `future.policy`, and have the prediction audited."""
     config, dynamics = predictor.config, predictor.dynamics
     future = predictor.commands.held(now)
+    predictor.habits.note(future.center)
     tolerance = dynamics.input_tolerance(dynamics.per_input("future.tolerance", config.future.tolerance))
     future = replace(future, radius=future.radius + tolerance)
     if config.future.policy == "bounds":
@@ -33,12 +35,29 @@ def foresee(predictor: Predictor, now: float) -> Tube:
     if config.future.policy == "brake":
         future = replace(future, duration=config.future.reaction_time, afterwards=dynamics.fallback(config))
         tube = stopping_tube(predictor, basis, future)
-        predictor.expect(basis, predictor.plan(basis, future), None)
+        predictor.expect(basis, predictor.plan(basis, future), None, tube)
         return tube
+    habitual, held = config.future.policy == "learned" and not predictor.habits.parked, future
+    if habitual:
+        rows = predictor.habits.commands(held.center, math.ceil(config.horizon / config.period - 1e-6) + 2)
+        future = Future(rows, held.radius, config.period, rows[-1])
     plan = predictor.plan(basis, future)
     prediction = predictor.predict(basis, predictor.forecast(basis, plan))
-    predictor.expect(basis, plan, prediction)
-    return prediction.tube
+    tube = prediction.tube
+    if habitual:
+        tube = dynamics.widened(tube, _strays(predictor, basis, held, prediction.forecast.states))
+    predictor.expect(basis, plan, prediction, tube)
+    return tube
+
+
+def _strays(predictor: Predictor, basis: Basis, held: Future, expected: Array) -> Strays:
+    """Those seen, and two that are assumed: the command is held, or, at first, it jumps to an end of its range."""
+    sent = predictor.estimator.window.samples.inputs[:, 0]
+    futures = held, *(replace(held, center=end) for end in (sent.min(axis=0), sent.max(axis=0)))
+    paths = np.array([basis.response.center(predictor.plan(basis, future), basis.steps) for future in futures])
+    each_alone = (paths[1:, None] - expected) * np.eye(expected.shape[1])[:, None]
+    seen, jumps = predictor.habits.strays(each_alone.reshape(-1, *expected.shape))
+    return Strays(np.concatenate([paths[:1] - expected, jumps, seen]), 1 + len(jumps), 1.0 - basis.config.confidence)
 
 
 def commanded_tube(predictor: Predictor, now: float, commands: Array) -> Tube:

@@ -16,18 +16,21 @@ from ccg_monitor.dynamics.base import Dynamics, Origin, Prediction
 from ccg_monitor.errors import NoTubeError
 from ccg_monitor.learning.online import OnlineModelSet
 from ccg_monitor.learning.samples import Samples, lagged
-from ccg_monitor.prediction.audit import Audit
+from ccg_monitor.prediction.audit import Audit, Coverage
 from ccg_monitor.prediction.calibration import Calibration
 from ccg_monitor.prediction.estimator import Estimator
+from ccg_monitor.prediction.habits import Habits
 from ccg_monitor.prediction.window import Window
 from ccg_monitor.reach.plans import Forecaster, Plan
 from ccg_monitor.reach.tight import Forecast
+from ccg_monitor.reach.tubes import Tube
 from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown
 from ccg_monitor.timeline.commands import Future
 
 DOUBT_STEPS = 10  # periods after a change of dynamics in which nothing is called safe
 CHANGE_HINT_STEPS = 100
 REFUTED = 1.5  # residuals this far above what the configured noise allows refute it
+FAR_BELOW = 0.05  # by which the coverage of published tubes must fall short of the confidence for a hint
 STARTLE = 4.0  # standard deviations of the newest step's error beyond which the tube grows with it
 
 
@@ -50,6 +53,7 @@ class _Open:
     basis: Basis
     plan: Plan
     prediction: Prediction | None  # for that plan, if it was made
+    published: Tube  # what the verdict was given on
 
     def due(self, time: float, period: float) -> bool:
         return self.basis.origin.time + self.basis.steps * period <= time + 1e-6
@@ -65,7 +69,8 @@ class Predictor:
         capacity = round(config.window / config.period)
         self.estimator = Estimator(dynamics, Window(capacity, max(int(dynamics.idle_share * capacity), 1)))
         self.calibration = Calibration(len(dynamics.signal_names), config.confidence, dynamics.least_scale)
-        self.checked = self.covered = 0
+        self.habits = Habits(1.0 - config.confidence)
+        self.audited, self.published = Coverage(), Coverage()
         self._open: deque[_Open] = deque()
         self._responses: list[Forecaster] = []
         self._learned_until = self._scored_until = math.nan
@@ -136,6 +141,9 @@ class Predictor:
             yield Unknown.STALLED(topic=self.config.input.topic)
         if self.estimator.fit and self.estimator.fit.excess.max() > 1:
             yield Hint.NOISIER_THAN_SET()
+        policy, published = self.config.future.policy, self.published.recent
+        if policy in ("hold", "bounds") and published < min(self.config.confidence - FAR_BELOW, self.audited.recent):
+            yield Hint.COMMANDS_UNFORESEEN(policy=policy)
 
     def basis(self, now: float, seconds: float) -> Basis:
         """Prepare predictions that reach from the last measurement to ``seconds`` after now."""
@@ -176,6 +184,7 @@ class Predictor:
         self.calibration = Calibration(
             len(self.dynamics.signal_names), self.config.confidence, self.dynamics.least_scale
         )
+        self.habits = Habits(1.0 - self.config.confidence)
         self.commands.silence.forget()
         self._open.clear()
 
@@ -224,10 +233,10 @@ class Predictor:
         """Work out what all stops from a basis share."""
         self.lengthened(basis).response.own_gains  # noqa: B018
 
-    def expect(self, basis: Basis, plan: Plan, prediction: Prediction | None) -> None:
+    def expect(self, basis: Basis, plan: Plan, prediction: Prediction | None, published: Tube) -> None:
         """Have a prediction audited once its time has passed."""
         if not self._open or basis.now > self._open[-1].basis.now:
-            self._open.append(_Open(basis, plan, prediction))
+            self._open.append(_Open(basis, plan, prediction, published))
 
     def audit(self, now: float | None) -> list[Audit]:
         """Audit the predictions whose states and commands have all come; with None all, as the history breaks off."""
@@ -235,8 +244,10 @@ class Predictor:
         while self._open and (
             now is None or self._open[0].due(min(self.states.end, now - self.dynamics.lead * dt), dt)
         ):
+            waiting = self._open.popleft()
             with contextlib.suppress(NoTubeError):  # the model set says nothing about the commands that came
-                audits.append(self._audit(self._open.popleft()))
+                audits.append(self._audit(waiting))
+            audits.append(self._audit_published(waiting))
         if now is None:
             self._learned_until = self._scored_until = math.nan
         return audits
@@ -259,8 +270,7 @@ class Predictor:
         actual = self.states.series.interpolate(tube.times)
         scores, covered, moving = self.dynamics.score(prediction, actual)
         if moving or not covered:
-            self.checked += 1
-            self.covered += covered
+            self.audited.count(covered)
             if not basis.origin.time - self._scored_until < 0.5 * self.dynamics.period:
                 self._scored_until = basis.origin.time
                 self.calibration.record(scores * basis.scale, (scores > 1) & (not covered))
@@ -272,3 +282,19 @@ class Predictor:
             moving,
             self.dynamics.naive_errors(tube, plan, actual),
         )
+
+    def _audit_published(self, waiting: _Open) -> Audit:
+        """A stop that lasts longer than the horizon is checked up to there."""
+        basis, tube, dt = waiting.basis, waiting.published, self.dynamics.period
+        if not waiting.due(self.states.end, dt):
+            return Audit(basis.now, tube, None, None, published=True)
+        actual = self.states.series.interpolate(tube.times[: basis.steps + 1])
+        actual += tube.centers[0] - actual[0]
+        covered, moving = self.dynamics.holds(basis.config, tube, actual), self.dynamics.moved(actual)
+        if moving:
+            self.published.count(covered)
+        if basis.config.future.policy == "learned" and waiting.prediction and (moving or not covered):
+            states = self.states.series.interpolate(basis.origin.time + dt * np.arange(basis.steps + 1))
+            signal = self.dynamics.signal(states)[-basis.steps :]
+            self.habits.record(signal - waiting.prediction.forecast.states, covered)
+        return Audit(basis.now, tube, actual, covered, moving, published=True)

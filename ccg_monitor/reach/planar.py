@@ -70,9 +70,7 @@ def planar_tube(
     dt, velocities, steps = period, forecast.states, len(forecast.states)
     rho = ball_radius(2, risk / (3 * steps))
     centers = integrate(pose, velocities, dt)
-    normals = (pose[2] + centers[:, 2:]) / 2 + ANGLES  # (K + 1, D) angles: the first is along the path's chord
-    normals[-1] = normals[-2]  # so that the last step can be cut short
-    units = np.exp(1j * normals)[..., None].view(float)
+    units = side_normals(centers)
     impulse, step = response.own_gains[..., :steps, :steps]
     along = (units[1:] @ _position_effects(centers, dt)).reshape(3, -1, steps)
     excess = own_excess = None
@@ -114,7 +112,7 @@ def planar_tube(
             rows[-1] = rows[-2] + share * (rows[-1] - rows[-2])
         support[-1] += 4 * share * (1 - share) * bulge[-1]
         headings[-1] += 4 * share * (1 - share) * heading_bulge[-1]
-    polygons = centers[:, None, :2] + _corners(units, np.maximum(support, slack.least))
+    polygons = centers[:, None, :2] + corners(units, np.maximum(support, slack.least))
     headings = np.maximum(headings, slack.least)
     return PlanarTube(
         times, centers, polygons, headings, velocities, velocity_radii, bulge, heading_bulge
@@ -134,7 +132,14 @@ def _position_effects(centers: Array, dt: float) -> Array:
     return effect * (dt * (np.arange(steps)[:, None, None] >= np.arange(steps)))
 
 
-def _corners(units: Array, support: Array) -> Array:
+def side_normals(centers: Array) -> Array:
+    """Return the normals (K + 1, SIDES / 2, 2) of each polygon's sides. The first lies along the path's chord."""
+    angles = (centers[0, 2] + centers[:, 2:]) / 2 + ANGLES
+    angles[-1] = angles[-2]  # so that the last step can be cut short
+    return np.asarray(np.exp(1j * angles)[..., None].view(float))
+
+
+def corners(units: Array, support: Array) -> Array:
     """Return the corners (K, SIDES, 2) of the symmetric polygons whose sides have these normals and distances."""
     step = 2 * np.pi / SIDES
     following = np.concatenate([support[:, 1:], support[:, :1]], axis=1)

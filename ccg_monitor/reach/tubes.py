@@ -29,8 +29,9 @@ class PlanarTube:
     heading_bulge: Array  # (K,) radians
 
     def gauge(self, poses: Array) -> Array:
-        """Return for a pose at each time (K + 1, 3) the least factor on the tube's width with which it holds it."""
-        offsets, flat = poses - self.centers, self.polygons - self.centers[:, None, :2]
+        """Return for a pose at each of the first times the least factor on the tube's width with which it holds it."""
+        rows = slice(len(poses))
+        offsets, flat = poses - self.centers[rows], self.polygons[rows] - self.centers[rows, None, :2]
         corners, count = flat @ (1, 1j), flat.shape[1]
         # The sides' normals are those of a regular polygon, whose direction the longest side gives.
         sides = corners - corners[:, np.arange(-1, count - 1)]
@@ -38,7 +39,7 @@ class PlanarTube:
         back = np.exp(-1j * (np.angle(longest)[:, None] + (np.arange(count) / count - 0.25) * (2 * np.pi)))
         reach = (back[..., None] * corners[:, None]).real.max(axis=2)
         position = ((back * (offsets @ (1, 1j, 0))[:, None]).real / np.maximum(reach, 1e-12)).max(axis=1)
-        return np.maximum(position, np.abs(offsets[:, 2]) / np.maximum(self.heading_radii, 1e-12))
+        return np.maximum(position, np.abs(offsets[:, 2]) / np.maximum(self.heading_radii[rows], 1e-12))
 
     def half_widths(self) -> Array:
         """Return (K + 1, 1) mean radii: each polygon's perimeter over 2π."""
@@ -48,6 +49,12 @@ class PlanarTube:
     def bounds(self) -> dict[str, Array]:
         """Return what bounds the state at each time, by its name in the files of tubes."""
         return {"polygons": self.polygons}
+
+    def table(self) -> Array:
+        """Return records with a row per time and a column per corner, as `~/tube` carries them."""
+        x, y, yaw = self.centers.T[..., None]
+        around = {"center_x": x, "center_y": y, "yaw": yaw, "yaw_radius": self.heading_radii[:, None]}
+        return _records(self.times, corner_x=self.polygons[..., 0], corner_y=self.polygons[..., 1], **around)
 
     def ccg(self, step: int) -> CCG:
         """Return the poses (x, y, yaw) of a step. A symmetric polygon is the zonotope of half of its sides."""
@@ -77,15 +84,29 @@ class LinearTube:
     def upper(self) -> Array:
         return self.centers + self.radii
 
+    def gauge(self, states: Array) -> Array:
+        """As that of a `PlanarTube`."""
+        rows = slice(len(states))
+        return np.asarray((np.abs(states - self.centers[rows]) / np.maximum(self.radii[rows], 1e-300)).max(axis=1))
+
     def half_widths(self) -> Array:
         return self.radii
 
     def bounds(self) -> dict[str, Array]:
         return {"lower": self.lower, "upper": self.upper}
 
+    def table(self) -> Array:
+        """Return records with a row per time and a column per state."""
+        return _records(self.times, lower=self.lower, center=self.centers, upper=self.upper)
+
     def ccg(self, step: int) -> CCG:
         """Return the box of a step."""
         return CCG.box(self.lower[step], self.upper[step])
+
+
+def _records(times: Array, **fields: Array) -> Array:
+    columns = np.broadcast_arrays((times - times[0])[:, None], *fields.values())
+    return np.stack(columns, axis=2).astype("<f8").view([(name, "<f8") for name in ("time", *fields)])[..., 0]
 
 
 Tube = PlanarTube | LinearTube

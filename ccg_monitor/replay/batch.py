@@ -25,7 +25,8 @@ from ccg_monitor.replay.formats import text_cell
 from ccg_monitor.replay.options import Options
 from ccg_monitor.replay.run import replay_log
 
-COLUMNS = ("log", "seconds", "safe", "warning", "unsafe", "unknown", "alarms", "missed", "coverage", "folder", "error")
+COUNTS = ("safe", "warning", "unsafe", "unknown", "alarms", "missed")
+COLUMNS = ("log", "seconds", *COUNTS, "coverage", "folder", "error", "published")
 
 
 @dataclass(frozen=True)
@@ -41,15 +42,16 @@ class Outcome:
 
     def cells(self) -> list[str]:
         if self.summary is None:
-            return [str(self.log), *[""] * (len(COLUMNS) - 2), self.error]
-        summary, audit, violations = self.summary, self.summary["audit"], self.summary["violations"]
+            return [str(self.log), *[""] * (len(COLUMNS) - 3), self.error, ""]
+        summary, violations = self.summary, self.summary["violations"]
         counts = (
             *summary["status_counts"].values(),
             summary["alarms"]["count"],
             violations["count"] - violations["warned"],
         )
-        coverage = f"{audit['covered'] / audit['checked']:.4f}" if audit["checked"] else ""
-        return [str(self.log), f"{summary['duration']:.1f}", *map(str, counts), coverage, self.out.name, ""]
+        audits = summary["audit"], summary["published"]
+        audited, published = (f"{one['covered'] / one['checked']:.4f}" if one["checked"] else "" for one in audits)
+        return [str(self.log), f"{summary['duration']:.1f}", *map(str, counts), audited, self.out.name, "", published]
 
 
 def replay_many(logs: Sequence[Path], out: Path, options: Options, jobs: int | None = None) -> list[Outcome]:
@@ -78,7 +80,7 @@ def parts_advice(outcomes: Sequence[Outcome]) -> Iterator[str]:
 
 
 def overview_lines(outcomes: Sequence[Outcome]) -> list[str]:
-    rows = [list(COLUMNS[:-2]), *(outcome.cells()[:-2] for outcome in outcomes)]
+    rows = [[*row[:-3], row[-1]] for row in (COLUMNS, *(outcome.cells() for outcome in outcomes))]
     for row, outcome in zip(rows[1:], outcomes, strict=True):
         row[1] = row[1] if outcome.summary else "failed"
     sizes = [max(map(len, column)) for column in zip(*rows, strict=True)]

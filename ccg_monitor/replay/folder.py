@@ -14,7 +14,7 @@ from ccg_monitor.errors import InputError
 
 SUMMARY = "summary.json"
 OVERVIEW = "overview.csv"
-OPTIONAL = ("tubes.jsonl", "guard.csv", "report.html", "markers.mcap")
+OPTIONAL = ("tubes.jsonl", "published.jsonl", "guard.csv", "report.html", "markers.mcap")
 
 
 def folder_names(logs: Sequence[Path]) -> list[str]:

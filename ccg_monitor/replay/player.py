@@ -77,7 +77,7 @@ class Player:
             verdict = Verdict(Status.UNKNOWN, internal_error(error))
             self._listener.warn(f"an internal error gave unknown: {type(error).__name__}: {error}")
         self._listener.verdict(self._due - self._start, verdict)
-        for audit in verdict.audits:
+        for audit in verdict.audits + verdict.published:
             self._listener.audit(audit)
 
     def _deliver(self, message: Message) -> None:

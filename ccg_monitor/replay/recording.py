@@ -38,6 +38,7 @@ class Recording:
         self.progress: Callable[[float], None] = lambda time: None
         self._verdicts = self._table("verdicts.csv", "time", "status", "reason", "margin", "time_to_violation")
         self._tubes = self._open("tubes.jsonl") if options.save_tubes else None
+        self._published = self._open("published.jsonl") if options.save_tubes else None
         guarded = monitor.config.guard.enabled
         self._decisions = self._table("guard.csv", "time", "action", "scale", "reason") if guarded else None
         self._digest: Digest | None = None
@@ -82,9 +83,9 @@ class Recording:
 
     def audit(self, audit: Audit) -> None:
         self.tally.audit(audit)
-        if self._tubes:
-            self._tubes.write(tube_line(audit))
-        if self._digest:
+        if file := self._published if audit.published else self._tubes:
+            file.write(tube_line(audit))
+        if self._digest and not audit.published:
             self._digest.audit(audit)
 
     def decision(self, time: int, action: str, scale: float, reason: str) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.monitor.verdict import Verdict
-from ccg_monitor.prediction.audit import Audit
+from ccg_monitor.prediction.audit import Audit, Coverage
 from ccg_monitor.surroundings.finding import ALARMS, Status
 
 MOST_EVENTS = 500
@@ -104,6 +104,8 @@ class Tally:
         self.checked: Counter[bool] = Counter()  # by whether the robot moved
         self.covered: Counter[bool] = Counter()
         self.audits: Thinned[tuple[Array, Array, Array | None]] = Thinned(MOST_AUDITS)  # ahead, widths, naive errors
+        self.published = Coverage()  # while the robot moved
+        self._published_widths: Thinned[Array] = Thinned(MOST_AUDITS)
         self.actions = {"pass": 0, "slow": 0, "stop": 0}
         self.interventions: Events[Intervention] = Events()
         self._intervention: Intervention | None = None
@@ -139,6 +141,12 @@ class Tally:
         alarm.end, alarm.margin = time, min(alarm.margin, verdict.margin)
 
     def audit(self, audit: Audit) -> None:
+        if audit.published:
+            if audit.actual is not None and audit.moving:
+                self.published.count(bool(audit.covered))
+                if self._published_widths.wants():
+                    self._published_widths.add(audit.tube.half_widths()[len(audit.actual) - 1])
+            return
         self.tubes += 1
         if audit.covered is None:
             return
@@ -163,6 +171,7 @@ class Tally:
     def summary(self, confidence: float) -> dict[str, Any]:
         ends = [widths[-1] for _, widths, _ in self.audits.items]
         errors = [naive[-1] for _, _, naive in self.audits.items if naive is not None]
+        published = self._published_widths.items
         return {
             "duration": self.duration,
             "status_counts": {status.value: count for status, count in self.statuses.items()},
@@ -176,6 +185,11 @@ class Tally:
                 "covered_moving": self.covered[True],
                 "half_width": np.median(ends, axis=0).tolist() if ends else [],
                 "projection_margin": float(np.quantile(errors, confidence)) if errors else None,
+            },
+            "published": {
+                "checked": self.published.checked,
+                "covered": self.published.covered,
+                "half_width": np.median(published, axis=0).tolist() if published else [],
             },
             "alarms": _listed(self.alarms),
             "violations": {"warned": self.warned, **_listed(self.violations)},

@@ -63,6 +63,9 @@ class HealthReport:
                 "audited_coverage": f"{health.covered / health.checked if health.checked else math.nan:.4f}",
                 "audit_checked": health.checked,
                 "audit_covered": health.covered,
+                "published_coverage": f"{health.published_covered / (health.published_checked or math.nan):.4f}",
+                "published_checked": health.published_checked,
+                "published_covered": health.published_covered,
                 "calibration_scale": f"{health.scale:.2f}",
                 "changes_of_dynamics": health.changes,
             }

@@ -237,6 +237,7 @@ class MonitorNode(LifecycleNode):
     def _publish(self, verdict: Verdict) -> None:
         self._verdict = verdict
         self._outputs.publish(verdict, self._relay.status() if self._relay else {})
+        self._outputs.publish_tube(verdict.tube, self._parts.monitor.state_frame if self._parts else "")
         if self._parts and self._outputs.markers_are_wanted:
             try:
                 self._outputs.publish_markers(draw(self._parts.monitor, verdict))

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Mapping
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import Point
 from rclpy.duration import Duration
+from rclpy.time import Time
+from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Bool, Float64
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ccg_monitor.markers import Picture
 from ccg_monitor.monitor.verdict import Verdict
+from ccg_monitor.reach.tubes import Tube
 from ccg_monitor.surroundings.finding import Status
 
 LEVELS = {
@@ -29,9 +33,9 @@ def diagnostic(node: Any, name: str, level: bytes, message: str, values: Mapping
     owner = node.get_fully_qualified_name()
     entry = DiagnosticStatus(level=level, name=f"{owner.lstrip('/')}: {name}", message=message, hardware_id=owner)
     entry.values = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
-    array = DiagnosticArray(status=[entry])
-    array.header.stamp = node.get_clock().now().to_msg()
-    return array
+    report = DiagnosticArray(status=[entry])
+    report.header.stamp = node.get_clock().now().to_msg()
+    return report
 
 
 class Outputs:
@@ -43,6 +47,7 @@ class Outputs:
         self._status = node.create_publisher(DiagnosticArray, "~/status", DEPTH)
         self._margin = node.create_publisher(Float64, "~/margin", DEPTH)
         self._time_to_violation = node.create_publisher(Float64, "~/time_to_violation", DEPTH)
+        self._tube = node.create_publisher(PointCloud2, "~/tube", DEPTH)
         self._markers = node.create_publisher(MarkerArray, "~/markers", 1)
         # Making these objects costs several times as much as filling them.
         self._marker_pool: list[Any] = []
@@ -55,6 +60,23 @@ class Outputs:
         self._status.publish(diagnostic(self._node, "verdict", LEVELS[verdict.status], verdict.status.value, values))
         self._margin.publish(Float64(data=margin))
         self._time_to_violation.publish(Float64(data=time_to_violation))
+
+    def publish_tube(self, tube: Tube | None, frame: str) -> None:
+        """The stamp is that of the state which the tube starts from. Without a tube, the cloud is empty."""
+        if not self._tube.get_subscription_count():
+            return
+        cloud = PointCloud2(is_dense=True)
+        cloud.header.frame_id, cloud.header.stamp = frame, self._node.get_clock().now().to_msg()
+        if tube is not None:
+            table = tube.table()
+            cloud.header.stamp = Time(seconds=max(float(tube.times[0]), 0.0)).to_msg()
+            (cloud.height, cloud.width), (cloud.row_step, cloud.point_step) = table.shape, table.strides
+            cloud.fields = [
+                PointField(name=name, offset=8 * index, datatype=PointField.FLOAT64, count=1)
+                for index, name in enumerate(table.dtype.names or ())
+            ]
+            cloud.data = array("B", table.tobytes())
+        self._tube.publish(cloud)
 
     def flush(self) -> None:
         """Wait, briefly, until the subscribers have the last flag and status."""

@@ -58,6 +58,14 @@ def test_a_bag_gives_a_row_per_period_and_warns_of_the_wall(whole, messages):
     assert "once, and the monitor warned of it" in whole.out
 
 
+def test_the_published_tubes_are_those_of_the_verdicts_and_miss_more_often(whole):
+    published, audited = whole.tubes("published.jsonl"), whole.tubes()
+    assert [tube["start"] for tube in published] == [tube["start"] for tube in audited]
+    assert published[0].keys() == audited[0].keys() and published != audited
+    ours, theirs = whole.summary["published"], whole.summary["audit"]
+    assert 50 < ours["covered"] < theirs["covered_moving"] <= ours["checked"] + 5
+
+
 def test_saved_tubes_lie_ahead_of_their_start_and_hold_the_recorded_path(whole, messages):
     odometry = [(time / 1e9, m.pose.pose.position) for topic, _, time, m in messages if topic == "/odom"]
     times, path = [time for time, _ in odometry], np.array([(p.x, p.y) for _, p in odometry])
@@ -146,7 +154,9 @@ def test_rows_seconds_apart_get_a_hint_that_works(tmp_path):
     log = write_table(tmp_path / "tank.csv", spacing=4.0)
     hint = replay(log, tmp_path / "first", "--until", 30, settings=LINEAR).err.partition("try ")[2].partition(",")[0]
     assert hint == "--set period=4 --set horizon=40 --set window=1200 --set state.timeout=12"
-    result = replay(log, tmp_path / "second", *hint.split(), "--save-tubes", settings=LINEAR)
+    result = replay(
+        log, tmp_path / "second", *hint.split(), "--save-tubes", "--set", "future.policy=learned", settings=LINEAR
+    )
     assert (len(result.rows()), result.rows()[-1]["status"], result.err) == (150, "safe", "")
     assert set(result.tubes()[0]) == {"start", "times", "lower", "upper"}
 

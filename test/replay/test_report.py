@@ -81,7 +81,7 @@ def test_a_change_of_dynamics_is_told_with_its_time(tmp_path):
     states, commands = first_order(260)
     states[200:] = 5 * states[200:] + 1
     np.savetxt(tmp_path / "a.csv", np.c_[np.arange(260) / 10, states, commands], header="time x u")
-    result = replay(tmp_path / "a.csv", tmp_path, report=True, settings=LINEAR)
+    result = replay(tmp_path / "a.csv", tmp_path, "--set", "future.policy=learned", report=True, settings=LINEAR)
     first, page = result.summary["learned"]["changes_at"][0], Page(tmp_path)
     assert 20 <= first < 22 and not result.err
     assert all(f"of dynamics, at {first:.1f}" in text for text in (result.out, page.text))

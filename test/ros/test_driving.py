@@ -8,8 +8,10 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float64MultiArray
 
 from ccg_monitor.sim.drivers import DEMO_ROAMING, DEMO_WORLD, demo_driver
@@ -26,6 +28,10 @@ def share_safe(statuses, begin, end):
 
 def test_with_defaults_it_is_safe_in_the_open_and_never_just_before_the_wall(peer):
     monitor = peer.start()
+    clouds = peer.collect(PointCloud2, "ccg_monitor/tube")
+    health = peer.collect(
+        DiagnosticArray, "diagnostics", lambda array: {v.key: v.value for v in array.status[0].values}
+    )
     simulation, began = peer.robot(demo_driver()), time.monotonic()
     peer.until(lambda: DEMO_WORLD.distance(simulation.robot.pose) <= 0.15, patience=120.0)
     contact = time.monotonic()
@@ -35,6 +41,14 @@ def test_with_defaults_it_is_safe_in_the_open_and_never_just_before_the_wall(pee
     assert share_safe(monitor.statuses, contact - 0.8, contact) == 0.0
     assert "unsafe" in [heard.message for heard in monitor.statuses[-8:]]
     assert np.median(np.diff([heard.time for heard in monitor.statuses])) < 1 / 9
+
+    assert 0.1 < float(health[-1]["published_coverage"]) < float(health[-1]["audited_coverage"])
+    cloud = next(cloud for cloud in reversed(clouds) if cloud.width)
+    table = np.frombuffer(cloud.data, [(field.name, "<f8") for field in cloud.fields]).reshape(cloud.height, 12)
+    assert (clouds[0].width, cloud.header.frame_id, cloud.row_step) == (0, "odom", table.strides[0])
+    assert table["time"][-1, 0] == pytest.approx(1.0, abs=0.3)
+    assert table["center_x"][0, 0] == pytest.approx(simulation.robot.pose[0], abs=0.3)
+    assert table["corner_x"][-1].min() < table["center_x"][-1, 0] < table["corner_x"][-1].max()
 
 
 def test_a_linear_monitor_flags_a_limit_of_the_five_state_system_before_it_is_crossed(peer):

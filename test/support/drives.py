@@ -94,6 +94,11 @@ def audits(verdicts):
     return [audit for verdict in verdicts for audit in verdict.audits if audit.covered is not None and audit.moving]
 
 
+def published(verdicts):
+    """The same for the tubes that the verdicts were given on."""
+    return [audit for verdict in verdicts for audit in verdict.published if audit.covered is not None and audit.moving]
+
+
 def coverage(verdicts):
     return np.mean([audit.covered for audit in audits(verdicts)])
 

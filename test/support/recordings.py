@@ -141,8 +141,8 @@ class Result:
         with (self.folder / name).open(newline="") as file:
             return list(csv.DictReader(file))
 
-    def tubes(self):
-        return [json.loads(line) for line in (self.folder / "tubes.jsonl").read_text().splitlines()]
+    def tubes(self, name="tubes.jsonl"):
+        return [json.loads(line) for line in (self.folder / name).read_text().splitlines()]
 
 
 def run(*words, folder=None):
