@@ -36,6 +36,12 @@ def trust(summary: Summary) -> Trust:
     return _tested(summary, summary["audit"]["checked_moving"], summary["audit"]["covered_moving"])
 
 
+def is_misassumed(summary: Summary) -> bool:
+    """Tell whether the model is right, but the published tubes miss because they assume the wrong commands."""
+    published, trusted = summary["published"], trust(summary) in (Trust.HELD, Trust.WITHIN_CHANCE)
+    return trusted and _tested(summary, published["checked"], published["covered"]) is Trust.MISSED
+
+
 def _tested(summary: Summary, checked: int, covered: int) -> Trust:
     """Chance is two standard deviations. Tubes overlap in time, so one surprise spoils a horizon's worth of them."""
     steps = max(1.0, summary["parameters"]["horizon"] / summary["parameters"]["period"])
@@ -112,7 +118,7 @@ def tube_meaning(summary: Summary) -> str:
 
 def coverages(summary: Summary) -> list[str]:
     """Say how many tubes held: those for the commands that followed, and those that the verdicts were given on."""
-    audit, published = summary["audit"], summary.get("published", {})
+    audit, published = summary["audit"], summary["published"]
     if not audit["checked"]:
         return ["no tube could be audited"]
     stated = f"the stated {100 * summary['confidence']:g}%"
@@ -127,10 +133,9 @@ def coverages(summary: Summary) -> list[str]:
     if 0 < moving[0] < audit["checked"]:
         held += f", {share(moving[1], moving[0])} of those in motion"
     lines = [f"for the commands really sent: {held}, {words[_tested(summary, *moving)]}"]
-    if checked := published.get("checked"):
+    if checked := published["checked"]:
         policy, found = summary["parameters"]["future.policy"], _tested(summary, checked, published["covered"])
-        others = found is Trust.MISSED and _tested(summary, *moving) is not Trust.MISSED
-        note = "as other commands followed (see future.policy)" if others else words[found]
+        note = "because other commands followed" if is_misassumed(summary) else words[found]
         held = f"{share(published['covered'], checked)} of {checked:,} in motion held"
         lines.append(f"as published, {ASSUMPTIONS[policy]}: {held}, {note}")
     return lines
@@ -147,11 +152,17 @@ def response(found: Mapping[str, Any], summary: Summary) -> str:
 
 
 def widths(summary: Summary) -> str:
-    found, horizon = summary["audit"]["half_width"], summary["parameters"]["horizon"]
-    if summary["model"] == "planar":
-        return f"median radius at {horizon:g} s: {found[0]:.2g} m"
-    named = [f"{name} {width:.3g}" for name, width in zip(summary["state_fields"], found, strict=False)]
-    return f"median half-width at {horizon:g} s: {', '.join(named[:4])}{', ...' * (len(named) > 4)}"
+    """Give this with the coverage: a tube that is wide enough always holds."""
+
+    def spelt(found: list[float]) -> str:
+        if summary["model"] == "planar":
+            return f"{found[0]:.2g} m"
+        named = [f"{name} {width:.3g}" for name, width in zip(summary["state_fields"], found, strict=False)]
+        return f"{', '.join(named[:4])}{', ...' * (len(named) > 4)}"
+
+    what, published = "radius" if summary["model"] == "planar" else "half-width", summary["published"]["half_width"]
+    text = f"median {what} at {summary['parameters']['horizon']:g} s: {spelt(summary['audit']['half_width'])}"
+    return text + (f" (as published: {spelt(published)})" if published else "")
 
 
 def guard(summary: Summary) -> str:

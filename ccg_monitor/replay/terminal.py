@@ -17,11 +17,12 @@ def judgement(summary: Summary) -> str:
     trust, violations, alarms = text.trust(summary), summary["violations"], summary["alarms"]["count"]
     if trust is Trust.FALSE_SAFE:
         return "Do not rely on the monitor here: it said safe just before the robot broke a constraint."
+    held = "its model held, but the commands were often not as assumed" if text.is_misassumed(summary) else trust.value
     if not is_judged(summary) and not violations["count"]:
         why = next(iter(summary["unknown_reasons"]), "the log is empty")
         if not summary["audit"]["checked"]:
             return f"No result: the monitor could neither predict nor judge ({why})."
-        return f"The monitor learned this robot, and {trust.value}. It did not judge safety ({why})."
+        return f"The monitor learned this robot, and {held}. It did not judge safety ({why})."
     if missed := violations["count"] - violations["warned"]:
         found = f"The monitor gave no warning of {counted(missed, 'violation')}"
     elif alarms:
@@ -31,7 +32,7 @@ def judgement(summary: Summary) -> str:
         found = "The monitor found no danger"
     if _is_mostly_unknown(summary):
         found += f", but could not judge {share(summary['status_counts']['unknown'], _total(summary))} of the log"
-    return f"{found}; {trust.value}."
+    return f"{found}; {held}."
 
 
 def next_step(summary: Summary) -> str:
@@ -56,6 +57,8 @@ def next_step(summary: Summary) -> str:
         return f"look at {unwarned[0]:.1f} s in {where}, to see why the status was unknown"
     if summary["alarms"]["count"]:
         return f"look at {summary['alarms']['first'][0]['start']:.1f} s in {where}, where the first alarm begins"
+    if text.is_misassumed(summary) and summary["parameters"]["future.policy"] == "hold":
+        return "replay with --set future.policy=learned, so that the verdicts allow for commands that change"
     if trust is Trust.UNTESTED:
         return "replay a log with more motion, to test the predictions"
     return "run it on the robot with these parameters: ros2 launch ccg_monitor monitor.launch.py params_file:=FILE"

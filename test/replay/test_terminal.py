@@ -21,7 +21,7 @@ def changed(result, *, misses=0, violations=()):
     """Return the summary with 1,000 audited tubes, and with violations that followed these statuses."""
     summary = copy.deepcopy(result.summary)
     summary["audit"].update(checked=1000, checked_moving=1000, covered=1000 - misses, covered_moving=1000 - misses)
-    summary["published"] = {"checked": 1000, "covered": 700}
+    summary["published"].update(checked=1000, covered=700)
     leads = [0.8 if before == "unsafe" else None for before in violations]
     first = [{"time": 5.0, "before": before, "lead_time": lead} for before, lead in zip(violations, leads, strict=True)]
     summary["violations"] = {"count": len(first), "warned": leads.count(0.8), "first": first}
@@ -30,9 +30,16 @@ def changed(result, *, misses=0, violations=()):
 
 def test_a_replay_begins_with_a_judgement_explains_the_tube_and_ends_with_the_next_step(clean):
     first, *between, last = clean.out.splitlines()
-    assert first.startswith("The monitor found no danger; its predictions held")
+    assert first == "The monitor found no danger; its model held, but the commands were often not as assumed."
     assert any("a tube is everywhere the state may be in the next 1 s" in line for line in between)
-    assert last.startswith("Next: run it on the robot")
+    assert last.startswith("Next: replay with --set future.policy=learned")
+
+
+def test_a_result_with_nothing_wrong_says_so(clean):
+    summary = changed(clean)
+    summary["published"]["covered"] = 995
+    assert terminal.judgement(summary) == "The monitor found no danger; its predictions held as often as stated."
+    assert terminal.next_step(summary).startswith("run it on the robot")
 
 
 @pytest.mark.parametrize(

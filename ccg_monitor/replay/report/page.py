@@ -22,8 +22,8 @@ from ccg_monitor.replay.report.markup import Html, badge, captioned, moment, qua
 from ccg_monitor.replay.summary_text import Summary, Trust, counted, share
 
 TRUST = {
-    Trust.HELD: ("safe", "The tubes held as stated"),
-    Trust.WITHIN_CHANCE: ("safe", "The tubes held as stated, within chance"),
+    Trust.HELD: ("safe", "The model held as stated"),
+    Trust.WITHIN_CHANCE: ("safe", "The model held as stated, within chance"),
     Trust.UNTESTED: ("unknown", "Too little motion to tell"),
     Trust.MISSED: ("unsafe", "The tubes missed more often than stated"),
     Trust.FALSE_SAFE: ("unsafe", "No: a violation followed a safe verdict"),
