@@ -1,7 +1,12 @@
-"""The array type that the package passes around."""
+"""The array type that the package passes around, and what old versions of NumPy lack."""
 
 from typing import Any, TypeAlias
 
 import numpy as np
 
 Array: TypeAlias = "np.ndarray[Any, Any]"
+
+
+def kron(left: Array, right: Array) -> Array:
+    """The Kronecker product of two matrices. That of NumPy 1.21 fails on an empty one."""
+    return np.einsum("ij,kl->ikjl", left, right).reshape(len(left) * len(right), left.shape[1] * right.shape[1])

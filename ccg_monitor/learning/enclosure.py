@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, orth
 
-from ccg_monitor.arrays import Array
+from ccg_monitor.arrays import Array, kron
 from ccg_monitor.sets import CCG, CMCG
 from ccg_monitor.sets.balls import Balls
 
@@ -93,7 +93,7 @@ class Enclosure(NamedTuple):
 
     def deviations(self, right: Array) -> CCG:
         """{Δ · right}, flattened by rows. A share is a second ball for its row, which constraints tie to the first."""
-        box = np.kron(self.box, (self.inverse @ right).T) * self.extents.ravel()
+        box = kron(self.box, (self.inverse @ right).T) * self.extents.ravel()
         result, blocks = CCG._of(np.zeros(len(box)), box, Balls.single(box.shape[1])), right.T @ self.whiteners
         if self.ball is not None:
             return result + CCG.ellipsoid(result.center, np.kron(self.ball, blocks[0]))

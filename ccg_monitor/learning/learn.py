@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ccg_monitor.arrays import Array
+from ccg_monitor.arrays import Array, kron
 from ccg_monitor.errors import InputError
 from ccg_monitor.learning.enclosure import Enclosure, lengths, whitened_hull
 from ccg_monitor.learning.model_sets import (
@@ -185,7 +185,7 @@ def _with_kernel(enclosure: Enclosure, fit: Fit, ball: Array) -> CCG:
     """The enclosure's models whose bounded noise leaves a residual within one more ball: W_b M_⊥ + R Ξ = X₊ M_⊥."""
     kernel = kernel_basis(fit).T
     free = enclosure.deviations(-np.eye(len(fit.whitener)))
-    bounded, gaussian = np.kron(enclosure.box, kernel), np.kron(ball, np.eye(len(kernel)))
+    bounded, gaussian = kron(enclosure.box, kernel), np.kron(ball, np.eye(len(kernel)))
     matrix = np.hstack([bounded, np.zeros((len(bounded), free._balls.size - bounded.shape[1])), gaussian])
     generators = np.pad(free.generators, ((0, 0), (0, gaussian.shape[1])))
     balls = Balls.join([free._balls, Balls.single(gaussian.shape[1], 2)])
