@@ -12,12 +12,14 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.dynamics.base import Dynamics, Origin, Prediction, Stop, loads, steps_until_still
 from ccg_monitor.dynamics.braking import Braking, drop_deviations
+from ccg_monitor.dynamics.car import turn_range, turn_tolerance
 from ccg_monitor.dynamics.creep import CREEP, CREEP_TIME, SETTLED, creeping_arcs, creeping_tube
 from ccg_monitor.dynamics.envelope import TO_SPEED, Envelope
 from ccg_monitor.dynamics.settings import known_noise, per_field
 from ccg_monitor.dynamics.silence import compare_silences, watch_silence
 from ccg_monitor.dynamics.stall import Stall
-from ccg_monitor.dynamics.velocity import RECENT, VelocityLearner
+from ccg_monitor.dynamics.velocity import VelocityLearner
+from ccg_monitor.dynamics.weighted import RECENT
 from ccg_monitor.errors import InputError, NoTubeError
 from ccg_monitor.learning.online import Learned
 from ccg_monitor.learning.samples import Samples
@@ -32,7 +34,6 @@ from ccg_monitor.timeline.timeline import Signals, Timeline
 
 STAMP_JITTER = 0.02  # seconds by which a pose's stamp may be off
 NOISE_STEPS = 12  # over which noise is followed, to tell it from braking
-USUAL_LOCK, LOCK = 0.8, 1.5  # radians of steering
 # A stopping tube ends with so many metres, or this share of the way, still to roll. Its last step takes them in.
 REMAINDER, REMAINING_SHARE = 0.01, 0.05
 
@@ -76,21 +77,11 @@ class Planar(Dynamics):
         return self.timeline.commands.steered
 
     def input_range(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """The user bounds a car's steering angle, and a command holds speed · tan(angle) in its place."""
-        if not self._steered:
-            return lower, upper
-        turns = np.outer([lower[0], upper[0]], np.tan(np.clip([lower[2], upper[2]], -LOCK, LOCK)))
-        return np.append(lower[:2], turns.min()), np.append(upper[:2], turns.max())
+        return turn_range(lower, upper) if self._steered else (lower, upper)
 
     def input_tolerance(self, tolerance: Array) -> Array:
-        """A car's command to stand does not tell its steering angle, so that may be any usual one."""
-        if not (self._steered and tolerance.any()):
-            return tolerance
-        command = self.timeline.commands.latest
-        angle, doubt = (math.atan(command[2] / command[0]), 0.0) if command[0] else (0.0, USUAL_LOCK)
-        center, radius = np.append(command[:2], angle), tolerance + np.array([0.0, 0.0, doubt])
-        lower, upper = self.input_range(center - radius, center + radius)
-        return np.maximum(upper - command, command - lower)
+        steering = self._steered and tolerance.any()
+        return turn_tolerance(self.timeline.commands.latest, tolerance) if steering else tolerance
 
     def signal(self, states: Array) -> Array:
         return body_velocities(states, self.period)
@@ -197,7 +188,8 @@ class Planar(Dynamics):
         worst = float(tube.gauge(actual)[1:].max())
         if worst > 1 >= scores.max():  # no velocity left its own bounds, so the nearest to them takes the blame
             scores[scores.argmax()] = worst
-        commanded = prediction.forecast.regressors[:, 3 * self.learner.state_lags : -1].any()
+        inputs = prediction.forecast.regressors[:, 3 * self.learner.state_lags : -1]
+        commanded = inputs.reshape(len(inputs), self.learner.input_lags, -1)[..., :3].any()
         return scores, worst <= 1, bool(commanded and self.moved(actual))
 
     def holds(self, config: Config, tube: Tube, actual: Array) -> bool:

@@ -61,6 +61,27 @@ class ConstantNoise:
         return np.broadcast_to(self.sigma, (len(states), len(self.sigma)))
 
 
+@dataclass(frozen=True)
+class Lift:
+    """Inputs that are made from the commands. Some are multiplied by the *speed*, the first state's recent mean.
+
+    The first state itself must not depend on those.
+    """
+
+    exact: Callable[[Array], Array]  # commands (…, m) -> inputs (…, m')
+    ranged: Callable[[Array, Array], tuple[Array, Array]]  # commands (T, m) ± radii -> a zonotope (T, m'), (T, m', γ)
+    scaled: Array  # (m',) which of them the speed multiplies
+    lags: int  # over which the speed is a mean
+
+    def factors(self, states: Array) -> Array:
+        """Return what multiplies each input (T, 1, m'), for lagged states."""
+        return np.where(self.scaled, states[:, : self.lags, :1].mean(axis=1, keepdims=True), 1.0)
+
+    def __call__(self, states: Array, commands: Array) -> Array:
+        """Return the lagged inputs for lagged states and commands."""
+        return np.asarray(self.exact(commands) * self.factors(states))
+
+
 class OnlineModelSet(ProjectedModelSet):
     """The models x⁺ = Θz + w for z = [the last states, the last inputs, 1], newest first, with a ball for each row."""
 
@@ -71,7 +92,8 @@ class OnlineModelSet(ProjectedModelSet):
         input_lags: int,
         sigma: Callable[[Array, Array], Array],
         bound: Array,
-        unexplored: Array,
+        unexplored: Array | None = None,
+        lift: Lift | None = None,
     ) -> None:
         super().__init__(enclosure, offset=True)
         self.state_lags, self.input_lags = enclosure.feedback // len(enclosure.center), input_lags
@@ -79,11 +101,19 @@ class OnlineModelSet(ProjectedModelSet):
         self.radii = radii  # (n,) of the balls, in standard deviations of the estimate
         self.sigma = sigma  # lagged states and inputs of T steps -> (T, n) deviation of the Gaussian noise
         self.bound = bound  # (n,) of the bounded noise
-        self.unexplored = unexplored  # (p, r): the data say nothing about a z with an entry of |z·unexplored| above 1
+        # (p, r): the data say nothing about a z with an entry of |z·unexplored| above 1
+        self.unexplored = enclosure.center.T[:, :0] if unexplored is None else unexplored
+        self.lift = lift
+        self.jolts: Array | None = None  # (n,) deviation of further steps of the states that a tube leaves room for
+
+    def inputs(self, samples: Samples) -> Array:
+        """Return the lagged inputs of some steps, as they stand in z."""
+        commands = samples.inputs[:, : self.input_lags]
+        return self.lift(samples.states, commands) if self.lift else commands
 
     def surprise(self, samples: Samples) -> Array:
         """Return each one-step error in standard deviations of its prediction, (T, n); 0 where there is none."""
-        z = regressors(samples.states[:, : self.state_lags], samples.inputs[:, : self.input_lags])
+        z = regressors(samples.states[:, : self.state_lags], self.inputs(samples))
         variance = (self.enclosure.sizes(z).T / self.radii) ** 2
         variance += self.sigma(samples.states, samples.inputs) ** 2 + self.bound**2
         explored = (np.abs(z @ self.unexplored) <= 1).all(axis=1, keepdims=True)

@@ -39,21 +39,23 @@ def summarise(predictor: Predictor) -> ModelSummary | None:
         return None
     models, paired = fit.models, dynamics.paired
     (n, width), m = models.feedback.shape, len(dynamics.input_names)
-    commands = predictor.estimator.window.samples.inputs
+    samples = predictor.estimator.window.samples
+    commands, blend = samples.inputs, np.eye(m)
     variation = commands.reshape(-1, m).std(axis=0)
+    if models.lift:  # each further input counts as the mix of the commands that came nearest to it
+        blend = np.linalg.lstsq(commands[:, 0], models.inputs(samples)[:, 0], rcond=1e-9)[0]
 
     # steps[k, i, j] is state i, k + 1 steps after input j went from 0 to 1.
-    held = models.center[:, width:-1].reshape(n, -1, m).cumsum(axis=1)
+    held = (models.center[:, width:-1].reshape(n, models.input_lags, -1) @ blend.T).cumsum(axis=1)
     forcing = held[:, np.minimum(dynamics.lead + np.arange(STEPS), models.input_lags - 1)]
     steps = convolve(Forecaster(models, STEPS).impulse, forcing.transpose(1, 0, 2))
 
     # An input is explored if the effect of a step in it is known to within its own size.
-    on_inputs = models.enclosure.whiteners[:, width:-1].reshape(n, models.input_lags, m, -1)
-    doubt = np.linalg.norm(on_inputs.cumsum(axis=1), axis=3).max(axis=1) / models.radii[:, None]
+    on_inputs = blend @ models.enclosure.whiteners[:, width:-1].reshape(n, models.input_lags, blend.shape[1], -1)
+    doubt = np.linalg.norm(on_inputs.cumsum(axis=1), axis=3).mean(axis=1) / models.radii[:, None]
     known = 3 * doubt < np.abs(held).max(axis=1)
-    blind = (
-        np.abs(models.unexplored[width:-1]).reshape(models.input_lags, m, -1).max(axis=(0, 2), initial=0.0) * variation
-    )
+    unexplored = np.abs(models.unexplored[width:-1]).max(axis=1, initial=0.0).reshape(models.input_lags, -1)
+    blind = unexplored.max(axis=0)[:m] * variation
     excited = (variation > 0) & (blind < 1e2) & (np.diag(known) if paired else known.any(axis=0))
 
     responses = []

@@ -2,17 +2,18 @@
 
 A step is p⁺ = p + dt·R(θ + dt·ω/2)·v and θ⁺ = θ + dt·ω. Velocities are defined from measured poses by this very
 relation, so it is exact. The position is linearised about the centre path, which keeps the model's error shared
-between the steps. With the heading off by δ and the velocity by e, what that leaves out of a step is at most
-dt·(|v̂|·δ²/2 + |e|·min(δ, 2)).
+between the steps. What that leaves out, with the heading off by δ and the velocity by e, is bounded along and across
+the body and added.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.learning.enclosure import lengths
 from ccg_monitor.reach.response import Response
 from ccg_monitor.reach.tight import Forecast
 from ccg_monitor.reach.tubes import PlanarTube
@@ -71,17 +72,9 @@ def planar_tube(
     rho = ball_radius(2, risk / (3 * steps))
     centers = integrate(pose, velocities, dt)
     units = side_normals(centers)
-    impulse, step = response.own_gains[..., :steps, :steps]
     along = (units[1:] @ _position_effects(centers, dt)).reshape(3, -1, steps)
-    excess = own_excess = None
-    if second_order:
-        impulse_excess, step_excess = response.own_excess[..., :steps, :steps]
-        # Summed by parts, a gain's excess follows from that of the step response, which is much the smaller bound.
-        excess = np.abs(np.diff(along, axis=2, append=0.0)) @ step_excess
-        own_excess = np.hstack([impulse_excess, step_excess])
-    support = forecast.spread(along @ impulse, excess, rho).reshape(steps, -1)
-    own = forecast.spread(np.concatenate([impulse, step], axis=1), own_excess, rho, apart=True).T
-    velocity_radii, integral_radii = own[:steps], dt * own[steps:]
+    support, own = (_worst_case if second_order else _first_order)(response, forecast, along, rho)
+    support, velocity_radii, integral_radii = support.reshape(steps, -1), own.T[:steps], dt * own.T[steps:]
     if forecast.drift is not None:
         support += (np.abs(along) @ forecast.drift.T[..., None]).sum(axis=0).reshape(steps, -1)
         velocity_radii, integral_radii = velocity_radii + forecast.drift, integral_radii + dt * forecast.drift.cumsum(0)
@@ -89,7 +82,8 @@ def planar_tube(
     turned = np.concatenate([[0.0], integral_radii[:, 2]])
     off = (turned[:-1] + turned[1:]) / 2
     speed, speed_radius = np.hypot(*velocities[:, :2].T), np.hypot(*velocity_radii[:, :2].T)
-    support += dt * (speed * off**2 / 2 + speed_radius * np.minimum(off, 2.0)).cumsum()[:, None]
+    errors = dt * velocity_radii if second_order else np.maximum(np.diff(integral_radii, axis=0, prepend=0.0), 0.0)
+    support += _left_out(along[:2].reshape(2, steps, -1, steps) / dt, dt * velocities, errors, off)
     # Once the heading is wide open, the distance that can be driven bounds the position better.
     disc = dt * (speed_radius + speed * np.minimum(off, 2.0)).cumsum()[:, None]
     support = np.where(len(ANGLES) * disc < support.sum(axis=1, keepdims=True), disc, support)
@@ -117,6 +111,50 @@ def planar_tube(
     return PlanarTube(
         times, centers, polygons, headings, velocities, velocity_radii, bulge, heading_bulge
     ), integral_radii
+
+
+def _worst_case(response: Response, forecast: Forecast, along: Array, rho: float) -> tuple[Array, Array]:
+    """Bound functionals (3, D, K) of the velocities, and (3, 2 K) each velocity and its sums, over the model set.
+
+    What the speed's error does through a coupling is one more bounded disturbance of the other velocities.
+    """
+    steps, models = along.shape[2], forecast.models
+    gains, excess = response.own_gains[..., :steps, :steps], response.own_excess[..., :steps, :steps]
+    if forecast.coupling is not None:
+        slopes, slope_radii, means = forecast.coupling
+        error = means @ forecast.spread(gains[0], excess[0], rho, apart=True)[0]
+        error += 0.0 if forecast.drift is None else means @ forecast.drift[:, 0]
+        largest = np.abs(models.center) + lengths(models.whiteners)
+        effects = np.abs(slopes @ models.center.T) + models.sizes(slopes).T + slope_radii @ largest.T
+        forecast = replace(forecast, bound=forecast.bound + effects * error[:, None])
+    # Summed by parts, a gain's excess follows from that of the step response, which is much the smaller bound.
+    support = forecast.spread(along @ gains[0], np.abs(np.diff(along, axis=2, append=0.0)) @ excess[1], rho)
+    return support, forecast.spread(np.hstack([*gains]), np.hstack([*excess]), rho, apart=True)
+
+
+def _first_order(response: Response, forecast: Forecast, along: Array, rho: float) -> tuple[Array, Array]:
+    """The same to first order, for a tube that its audit sizes. The errors of the velocities count as independent."""
+    steps = along.shape[2]
+    impulse, step = response.own_gains[..., :steps, :steps]
+    gains, own = along @ impulse, np.concatenate([impulse, step], axis=1)
+    if forecast.coupling is None:
+        return forecast.independent(gains, rho), forecast.spread(own, None, rho, apart=True)
+    slopes, _, means = forecast.coupling
+    each = np.concatenate([gains, (np.eye(3)[..., None, None] * own).reshape(3, -1, steps)], axis=1)
+    each[0] += (each * (forecast.models.center @ slopes.T)[:, None]).sum(axis=0) @ (means @ impulse[0])
+    support = forecast.independent(each, rho)
+    return support[: gains.shape[1]], support[gains.shape[1] :].reshape(3, -1)
+
+
+def _left_out(axes: Array, moves: Array, errors: Array, off: Array) -> Array:
+    """Bound (K, D) what linearising leaves out: (cos δ − 1)(v̂ + e) + (sin δ − δ) J v̂ + sin δ · J e in each step.
+
+    ``axes`` (2, K, D, K) has each normal's part along the two axes of the body during each step.
+    """
+    shorter, sine = 1.0 - np.cos(np.minimum(off, np.pi)), np.sin(np.minimum(off, np.pi / 2))
+    moves, errors = np.abs(moves[:, :2].T), errors[:, :2].T
+    sizes = shorter * (moves + errors) + ((off - np.sin(off)) * moves + sine * errors)[::-1]
+    return np.asarray((np.abs(axes) @ sizes[:, None, :, None]).sum(axis=0)[..., 0])
 
 
 def _position_effects(centers: Array, dt: float) -> Array:

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.learning.enclosure import lengths
 from ccg_monitor.learning.online import OnlineModelSet
 from ccg_monitor.learning.samples import lagged
 from ccg_monitor.reach.response import Response
-from ccg_monitor.reach.tight import Coefficients, Forecast
+from ccg_monitor.reach.tight import Coefficients, Coupling, Forecast
 from ccg_monitor.sets.balls import Balls
 
 
@@ -37,31 +38,66 @@ class Forecaster(Response):
 
     def center(self, plan: Plan, steps: int) -> Array:
         """Return the states (K, n) that the centre model predicts."""
-        return self._follow(plan.states[..., None], plan.inputs[..., None], 1.0, steps)[1][..., 0]
+        return self._path(plan, self._inputs(plan)[0], steps)[0]
 
     def forecast(self, plan: Plan, steps: int) -> Forecast:
-        models, coefficients = self.models, None
-        _, states, z = (
-            part[..., 0] for part in self._follow(plan.states[..., None], plan.inputs[..., None], 1.0, steps)
-        )
-        past = lagged(np.concatenate([plan.states[::-1], states[:-1]]), len(plan.states))
-        inputs, radii = plan.lagged_inputs(steps)
-        rows, channels = np.nonzero(plan.input_radii)
+        models, (inputs, spans), coefficients = self.models, self._inputs(plan), None
+        states, z, factors = self._path(plan, inputs, steps)
+        past, (commands, radii) = _past(plan, states), plan.lagged_inputs(steps)
+        rows, channels = np.nonzero(spans.any(axis=1))
         if len(rows):
-            sigma = np.maximum(models.sigma(past, inputs + radii), models.sigma(past, inputs - radii))
-            generators = np.zeros((*plan.inputs.shape, len(rows)))
-            generators[rows, channels, np.arange(len(rows))] = plan.input_radii[rows, channels]
-            pushes, _, moved = self._follow(np.zeros((*plan.states.shape, len(rows))), generators, 0.0, steps)
+            sigma = np.maximum(models.sigma(past, commands + radii), models.sigma(past, commands - radii))
+            generators = np.zeros((*inputs.shape, len(rows)))
+            generators[rows, :, np.arange(len(rows))] = spans[rows, :, channels]
+            pushes, _, moved = self._follow(np.zeros((*plan.states.shape, len(rows))), generators, 0.0, steps, factors)
             coefficients = Coefficients(pushes, moved, Balls.single(len(rows)), channels)
         else:
-            sigma = models.sigma(past, inputs)
-        return Forecast(self.enclosure, states, z, coefficients, sigma, np.zeros((steps, 1)) + models.bound)
+            sigma = models.sigma(past, commands)
+        bound, coupling = np.zeros((steps, 1)) + models.bound, self._coupling(inputs, spans, steps)
+        return Forecast(self.enclosure, states, z, coefficients, sigma, bound, coupling=coupling)
 
-    def _follow(self, states: Array, inputs: Array, constant: float, steps: int) -> tuple[Array, Array, Array]:
+    def _inputs(self, plan: Plan) -> tuple[Array, Array]:
+        """Return each step's inputs as a zonotope: centres (·, m) and generators (·, m, γ)."""
+        lift, radii = self.models.lift, plan.input_radii
+        if radii.any():
+            return lift.ranged(plan.inputs, radii) if lift else (plan.inputs, radii[..., None] * np.eye(radii.shape[1]))
+        inputs = lift.exact(plan.inputs) if lift else plan.inputs
+        return inputs, np.empty((*inputs.shape, 0))
+
+    def _path(self, plan: Plan, inputs: Array, steps: int) -> tuple[Array, Array, Array | None]:
+        """Return the centre's states and regressors, and the factors on the inputs. With a lift, the speed is first."""
+        start, factors = plan.states[..., None], None
+        _, states, z = self._follow(start, inputs[..., None], 1.0, steps)
+        if self.models.lift:
+            factors = self.models.lift.factors(_past(plan, states[..., 0]))
+            _, states, z = self._follow(start, inputs[..., None], 1.0, steps, factors)
+        return states[..., 0], z[..., 0], factors
+
+    def _coupling(self, inputs: Array, spans: Array, steps: int) -> Coupling | None:
+        models, lift = self.models, self.models.lift
+        if lift is None:
+            return None
+        slopes = np.zeros((2, steps, models.center.shape[1]))
+        for slope, rows in zip(slopes, (inputs, np.abs(spans).sum(axis=2)), strict=True):
+            slope[:, models.feedback.shape[1] : -1] = lagged(rows * lift.scaled, models.input_lags).reshape(steps, -1)
+        lags, ago = min(lift.lags, models.state_lags), np.arange(steps)[:, None] - np.arange(steps)
+        return Coupling(slopes[0], slopes[1], ((ago > 0) & (ago <= lags)) / lags)
+
+    def _follow(
+        self, states: Array, inputs: Array, constant: float, steps: int, factors: Array | None = None
+    ) -> tuple[Array, Array, Array]:
         """`run`, for states and inputs that are laid out as a plan's, with a last axis of columns."""
         others = np.full((steps, self.models.input_lags * inputs.shape[1] + 1, inputs.shape[2]), constant)
-        others[:, :-1] = lagged(inputs, self.models.input_lags)[-steps:].reshape(steps, -1, inputs.shape[2])
+        recent = lagged(inputs, self.models.input_lags)[-steps:]
+        others[:, :-1] = (recent if factors is None else recent * factors[..., None]).reshape(
+            steps, -1, inputs.shape[2]
+        )
         return self.run(states[: self.models.state_lags], others)
+
+
+def _past(plan: Plan, states: Array) -> Array:
+    """Return the lagged states before each step."""
+    return lagged(np.concatenate([plan.states[::-1], states[:-1]]), len(plan.states))
 
 
 def linear_radii(response: Response, forecast: Forecast, normals: Array, risk: float, most: float) -> Array:
@@ -75,3 +111,12 @@ def linear_radii(response: Response, forecast: Forecast, normals: Array, risk: f
     radius, first = -float(ndtri(risk / (2 * gains.shape[1]))), forecast.first_order(gains)
     whole, least = (first + forecast.remainder(gains, part, radius) for part in (excess, None))
     return np.fmin(whole, most * least).reshape(steps, -1)
+
+
+def jolted_radii(response: Forecaster, forecast: Forecast, normals: Array, risk: float, lasting: int) -> Array:
+    """An estimate of `linear_radii` for its audit to size, and no less than ``lasting`` steps of jolts add up to."""
+    (steps, n), jolts = forecast.states.shape, response.models.jolts
+    directions, ahead = np.vstack([np.eye(n), normals]), np.arange(1, steps + 1)
+    radius = -float(ndtri(risk / (2 * steps * len(directions))))
+    walk = radius * np.outer(np.sqrt(np.minimum(ahead, lasting)), lengths(directions * jolts))
+    return np.maximum(forecast.independent(response.gains(directions, ahead)[0], radius).reshape(steps, -1), walk)

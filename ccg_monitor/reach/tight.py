@@ -35,6 +35,14 @@ class Coefficients(NamedTuple):
     channels: Array | None = None  # (J,) the input that each belongs to. Those of one input are in the order of time.
 
 
+class Coupling(NamedTuple):
+    """Some regressors are multiplied by a mean of the first state's past, so its error e moves z_k by b_k (M e)_k."""
+
+    slopes: Array  # (K, p) the b_k
+    slope_radii: Array  # (K, p) how far the inputs' ranges let them vary
+    means: Array  # (K, K) M
+
+
 @dataclass(frozen=True)
 class Forecast:
     """The centre path of K steps, and what can disturb each of them."""
@@ -51,6 +59,7 @@ class Forecast:
     # The system is taken to have no resonance that the centre model lacks. The model's error is then sought only on
     # inputs that go from one end of their range to the other at most once.
     damped: bool = False
+    coupling: Coupling | None = None  # which `spread` leaves to its caller
 
     def widened(self, scale: Array) -> Forecast:
         """Multiply what disturbs each state by a factor (n,). Balls and noise must be those of single states."""
@@ -65,17 +74,37 @@ class Forecast:
         """
         return self.first_order(gains, apart) + self.remainder(gains, excess, radius, apart)
 
+    def independent(self, gains: Array, radius: float) -> Array:
+        """An estimate of `spread` for a tube that its audit sizes. Balls and noise must be those of single states.
+
+        The model's error and the noise of each state are independent, so they add as squares. Bounded noise, and what
+        the inputs may do, add in full.
+        """
+        steps = gains.shape[2]
+        squares = self._model_error(gains) ** 2 + radius**2 * _dot(gains**2, self.sigma[:steps].T ** 2)
+        total = np.sqrt(squares.sum(axis=0)) + self._steered(gains, apart=False)
+        return total + _dot(np.abs(gains), self.bound[:steps].T).sum(axis=0) if self.bound.any() else total
+
     def first_order(self, gains: Array, apart: bool = False) -> Array:
-        """One Δ acts on the whole centre path. On what β adds to it, Δ may be the worst for each step."""
+        return _sum(self._model_error(gains), apart) + self._steered(gains, apart)
+
+    def _model_error(self, gains: Array) -> Array:
+        """By term. One Δ acts on the whole centre path. On what β adds to it, Δ may be the worst for each step."""
         steps, coefficients = gains.shape[2], self.coefficients
         total = self.models.spread(gains, self.regressors[:steps])
         if coefficients is None:
-            return _sum(total, apart)
+            return total
         varying = _dot(self.models.weights(gains), self._varying[:, :steps])
         if self.damped and gains.size * coefficients.balls.size * self.models.whiteners.shape[2] <= MOST_PRODUCTS:
             varying = np.minimum(varying, self._switching(gains, coefficients))
-        linear = _sum(gains @ coefficients.pushes[:steps].transpose(1, 0, 2), apart)
-        return _sum(total + varying, apart) + coefficients.balls.support(linear)
+        return total + varying
+
+    def _steered(self, gains: Array, apart: bool) -> Array | float:
+        """The largest c · β."""
+        if self.coefficients is None:
+            return 0.0
+        pushes = self.coefficients.pushes[: gains.shape[2]].transpose(1, 0, 2)
+        return self.coefficients.balls.support(_sum(gains @ pushes, apart))
 
     def remainder(self, gains: Array, excess: Array | None, radius: float, apart: bool = False) -> Array:
         """The noise along the true gains, and the model's error along the excess. None is no excess."""

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.dynamics.linear.axes import AxesLearner
 from ccg_monitor.learning.enclosure import Enclosure
 from ccg_monitor.learning.online import OUTLIER, ConstantNoise, KnownNoise, Learned, OnlineModelSet, Risk, noise_excess
 from ccg_monitor.learning.radii import row_balls
@@ -31,8 +32,12 @@ class LinearLearner:
         sizes: tuple[int, int],
         lags: tuple[int, int],
         offset: bool,
+        by_axis: bool,
     ) -> None:
-        """``sizes`` counts the states and the inputs, and ``lags`` their past values, with 0 for "choose"."""
+        """``sizes`` counts the states and the inputs, and ``lags`` their past values, with 0 for "choose".
+
+        With ``by_axis``, the criterion may also choose the model in which each state follows its own input.
+        """
         self.state_lags = lags[0] or STATE_LAGS
         most = min(max(MOST_PAST_INPUTS // sizes[1], 13), 60)
         self.input_lags = lags[1] or min(max(math.ceil(INPUT_MEMORY / period - 1e-6) + 1, 3), most)
@@ -40,17 +45,23 @@ class LinearLearner:
         parameters = self._least[0] * sizes[0] + self._least[1] * sizes[1] + 1
         self.min_samples = parameters + max(parameters, 15)
         self._risk, self._known, self._offset = risk, known, offset
-        self._lags, self._fits = self._least, 0
+        self._axes = AxesLearner(risk) if by_axis else None
+        self.forget()
 
     def forget(self) -> None:
-        self._lags, self._fits = self._least, 0
+        self._lags, self._fits, self.by_axis = self._least, 0, False
+        if self._axes:
+            self._axes.forget()
 
     def fit(self, samples: Samples) -> Learned:
         known, n = self._known, samples.targets.shape[1]
         targets = samples.targets - (0.0 if known is None else known.mean)
         if self._fits % 4 == 0:
-            self._lags = self._best_lags(samples, targets)
+            score, self._lags = self._best_lags(samples, targets)
+            self.by_axis = self._axes is not None and self._axes.score(samples, RESOLUTION) < score
         self._fits += 1
+        if self._axes and self.by_axis:
+            return self._axes.fit(samples)
         state_lags, input_lags = self._lags
         z = regressors(samples.states[:, :state_lags], samples.inputs[:, :input_lags])
         z = z if self._offset else z[:, :-1]
@@ -94,7 +105,7 @@ class LinearLearner:
         )
         return Learned(models, fit.leverage, sigma, excess)
 
-    def _best_lags(self, samples: Samples, targets: Array) -> tuple[int, int]:
+    def _best_lags(self, samples: Samples, targets: Array) -> tuple[float, tuple[int, int]]:
         """Score each pair of lags. The inputs come last in one QR factorisation, which then serves all their lags."""
         n, m, count = targets.shape[1], samples.inputs.shape[2], samples.trust.sum()
         least_states, least_inputs = self._least
@@ -115,7 +126,7 @@ class LinearLearner:
                 used = n * state_lags + m * input_lags + int(self._offset)
                 score = count * np.log(left[used]).sum() + n * used * math.log(max(count, 2.0))
                 best = min(best, (score, state_lags, input_lags))
-        return best[1], best[2]
+        return best[0], best[1:]
 
 
 def _scaling(z: Array, offset: bool) -> Array:

@@ -9,13 +9,13 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.dynamics.base import MAX_TUBE_ENTRIES, Dynamics, Origin, Prediction, Stop, steps_until_still
-from ccg_monitor.dynamics.excitation import barely_explored, unexplored
-from ccg_monitor.dynamics.lags import LinearLearner
+from ccg_monitor.dynamics.linear.excitation import barely_explored, unexplored
+from ccg_monitor.dynamics.linear.lags import LinearLearner
 from ccg_monitor.dynamics.settings import known_noise, per_field
 from ccg_monitor.errors import InputError, NoTubeError
 from ccg_monitor.learning.online import Learned, OnlineModelSet
 from ccg_monitor.learning.samples import Samples
-from ccg_monitor.reach.plans import Forecaster, Plan, linear_radii
+from ccg_monitor.reach.plans import Forecaster, Plan, jolted_radii, linear_radii
 from ccg_monitor.reach.strays import Strays, widened_linear
 from ccg_monitor.reach.tight import Forecast
 from ccg_monitor.reach.tubes import LinearTube, Tube
@@ -28,10 +28,13 @@ SETTLING_DOUBT = 0.25  # share of what is left at the end of a stopping tube, by
 
 
 class Linear(Dynamics):
+    learner: LinearLearner
+
     def __init__(self, config: Config, timeline: Timeline) -> None:
         super().__init__(config, timeline)
         settings, n, m = config.learning, len(self.state_names), len(self.input_names)
         self.signal_names = self.state_names
+        left_open = config.noise.kind == "auto" and not (settings.state_lags or settings.input_lags)
         self.learner = LinearLearner(
             self.period,
             self.risk,
@@ -39,6 +42,7 @@ class Linear(Dynamics):
             sizes=(n, m),
             lags=(settings.state_lags, settings.input_lags),
             offset=settings.offset,
+            by_axis=n == m > 1 and settings.calibrate and left_open,
         )
         self._patience = max(0.5 * config.window / config.period, 2 * self.learner.min_samples)
         self._unchanged = 0
@@ -99,8 +103,11 @@ class Linear(Dynamics):
     ) -> Prediction:
         n, steps = len(origin.state), len(forecast.states)
         normals = np.reshape(config.limits.normals, (-1, n))
-        most = COMPOUNDING if config.learning.calibrate else math.inf
-        radii = linear_radii(response, forecast, normals, self.risk.future_noise, most)
+        risk, calibrated = self.risk.future_noise, config.learning.calibrate
+        if calibrated and response.models.jolts is not None:
+            radii = jolted_radii(response, forecast, normals, risk, math.ceil(config.horizon / self.period))
+        else:
+            radii = linear_radii(response, forecast, normals, risk, COMPOUNDING if calibrated else math.inf)
         radii = np.vstack([np.zeros(radii.shape[1]), radii]) * np.append(scale, np.full(len(normals), scale.max()))
         uncertainty = per_field("state.uncertainty", config.state.uncertainty, n)
         radii += np.append(uncertainty, np.abs(normals) @ uncertainty)

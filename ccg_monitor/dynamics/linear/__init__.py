@@ -1,0 +1,1 @@
+"""Any state vector: the kind itself, and the two ways in which it is learned."""

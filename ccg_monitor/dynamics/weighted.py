@@ -1,0 +1,136 @@
+"""Bayesian regression for each state, with noise that depends on the manoeuvre.
+
+The variance of a step's noise is a weighted sum of squares that describe the manoeuvre. Its weights and the model are
+fitted in turns, so that rough steps count for less, and a tube is narrow only in steady motion.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.learning.enclosure import Enclosure
+from ccg_monitor.learning.online import OUTLIER, KnownNoise, Learned, Lift, OnlineModelSet, Risk, noise_excess
+from ccg_monitor.learning.radii import row_balls
+from ccg_monitor.learning.regression import least_squares
+from ccg_monitor.learning.samples import Samples, regressors
+
+RECENT = 3  # past states that have a coefficient each; the older ones count in groups, to average out a noisy pose
+# The prior's standard deviations. The model set reaches about six of them.
+PRIOR_COMMAND, PRIOR_TREND, PRIOR_LEAK, PRIOR_CROSS = 0.2, 0.2, 0.1, 0.02
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Row i of the model is mean[i] + basis[i] · (a standard normal vector)."""
+
+    mean: Array  # (n, p)
+    basis: Array  # (n, p, q)
+    lift: Lift | None = None
+
+    @classmethod
+    def of(cls, rows: list[tuple[Array, list[Array]]], lift: Lift | None = None) -> Prior:
+        """Take each row's mean and columns."""
+        basis = np.zeros((len(rows), len(rows[0][0]), max(len(columns) for _, columns in rows)))
+        for row, (_, columns) in zip(basis, rows, strict=True):
+            row[:, : len(columns)] = np.transpose(columns)
+        return cls(np.array([mean for mean, _ in rows]), basis, lift)
+
+
+def unit_regressors(state_lags: int, n: int, input_lags: int, m: int) -> tuple[Array, Array]:
+    """Return the rows of the identity that pick each past state (n, lags, p) and each past input (m, lags, p)."""
+    unit = np.eye(n * state_lags + m * input_lags + 1)
+    past, commands = unit[: n * state_lags].reshape(state_lags, n, -1), unit[n * state_lags : -1]
+    return past.swapaxes(0, 1), commands.reshape(input_lags, m, -1).swapaxes(0, 1)
+
+
+def following(past: Array, commands: Array) -> list[Array]:
+    """Return the columns of x⁺ = x + Σ cⱼ (uⱼ − x) + Σ aⱼ (xⱼ − xⱼ₊₁), whose gain is 1 whatever the delay and lag."""
+    older = [past[first : first + RECENT].mean(axis=0) - past[0] for first in range(RECENT, len(past), RECENT)]
+    trends = [*-np.diff(past[:RECENT], axis=0), *older]
+    return [*(PRIOR_COMMAND * (commands - past[0])), *(PRIOR_TREND * trend for trend in trends)]
+
+
+def spans(commands: Array) -> list[Array]:
+    """Return the means of the newest third of an input's lags, and of the rest."""
+    return [span.mean(axis=0) for span in np.split(commands, [max(1, len(commands) // 3)]) if len(span)]
+
+
+@dataclass(frozen=True)
+class VaryingNoise:
+    features: Callable[
+        [Array, Array], Array
+    ]  # lagged states and inputs of T steps -> squares (n, T, F); the first is 1
+    weights: Array  # (n, F)
+    floor: Array  # (n,) deviation that is always there
+    usual: Array  # (n, F) the weights before any data
+    steps: Array  # (F,) how many steps each of those counts as
+
+    def variance(self, features: Array) -> Array:
+        return (features @ self.weights[..., None])[..., 0] + self.floor[:, None] ** 2
+
+    def __call__(self, states: Array, inputs: Array) -> Array:
+        return np.sqrt(self.variance(self.features(states, inputs))).T
+
+    def constant(self, sigma: Array) -> VaryingNoise:
+        return replace(self, weights=np.outer(sigma**2, np.eye(len(self.steps))[0]))
+
+    def refined(self, features: Array, squares: Array, trust: Array) -> VaryingNoise:
+        """Move the weights towards the most probable ones for squared residuals (n, T), by multiplicative updates."""
+        noise = self
+        for _ in range(4):
+            variance, weights = noise.variance(features), noise.weights
+            seen = np.minimum(squares / variance, (OUTLIER + 1) ** 2)
+            expected, observed = (np.array([trust / variance, trust * seen / variance])[:, :, None] @ features)[:, :, 0]
+            weights = (weights**2 * observed + self.steps * self.usual) / (weights * expected + self.steps)
+            noise = VaryingNoise(self.features, weights, self.floor, self.usual, self.steps)
+        return noise
+
+
+def weighted_fit(
+    samples: Samples, prior: Prior, noise: VaryingNoise, known: KnownNoise | None, risk: Risk, rounds: int
+) -> tuple[Learned, VaryingNoise]:
+    """Return the model set, and the noise from which the next fit can start. Known noise replaces the one given."""
+    mean, basis, trust, (_, state_lags, n) = prior.mean, prior.basis, samples.trust, samples.states.shape
+    if known is not None:
+        mean, noise = np.column_stack([mean[:, :-1], known.mean]), noise.constant(known.spread)
+    z = regressors(samples.states, prior.lift(samples.states, samples.inputs) if prior.lift else samples.inputs)
+    design, targets = z @ basis, samples.targets.T - mean @ z.T
+    features, on_states = noise.features(samples.states, samples.inputs), basis[:, : n * state_lags]
+    dither = on_states.transpose(0, 2, 1) @ on_states * noise.floor[:, None, None] ** 2
+
+    damping = np.ones_like(targets)
+    for _ in range(rounds):
+        variance = noise.variance(features)
+        weights = trust * damping / variance
+        # Noise at the floor would have shown how past states act; without this a silent channel looks unstable.
+        precision = np.eye(basis.shape[2]) + dither * weights.sum(axis=1)[:, None, None]
+        fit = least_squares(design, targets[..., None], weights, prior=precision)
+        squares, leverage = fit.residuals[..., 0] ** 2, fit.leverage
+        damping = OUTLIER**2 / np.maximum(squares / variance, OUTLIER**2)
+        if known is None:
+            noise = noise.refined(features, squares + leverage * variance, trust)
+
+    degrees, misfit = np.maximum(trust.sum() - leverage.sum(axis=1), 1.0), (squares * weights).sum(axis=1)
+    if known is None:
+        factor, excess = risk.sigma_factor(degrees), np.zeros(n)
+        future, bound = replace(noise, weights=noise.weights * factor[:, None] ** 2), np.zeros(n)
+    else:
+        excess = noise_excess(misfit, degrees)
+        factor = np.maximum(excess, 1.0)
+        future, bound = noise.constant(known.sigma * factor), known.bound * factor
+    feedback, count = int(np.linalg.matrix_rank(on_states[0])), degrees + basis.shape[2]
+    whiteners, shares, radii = row_balls(fit, risk.radius, risk.models, factor, feedback, count, misfit / factor**2)
+    center = mean + (basis @ fit.estimate.transpose(0, 2, 1))[..., 0]
+    enclosure = Enclosure.of_rows(center, basis @ whiteners, n * state_lags, shares)
+    models = OnlineModelSet(enclosure, radii, samples.inputs.shape[1], future, bound, lift=prior.lift)
+    return Learned(models, leverage.max(axis=0), np.sqrt(median(variance)), excess), noise
+
+
+def median(values: Array) -> Array:
+    """Along the last axis, at a fraction of NumPy's cost on small arrays."""
+    ordered, count = np.sort(values), values.shape[-1]
+    return np.asarray((ordered[..., count // 2] + ordered[..., (count - 1) // 2]) / 2)
