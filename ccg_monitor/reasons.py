@@ -113,6 +113,10 @@ class Unknown(Catalogue):
         "too little excited, {field}: vary it more, and on its own",
         "Pure feedback, or a constant, tells nothing of an input's effect",
     )
+    LOST_IN_NOISE = (
+        "{field} varies too little for its measurement noise: drive with larger and more varied commands",
+        "Or lengthen `window`. Check `state.noise_sigma` and `state.noise_bound`",
+    )
     MODEL_TOO_WIDE = (
         "the model set is too wide to bound the future: drive with more varied commands",
         "Or shorten `horizon`",

@@ -37,6 +37,17 @@ class StateConfig:
         longest=MAX_FIELDS,
         live=True,
     )
+    noise_sigma: Floats = setting(
+        "floats",
+        (),
+        "Standard deviation of the noise with which the state is measured (`linear`): one number, or one per field. "
+        "The model set then allows for it.",
+        low=0.0,
+        longest=MAX_FIELDS,
+    )
+    noise_bound: Floats = setting(
+        "floats", (), "Likewise, a bound on that noise, or on a further part of it.", low=0.0, longest=MAX_FIELDS
+    )
 
 
 @dataclass(frozen=True)

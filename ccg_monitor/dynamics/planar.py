@@ -63,6 +63,11 @@ class Planar(Dynamics):
         super().check(config)
         if config.state.angles:
             raise InputError("state.angles is for the linear model; a planar yaw wraps by itself")
+        if config.state.noise_sigma or config.state.noise_bound:
+            raise InputError(
+                "state.noise_sigma and state.noise_bound are for the linear model; a planar pose's jitter is learned, "
+                "and state.uncertainty adds to it"
+            )
 
     def per_input(self, key: str, values: Sequence[float]) -> Array:
         """Two numbers are the speed and the turn."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.config.prediction import NoiseConfig
+from ccg_monitor.config.prediction import NoiseConfig, StateConfig
 from ccg_monitor.errors import InputError
 from ccg_monitor.learning.noise import BoundedNoise, GaussianNoise, MixedNoise, MixtureNoise, Noise
 from ccg_monitor.learning.online import KnownNoise
@@ -31,6 +31,13 @@ def known_noise(config: NoiseConfig, size: int) -> KnownNoise | None:
     if config.kind != "mixed":
         noise = GaussianNoise(sigma=sigma) if config.kind == "gaussian" else BoundedNoise(bound=bound)
     return KnownNoise(*noise.envelope(size))
+
+
+def measurement_noise(config: StateConfig, size: int) -> KnownNoise | None:
+    """Return the noise with which each state is measured, or None if it is taken to be exact."""
+    bound = per_field("state.noise_bound", config.noise_bound, size)
+    sigma = per_field("state.noise_sigma", config.noise_sigma, size)
+    return KnownNoise(np.zeros(size), bound, sigma) if bound.any() or sigma.any() else None
 
 
 def _mixture(config: NoiseConfig, size: int) -> KnownNoise:

@@ -11,6 +11,7 @@ import numpy as np
 from ccg_monitor.arrays import Array, kron
 from ccg_monitor.errors import InputError
 from ccg_monitor.learning.enclosure import Enclosure, lengths, whitened_hull
+from ccg_monitor.learning.measurement import MeasuredFit
 from ccg_monitor.learning.model_sets import (
     ConstrainedModelSet,
     MembershipModelSet,
@@ -41,11 +42,12 @@ def learn_model_set(
     regularizer: Any = None,
     kernel: bool = False,
     per_state: bool = False,
+    measurement: Noise | None = None,
 ) -> ModelSet:
     """The CMCG of the models x⁺ = A x + B u (+ offset) + w that fit the data.
 
     Args:
-        states: (T + 1, n), a row per sample, measured exactly; or a list of such trajectories.
+        states: (T + 1, n), a row per sample; or a list of such trajectories.
         inputs: (T, m), or a list of such; None if the system has none.
         noise: The model of w.
         confidence: The chance that the set holds the true model. Purely bounded noise makes that certain.
@@ -56,6 +58,9 @@ def learn_model_set(
             the first quarter of the data is spent on it, unless a V from a fixed grid gives a smaller set.
         kernel: With a Gaussian part, also require the residual to be noise that the model allows. This needs cvxpy.
         per_state: Give each state's row a ball of its own, as the monitor does, and not one ball to all rows.
+        measurement: The noise with which the states were measured; None if they are exact. The set then holds the
+            model of the true states, with a ball for each row. With a Gaussian part, an input must not depend on the
+            measurement of its own step, unless ``radius`` is ``"likelihood"``.
 
     Returns:
         The set. It is empty if the data refute the noise model, which bounded noise, ``"likelihood"`` and ``kernel``
@@ -74,6 +79,10 @@ def learn_model_set(
     if kernel and per_state:
         raise InputError("kernel needs one ball for all states, so per_state must be False")
     data = stack(states, inputs, bool(offset))
+    if measurement is not None:
+        if kernel or regularizer is not None:
+            raise InputError("measurement cannot be combined with kernel or regularizer")
+        return _measured_set(data, as_noise(noise), as_noise(measurement, "measurement"), risk, radius)
     root = None if regularizer is None else checks.square_root("regularizer", regularizer, data.regressors.shape[1])
     if root is not None and root.shape[1] < len(root):
         raise InputError("regularizer must be positive definite")
@@ -96,6 +105,23 @@ def learn_model_set(
         return candidates[0]
     dual = data.fit().dual
     return min(candidates, key=lambda models: _log_size(models, dual))
+
+
+def _measured_set(data: Data, noise: Noise, measurement: Noise, risk: float, radius: str) -> ModelSet:
+    """The instruments of a step are the regressors before it and its own input, so the first step is not fitted."""
+    n = data.targets.shape[1]
+    (mean, bound, sigma), parts = noise.envelope(n), measurement._parts(n)
+    shift = np.pad(parts.mean, (0, data.regressors.shape[1] - n))
+    data = Data(data.regressors - shift, data.targets - parts.mean - mean, data.offset)
+    instruments, rest = np.hstack([data.regressors[:-1], data.regressors[1:, n:]]), data.rows(slice(1, None))
+    rest.fit()  # It names the fields that are not excited.
+    fit = MeasuredFit(rest.regressors, rest.targets, instruments, parts, radius, risk)
+    if fit.blur >= 1:
+        raise InputError(
+            f"the data cannot determine the model: states[:, {fit.blurred_state}] varies too little, on its own, for "
+            "its measurement noise; record more data, or with larger and more varied inputs"
+        )
+    return ProjectedModelSet(fit.enclosure(sigma, bound), data.offset, fit.fit.dual)
 
 
 def _log_size(models: ModelSet, dual: Array) -> float:

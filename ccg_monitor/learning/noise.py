@@ -67,9 +67,9 @@ class Noise(ABC):
         return mean + beta @ bounded.T + rng.standard_normal((count, gaussian.shape[1])) @ gaussian.T
 
 
-def as_noise(noise: Any) -> Noise:
+def as_noise(noise: object, name: str = "noise") -> Noise:
     if not isinstance(noise, Noise):
-        raise InputError(f"noise must be a GaussianNoise, BoundedNoise, MixedNoise or MixtureNoise, not {noise!r}")
+        raise InputError(f"{name} must be a GaussianNoise, BoundedNoise, MixedNoise or MixtureNoise, not {noise!r}")
     return noise
 
 

@@ -104,6 +104,8 @@ class OnlineModelSet(ProjectedModelSet):
         # (p, r): the data say nothing about a z with an entry of |z·unexplored| above 1
         self.unexplored = enclosure.center.T[:, :0] if unexplored is None else unexplored
         self.lift = lift
+        self.measured: Array | None = None  # (n,) how far the true state may be from a measurement
+        self.jitter: Array | float = 0.0  # (n,) deviation that the noise of measuring adds to a step's error
         self.jolts: Array | None = None  # (n,) deviation of further steps of the states that a tube leaves room for
 
     def inputs(self, samples: Samples) -> Array:
@@ -115,7 +117,7 @@ class OnlineModelSet(ProjectedModelSet):
         """Return each one-step error in standard deviations of its prediction, (T, n); 0 where there is none."""
         z = regressors(samples.states[:, : self.state_lags], self.inputs(samples))
         variance = (self.enclosure.sizes(z).T / self.radii) ** 2
-        variance += self.sigma(samples.states, samples.inputs) ** 2 + self.bound**2
+        variance += self.sigma(samples.states, samples.inputs) ** 2 + self.bound**2 + self.jitter**2
         explored = (np.abs(z @ self.unexplored) <= 1).all(axis=1, keepdims=True)
         return explored * (samples.targets - z @ self.center.T) / np.sqrt(variance)
 

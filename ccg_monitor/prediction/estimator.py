@@ -8,9 +8,11 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.dynamics.base import Dynamics
+from ccg_monitor.errors import NoTubeError
 from ccg_monitor.learning.online import Learned
 from ccg_monitor.learning.samples import Samples
 from ccg_monitor.prediction.window import Window
+from ccg_monitor.reasons import NO_REASON
 
 # The test for a change sums squared surprises, each cut off, less an allowance. It takes five wild steps to trip it,
 # more than one bad measurement makes.
@@ -31,6 +33,7 @@ class Estimator:
         self.window.clear()
         self._dynamics.forget()
         self.fit: Learned | None = None
+        self.trouble = NO_REASON  # why enough steps gave no fit
         self.changed_state = 0  # the one that showed the last change
         self._built, self._fresh = -math.inf, False
         self._power, self._evidence, self._run = np.zeros((3, self._size))
@@ -75,6 +78,9 @@ class Estimator:
             self._built = now
 
     def rebuild(self) -> None:
-        self.fit = self._dynamics.fit(self.window.samples)
-        self.window.trim(self.fit.leverage)
+        try:
+            self.fit, self.trouble = self._dynamics.fit(self.window.samples), NO_REASON
+        except NoTubeError as error:
+            self.fit, self.trouble = None, error.reason
+        self.window.trim(self.fit.leverage if self.fit else np.zeros(len(self.window)))
         self._fresh = False

@@ -152,7 +152,8 @@ class Predictor:
             raise NoTubeError(Unknown.STALLED(topic=config.input.topic))
         if fit is None:
             count, needed = self.estimator.window.informative, dynamics.learner.min_samples
-            raise NoTubeError(Unknown.LEARNING(topic=config.input.topic, count=count, needed=needed))
+            learning = Unknown.LEARNING(topic=config.input.topic, count=count, needed=needed)
+            raise NoTubeError(self.estimator.trouble or learning)
         if states.span < self.memory * (1 - 1e-3):
             raise NoTubeError(Unknown.STATE_JUMPED(topic=config.state.topic))
         until = now + states.clock.latency + seconds

@@ -45,12 +45,14 @@ class Forecaster(Response):
         states, z, factors = self._path(plan, inputs, steps)
         past, (commands, radii) = _past(plan, states), plan.lagged_inputs(steps)
         rows, channels = np.nonzero(spans.any(axis=1))
-        if len(rows):
+        if count := len(rows) + (0 if models.measured is None else len(models.measured)):
             sigma = np.maximum(models.sigma(past, commands + radii), models.sigma(past, commands - radii))
-            generators = np.zeros((*inputs.shape, len(rows)))
+            start, generators = np.zeros((*plan.states.shape, count)), np.zeros((*inputs.shape, count))
             generators[rows, :, np.arange(len(rows))] = spans[rows, :, channels]
-            pushes, _, moved = self._follow(np.zeros((*plan.states.shape, len(rows))), generators, 0.0, steps, factors)
-            coefficients = Coefficients(pushes, moved, Balls.single(len(rows)), channels)
+            if models.measured is not None:
+                start[0, :, len(rows) :] = np.diag(models.measured)
+            pushes, _, moved = self._follow(start, generators, 0.0, steps, factors)
+            coefficients = Coefficients(pushes, moved, Balls.single(count), channels)
         else:
             sigma = models.sigma(past, commands)
         bound, coupling = np.zeros((steps, 1)) + models.bound, self._coupling(inputs, spans, steps)

@@ -36,7 +36,7 @@ def barely_explored(models: OnlineModelSet, forecast: Forecast, inputs: Sequence
     (n, width), count = models.feedback.shape, min(len(forecast.states), 3)
     errors = models.enclosure.sizes(forecast.regressors[:count]).T
     changes = np.abs(forecast.states[:count] - forecast.regressors[:count, :n])
-    usual = models.radii * (forecast.sigma[:count] + models.bound)
+    usual = models.radii * (forecast.sigma[:count] + models.bound + models.jitter)
     if not (errors > np.maximum(2 * changes, FAR * usual)).all(axis=1).any():
         return ""
     doubts = (lengths(models.enclosure.whiteners[0]) * np.abs(forecast.regressors[0]))[width:-1]

@@ -8,10 +8,11 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
-from ccg_monitor.dynamics.base import MAX_TUBE_ENTRIES, Dynamics, Origin, Prediction, Stop, steps_until_still
+from ccg_monitor.dynamics.base import MAX_TUBE_ENTRIES, Dynamics, Learner, Origin, Prediction, Stop, steps_until_still
 from ccg_monitor.dynamics.linear.excitation import barely_explored, unexplored
 from ccg_monitor.dynamics.linear.lags import LinearLearner
-from ccg_monitor.dynamics.settings import known_noise, per_field
+from ccg_monitor.dynamics.linear.measured import MeasuredLearner
+from ccg_monitor.dynamics.settings import known_noise, measurement_noise, per_field
 from ccg_monitor.errors import InputError, NoTubeError
 from ccg_monitor.learning.online import Learned, OnlineModelSet
 from ccg_monitor.learning.samples import Samples
@@ -28,22 +29,10 @@ SETTLING_DOUBT = 0.25  # share of what is left at the end of a stopping tube, by
 
 
 class Linear(Dynamics):
-    learner: LinearLearner
-
     def __init__(self, config: Config, timeline: Timeline) -> None:
         super().__init__(config, timeline)
-        settings, n, m = config.learning, len(self.state_names), len(self.input_names)
-        self.signal_names = self.state_names
-        left_open = config.noise.kind == "auto" and not (settings.state_lags or settings.input_lags)
-        self.learner = LinearLearner(
-            self.period,
-            self.risk,
-            known_noise(config.noise, n),
-            sizes=(n, m),
-            lags=(settings.state_lags, settings.input_lags),
-            offset=settings.offset,
-            by_axis=n == m > 1 and settings.calibrate and left_open,
-        )
+        n, m = len(self.state_names), len(self.input_names)
+        self.signal_names, self.learner = self.state_names, self._learner(config)
         self._patience = max(0.5 * config.window / config.period, 2 * self.learner.min_samples)
         self._unchanged = 0
         if self.learner.min_samples > config.window / config.period:
@@ -51,6 +40,23 @@ class Linear(Dynamics):
                 f"window is too short for {n} states and {m} inputs: "
                 f"make it at least {self.learner.min_samples * config.period:g} s"
             )
+
+    def _learner(self, config: Config) -> Learner:
+        settings, names = config.learning, (self.state_names, self.input_names)
+        n, m = map(len, names)
+        known, lags = known_noise(config.noise, n), (settings.state_lags, settings.input_lags)
+        if measurement := measurement_noise(config.state, n):
+            if settings.state_lags > 1:
+                raise InputError(
+                    "state.noise_sigma and state.noise_bound need the whole state: learning.state_lags is 1"
+                )
+            return MeasuredLearner(
+                names, self.risk, known, measurement, input_lags=lags[1] or 1, offset=settings.offset
+            )
+        by_axis = n == m > 1 and settings.calibrate and known is None and not any(lags)
+        return LinearLearner(
+            self.period, self.risk, known, sizes=(n, m), lags=lags, offset=settings.offset, by_axis=by_axis
+        )
 
     @staticmethod
     def signals(config: Config) -> Signals:
@@ -110,6 +116,8 @@ class Linear(Dynamics):
             radii = linear_radii(response, forecast, normals, risk, COMPOUNDING if calibrated else math.inf)
         radii = np.vstack([np.zeros(radii.shape[1]), radii]) * np.append(scale, np.full(len(normals), scale.max()))
         uncertainty = per_field("state.uncertainty", config.state.uncertainty, n)
+        if response.models.measured is not None:  # so that the tube holds the measurements too, as its audit expects
+            uncertainty = uncertainty + response.models.measured
         radii += np.append(uncertainty, np.abs(normals) @ uncertainty)
         if forecast.drift is not None:
             radii[1:] += np.hstack([forecast.drift, forecast.drift @ np.abs(normals).T])
