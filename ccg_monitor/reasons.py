@@ -20,7 +20,7 @@ class Reason(str):
         return self.partition(": ")[0]
 
     def advising(self, advice: Advice) -> Reason:
-        return _reason(self.cause, f"{self}: {advice.value}")
+        return _reason(self.cause, f"{self}{'; ' if ': ' in self else ': '}{advice.value}")
 
     def and_also(self, other: Reason) -> Reason:
         return _reason(self.cause, f"{self}; also {other}") if other else self
@@ -54,6 +54,8 @@ class Violation(Catalogue):
 
     OBSTACLE = "obstacle on {topic}"
     TOO_CLOSE = "obstacle inside the minimum range of {topic}"
+    MOVING_THING = "something moving on {topic}: it is {distance:.1f} m {side}, and goes {way} at {speed:.1f} m/s"
+    HIDDEN_THING = "blind corner on {topic}", "Somebody could step out of it at `moving.hidden_speed`"
     OCCUPIED_CELL = "occupied cell of {topic}"
     KEEP_OUT_ZONE = "keep-out zone {name}"
     KEEP_IN_ZONE = "edge of keep-in zone {name}"
@@ -151,6 +153,25 @@ class Unknown(Catalogue):
         "{key}.timeout if it really takes that long"
     )
     NO_INFORMATION = "{topic} holds no information: check the sensor, or set {key}.invalid to free"
+    SOURCE_BLIND = (
+        "{topic} has gone blind: all that it saw vanished at once; check the sensor",
+        "It clears when the sensor returns something again",
+    )
+    SOURCE_REPEATS = "{topic} repeats an old picture under new stamps: check the sensor and its driver"
+    MOUNT_UNPROVEN = (
+        "it is not known where {topic} is mounted: publish a transform for its frame {frame!r}, or set {key}.mount; "
+        "if it is at the body's origin, drive a little and turn"
+    )
+    MOUNT_REFUTED = (
+        "{topic} is not mounted at the body's origin: its motion shows about {key}.mount: {mount}; measure and set "
+        "that, or publish its transform"
+    )
+    ODOMETRY_WRONG = (
+        "{topic} disagrees with the surroundings on {source}: it said {finding}; look for spinning wheels, and for "
+        "odometry that is frozen or only echoes the command",
+        "The guard creeps until the two have agreed for a while",
+    )
+    CROWDED = "too many things move: more than {count}", "The guard creeps until there are fewer"
     GRID_BLANK = "{topic} holds no information: every cell is unknown"
     GRID_NOT_LEVEL = "the grid of {topic} is not level: check its origin and the transform of its frame"
     NO_POSE = (
@@ -184,6 +205,10 @@ class Restraint(Catalogue):
         "braking not yet seen from such a speed: the limit rises as the robot drives and slows",
         "Drive on, or load a saved model",
     )
+    CREPT_ENOUGH = (
+        "no source looks that way: the robot has crept blind.creep, {metres:g} m; turn it to look, or add a source"
+    )
+    DOCKING = "creeping in the contact zone {name}"
     BRAKE_TEST = "testing the brakes: the speed limit rises with what they show", "`guard.brake_tests` turns it off"
 
 
@@ -209,6 +234,9 @@ class Hint(Catalogue):
         "no transform from the frame {frame!r} of {topic} to the body, so the sensor is taken to be at the body's "
         "origin: publish one, or set {key}.mount"
     )
+    OWN_PARTS = "returns on {topic} travel with the robot: if they are parts of it, set {setting}: {value}"
+    SECTOR_BLIND = "a sector of {topic} went blind: what it saw vanished at once; check the sensor and its filters"
+    BINARY_GRID = "the grid of {topic} holds only 0 and 1, so 1 is taken as occupied: set {key}.occupied to 1 to confirm"
     SEVERAL_TYPES = "{topic} is published in several types: only {type} is heard; use one"
     OTHER_VERSION = "nothing publishes {topic}, but there is {found}: set {key} to that"
     TF_SILENT = "no transform has come on {topic}: publish the sensors' frames there, or set their mount"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +17,7 @@ from ccg_monitor.config.surroundings import (
     BlindConfig,
     FootprintConfig,
     LimitsConfig,
+    MovingConfig,
     ScanConfig,
     SourceConfig,
     ZoneConfig,
@@ -31,7 +31,7 @@ MAX_WINDOW_STEPS = 20_000
 # The keys, or the beginnings of keys, that a model has no use for.
 _FOREIGN = {
     "planar": ("limits.lower", "limits.upper", "limits.normals", "limits.offsets"),
-    "linear": ("limits.speed", "limits.turn_rate", "footprint", "scan", "sources", "zones", "blind"),
+    "linear": ("limits.speed", "limits.turn_rate", "footprint", "scan", "sources", "zones", "blind", "moving"),
 }
 _NEEDS_OTHER_MODEL = {
     "planar": "needs model: linear; for planar use zones, limits.speed and limits.turn_rate",
@@ -79,6 +79,7 @@ class Config:
     sources: Mapping[str, SourceConfig] = named_sections(SourceConfig)
     zones: Mapping[str, ZoneConfig] = named_sections(ZoneConfig)
     blind: BlindConfig = section(BlindConfig)
+    moving: MovingConfig = section(MovingConfig)
     guard: GuardConfig = section(GuardConfig)
     node: NodeConfig = section(NodeConfig)
     nav2: Nav2Config = section(Nav2Config)
@@ -157,7 +158,7 @@ class Config:
                 raise InputError(f"{key}.min_height must be below {key}.max_height")
         polygons = {"footprint.points": self.footprint.points, "footprint.mask": self.footprint.mask}
         for name, zone in self.zones.items():
-            polygons.update({f"zones.{name}.{side}": corners for side, corners in dataclasses.asdict(zone).items()})
+            polygons.update({f"zones.{name}.{side}": corners for side, corners in zone.polygons.items()})
         for key, corners in polygons.items():
             if corners:
                 polygon_from(key, corners)

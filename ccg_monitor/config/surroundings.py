@@ -90,7 +90,8 @@ class FootprintConfig:
 
 @dataclass(frozen=True)
 class SourceConfig:
-    topic: str = setting("str", "", "A `LaserScan`, `PointCloud2`, `Range` or `OccupancyGrid`. Empty: off.")
+    topic: str = setting("str", "", "A `LaserScan`, `PointCloud2`, `Range` or `OccupancyGrid`; or a tracker's `PoseArray`, `Odometry` or markers. " "Empty: off.")
+    enabled: bool = setting("bool", True, "False: the source is heard, but counts for nothing.", live=True)
     timeout: float = setting(
         "float",
         1.0,
@@ -109,12 +110,12 @@ class SourceConfig:
         live=True,
     )
     memory: float = setting(
-        "float", 0.25, "Seconds for which earlier messages count beside the last two.", low=0.0, high=10.0, live=True
+        "float", 0.25, "Seconds for which a return counts, even if the next two messages look through it.", low=0.0, high=10.0, live=True
     )
     invalid: str = setting(
         "str",
         "unknown",
-        "What a range of NaN or 0 means: `unknown` (no information), or `free` (no return).",
+        "What a range of NaN or 0 means: `free` (no return), or `unknown` (no information, unless the scans show otherwise).",
         choices=("unknown", "free"),
         live=True,
     )
@@ -143,6 +144,9 @@ class SourceConfig:
         high=6.3,
         live=True,
     )
+    min_range: float = setting(
+        "float", 0.0, "Metres within which returns are ignored. Their beams carry no information.", low=0.0, live=True
+    )
     max_range: float = setting(
         "float", 0.0, "Metres to which the sensor is trusted to see. 0: its own maximum.", low=0.0, live=True
     )
@@ -158,6 +162,18 @@ class ScanConfig(SourceConfig):
 class ZoneConfig:
     keep_out: tuple[float, ...] = _polygon("Polygon `[x1, y1, ...]` that the body must stay out of.", MAX_ZONE_CORNERS)
     keep_in: tuple[float, ...] = _polygon("Polygon `[x1, y1, ...]` that the body must stay inside.", MAX_ZONE_CORNERS)
+    contact: tuple[float, ...] = _polygon(
+        "Polygon `[x1, y1, ...]` round a dock. The guard lets the robot creep up to what stands still in it.",
+        MAX_ZONE_CORNERS,
+    )
+    frame: str = setting("str", "", "The tf frame of the polygons. Empty: the state's.", live=True)
+    enabled: bool = setting("bool", True, "False: the zone counts for nothing.", live=True)
+
+    @property
+    def polygons(self) -> dict[str, tuple[float, ...]]:
+        """The polygons that are set, by their keys."""
+        polygons = {"keep_out": self.keep_out, "keep_in": self.keep_in, "contact": self.contact}
+        return {kind: corners for kind, corners in polygons.items() if corners}
 
 
 @dataclass(frozen=True)
@@ -165,7 +181,7 @@ class BlindConfig:
     allow: bool = setting("bool", False, "Take space that no source sees as free.", live=True)
     gap: float = setting(
         "float",
-        math.pi / 2,
+        0.1,
         "Narrowest run of beams without information that counts as unseen, in radians.",
         low=0.01,
         high=6.3,
@@ -181,8 +197,25 @@ class BlindConfig:
     memory: float = setting(
         "float",
         10.0,
-        "Seconds for which a point near the body counts after it has left a laser's view.",
+        "Seconds for which a moving thing that has left the view near the body counts. Still things count for good.",
         low=0.0,
         high=3600.0,
         live=True,
+    )
+    creep: float = setting(
+        "float", 0.4, "Metres that the guard creeps in a direction in which no source looks.", low=0.0, live=True
+    )
+
+
+@dataclass(frozen=True)
+class MovingConfig:
+    enabled: bool = setting("bool", True, "Track what moves, and check the tube against where it may go.", live=True)
+    confidence: float = setting(
+        "float", 0.98, "Chance that a moving thing stays in its tube for a second.", low=0.5, high=0.999999
+    )
+    radius: float = setting(
+        "float", 0.3, "Metres; the size of a thing that a tracker reports without one.", low=0.0, high=100.0, live=True
+    )
+    hidden_speed: float = setting(
+        "float", 0.0, "Speed in m/s at which somebody may step out of any shadow. 0: nobody does.", low=0.0, live=True
     )

@@ -16,7 +16,7 @@ from ccg_monitor.messages.layouts import LAYOUTS
 from ccg_monitor.messages.sensors import observation_from
 from ccg_monitor.messages.transforms import Transforms
 from ccg_monitor.reasons import Unknown
-from ccg_monitor.surroundings.observations import Observation, Unreadable
+from ccg_monitor.sensing.observations import Observation, Unreadable
 from ccg_monitor.timeline.samples import Command, State
 
 Role = Literal["state", "input", "source", "tf", "tf_static", "guard"]

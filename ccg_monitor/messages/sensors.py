@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,11 +11,14 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.errors import InputError
 from ccg_monitor.geometry import rigid
 from ccg_monitor.messages.fields import RosMessage, frame_of, stamp_of
-from ccg_monitor.surroundings.observations import Cloud, Frames, Grid, Observation, Scan
+from ccg_monitor.sensing.observations import Cloud, Frames, Grid, Observation, Scan, Sightings
 
 MAX_BEAMS = 50_000
 MAX_POINTS = 2_500_000
 MAX_CELLS = 100_000_000
+MAX_SIGHTINGS = 1000
+ADD = 0  # a marker's action
+SOLIDS, LISTS = (1, 2, 3, 10), (6, 7, 8)  # types: cube, sphere, cylinder and mesh; lists of cubes, spheres and points
 CONE_STEP = math.radians(0.5)  # between the beams that stand for a Range's cone
 _POINT_FORMATS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 
@@ -23,11 +27,14 @@ Header = tuple[str, float, float, str, Frames]
 
 def observation_from(source: str, type_name: str, message: RosMessage, received: float, frames: Frames) -> Observation:
     """Convert a message of an obstacle source, or raise ``InputError``."""
+    converters: dict[str, Callable[[Header, RosMessage], Observation]]
     converters = {"LaserScan": _scan, "PointCloud2": _cloud, "Range": _range, "OccupancyGrid": _grid}
+    converters |= {"PoseArray": _poses, "Odometry": _odometry, "Marker": _marker, "MarkerArray": _markers}
     convert = converters.get(type_name.rpartition("/")[2])
     if convert is None:
         raise InputError(f"{type_name} is no obstacle source; those are {', '.join(converters)}")
-    return convert((source, received, stamp_of(message), frame_of(message), frames), message)
+    headed = next((marker for marker in getattr(message, "markers", ()) if marker.action == ADD), message)
+    return convert((source, received, stamp_of(headed), frame_of(headed), frames), message)
 
 
 def _check_size(count: int, most: int, what: str) -> None:
@@ -102,3 +109,49 @@ def _grid(header: Header, message: RosMessage) -> Grid:
         raise InputError("its resolution or origin is not valid")
     cells = np.asarray(message.data).astype(np.int8, copy=False).reshape(rows, columns)
     return Grid(*header, cells, resolution, rigid.from_quaternion((p.x, p.y, 0.0), quaternion))
+
+
+def _sightings(header: Header, things: Sequence[tuple[float, float, float, float]]) -> Sightings:
+    """``things`` are x, y, z and a radius."""
+    _check_size(len(things), MAX_SIGHTINGS, "things")
+    table = np.reshape(np.array(things, float), (-1, 4)).T
+    if not np.isfinite(table[:3]).all() or np.isinf(table[3]).any():
+        raise InputError("a position or size in it is not finite")
+    return Sightings(*header, table[:3], table[3])
+
+
+def _poses(header: Header, message: RosMessage) -> Sightings:
+    return _sightings(header, [(p.position.x, p.position.y, p.position.z, math.nan) for p in message.poses])
+
+
+def _odometry(header: Header, message: RosMessage) -> Sightings:
+    place = message.pose.pose.position
+    return _sightings(header, [(place.x, place.y, place.z, math.nan)])
+
+
+def _marker(header: Header, message: RosMessage) -> Sightings:
+    return _sightings(header, _shapes(message))
+
+
+def _markers(header: Header, message: RosMessage) -> Sightings:
+    shown = [(frame_of(marker), shapes) for marker in message.markers if (shapes := _shapes(marker))]
+    if len({frame for frame, _ in shown}) > 1:
+        raise InputError("its markers are in several frames")
+    header = (*header[:3], shown[0][0] if shown else header[3], header[4])
+    return _sightings(header, [shape for _, shapes in shown for shape in shapes])
+
+
+def _shapes(marker: RosMessage) -> list[tuple[float, float, float, float]]:
+    """Return the bodies that a marker shows. Arrows, lines and text are none."""
+    if marker.action != ADD or marker.type not in SOLIDS + LISTS:
+        return []
+    p, q, scale = marker.pose.position, marker.pose.orientation, marker.scale
+    # A cube reaches as far as its corners. The scale of a mesh or of points says nothing of the thing's size.
+    radius = math.hypot(scale.x, scale.y) / 2 if marker.type in (1, 6) else max(scale.x, scale.y) / 2
+    radius = math.nan if marker.type in (8, 10) else radius
+    if marker.type in SOLIDS:
+        return [(p.x, p.y, p.z, radius)]
+    turn = (q.x, q.y, q.z, q.w) if rigid.is_rotation(q.x, q.y, q.z, q.w) else (0.0, 0.0, 0.0, 1.0)
+    matrix = rigid.from_quaternion((p.x, p.y, p.z), turn)
+    places = ((matrix @ (point.x, point.y, point.z, 1.0)).tolist() for point in marker.points)
+    return [(x, y, z, radius) for x, y, z, _ in places]

@@ -29,7 +29,7 @@ from ccg_monitor.reasons import Reason, Unknown
 from ccg_monitor.sets import CMCG
 from ccg_monitor.surroundings import SURROUNDINGS
 from ccg_monitor.surroundings.finding import Finding, Status
-from ccg_monitor.surroundings.observations import Observation
+from ccg_monitor.sensing.observations import Observation
 from ccg_monitor.timeline.samples import Command
 from ccg_monitor.timeline.timeline import Timeline
 

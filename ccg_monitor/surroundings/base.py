@@ -14,7 +14,7 @@ from ccg_monitor.config import Config
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube
 from ccg_monitor.reasons import NO_REASON, Reason, Unknown
 from ccg_monitor.surroundings.finding import ALARMS, Admission, Finding, Status
-from ccg_monitor.surroundings.observations import Observation, Track
+from ccg_monitor.sensing.observations import Observation, Track
 
 TubeType = TypeVar("TubeType", PlanarTube, LinearTube)
 

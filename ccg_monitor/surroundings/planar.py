@@ -1,10 +1,10 @@
-"""The surroundings of a ground robot: obstacle sources, zones and limits on its speeds."""
+"""The surroundings of a ground robot: what its sources show, zones, and limits on its speeds."""
 
 from __future__ import annotations
 
-import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,150 +14,68 @@ from ccg_monitor.config.surroundings import FootprintConfig
 from ccg_monitor.geometry import paths
 from ccg_monitor.geometry.body import Body
 from ccg_monitor.geometry.obstacles import Obstacles, joined
-from ccg_monitor.geometry.polygons import as_xy, contains, polygon_from
-from ccg_monitor.geometry.regions import Map, Region, Zone
+from ccg_monitor.geometry.polygons import as_complex, as_xy, polygon_from
+from ccg_monitor.geometry.regions import Map, Region
 from ccg_monitor.geometry.sweep import Sweep
 from ccg_monitor.reach.tubes import PlanarTube
-from ccg_monitor.reasons import NO_REASON, Advice, Hint, Reason, Unknown, Violation
+from ccg_monitor.reasons import NO_REASON, Advice, Hint, Reason, Restraint, Unknown, Violation
+from ccg_monitor.sensing.observations import Frames, Observation, Track
 from ccg_monitor.surroundings.base import Surroundings
+from ccg_monitor.surroundings.encounters import describe, encounter, rest_time
 from ccg_monitor.surroundings.escape import Escape
-from ccg_monitor.surroundings.finding import ADMITTED, CLEAR, Admission, Finding, Status
+from ccg_monitor.surroundings.finding import ADMITTED, CLEAR, Admission, Finding, Scenery, Status
 from ccg_monitor.surroundings.hazards import Hazard
 from ccg_monitor.surroundings.limits import Slacks, speed_slacks
-from ccg_monitor.surroundings.observations import Observation, Track
-from ccg_monitor.surroundings.readings import Rules
-from ccg_monitor.surroundings.sight import enters_unseen
-from ccg_monitor.surroundings.sources import Source
+from ccg_monitor.surroundings.perception import Perception
+from ccg_monitor.surroundings.zones import Zones
 
-NEARBY = 0.5  # metres round the body within which points that leave the view are kept
 HAIR = 1e-6  # the margin of a tube that is shown not to touch, by less than the bound's tolerance
 LOOKOUT = 0.1  # metres beyond the padding to which the margin of an admission is worked out
+SHOWN, SHOWN_CELL = 2.0, 0.1  # metres round the body, and between the places, at which the map is drawn
 
 
 class PlanarSurroundings(Surroundings[PlanarTube]):
-    def __init__(self, config: Config, track: Track) -> None:
-        self._sources: dict[str, Source] = {}
+    def __init__(self, config: Config, track: Track, frames: Frames) -> None:
+        self._perception = Perception(config, _body_of(config), track)
         self._outlines: list[tuple[complex, Obstacles]] = []  # of grids, round the last tube
-        super().__init__(config, track)
+        super().__init__(config, track, frames)
 
     def reconfigure(self, config: Config) -> None:
-        footprint = config.footprint
-        corners = polygon_from("footprint.points", footprint.points) if footprint.points else None
-        self._body, self._config = Body(corners, footprint.radius), config
+        self._body, self._zones, self._config = _body_of(config), Zones(config), config
         self.footprint_outline: Array = as_xy(self._body.outline)
-        self.zones = tuple(
-            Zone(name, as_xy(polygon_from(f"zones.{name}.{side}", numbers)), keep_in=side == "keep_in")
-            for name, zone in config.zones.items()
-            for side, numbers in dataclasses.asdict(zone).items()
-            if numbers
-        )
-        known, self._sources = self._sources, {}
-        for key, source in config.active_sources.items():
-            settings = Rules(source, config.blind.gap, self._masks()), self._body.reach + NEARBY, config.blind.memory
-            if key in known and known[key].topic == source.topic:
-                known[key].configure(*settings)
-                self._sources[key] = known[key]
-            else:
-                self._sources[key] = Source(key, *settings)
+        self._perception.reconfigure(config, self._body)
 
     def add(self, observation: Observation) -> None:
-        """Take in a message of a source. It is converted when it is first needed."""
-        if observation.source in self._sources:
-            self._sources[observation.source].add(observation)
+        self._perception.add(observation)
 
     def forget(self) -> None:
-        """After a jump of time or pose, drop what was placed by pose. Maps stay."""
-        for source in self._sources.values():
-            source.forget()
+        self._perception.forget()
 
     def trouble(self, now: float) -> Reason:
-        """Return why no tube can be called safe: a source that fails, or nothing to check against. Else ""."""
         limits = self._config.limits
-        if not (self._sources or self.zones or limits.speed or limits.turn_rate):
+        self._perception.refresh(now)
+        self._zones.refresh(self._track, self._frames)
+        if not (self._perception.sources or self._zones.constrain or limits.speed or limits.turn_rate):
             return Unknown.NOTHING_TO_CHECK()
-        for source in self._sources.values():
-            source.refresh(now, self._track)
-        return next((source.trouble for source in self._sources.values() if source.trouble), NO_REASON)
+        return self._perception.trouble or self._zones.trouble
+
+    def doubt(self) -> Reason:
+        return self._perception.doubt
+
+    # Verdicts
 
     def _judge(self, tube: PlanarTube) -> Finding:
-        slacks = self._slacks(tube)
-        findings = [slacks.finding() if slacks else CLEAR, self._judge_sweep(tube)]
+        slacks, swept = self._slacks(tube), self._judge_sweep(tube)
+        findings = [slacks.finding() if slacks else CLEAR, swept, *self._judge_movers(tube)]
         margin, time = min(f.margin for f in findings), min(f.contact_time for f in findings)
         if time < math.inf:
             worst = min(findings, key=lambda finding: (finding.status is not Status.UNSAFE, finding.contact_time))
-            return dataclasses.replace(worst, margin=margin, contact_time=time, points=findings[-1].points)
-        unseen = self._unseen(tube)
-        return Finding(Status.UNKNOWN, unseen) if unseen else Finding(Status.SAFE, NO_REASON, margin, time)
-
-    def _slacks(self, tube: PlanarTube) -> Slacks | None:
-        limits = self._config.limits
-        return speed_slacks(tube, limits.speed, limits.turn_rate) if limits.speed or limits.turn_rate else None
-
-    def _admit(self, tube: PlanarTube, padding: float) -> Admission:
-        slacks = self._slacks(tube)
-        limited = slacks.admission() if slacks else ADMITTED
-        margin, reason = limited.margin, limited.reason
-        padding, short = max(padding, HAIR), paths.merged(tube, self._body.arm)
-        sweep = Sweep(self._body, short)
-        for hazard in () if reason else self._hazards(sweep, padding + LOOKOUT):
-            clearance = hazard.margin(sweep, padding + LOOKOUT, padding)
-            margin = min(margin, clearance)
-            if clearance < padding and not Escape(self._body, tube).excuses(hazard, sweep, padding):
-                reason = hazard.cause
-                break
-        unseen = self._unseen(short)
-        return Admission(not reason, bool(unseen), reason or unseen, margin)
-
-    def _nearest(self, state: Array) -> tuple[float, Reason]:
-        sweep = Sweep(self._body, paths.standing(state))
-        clearances = ((hazard.margin(sweep), hazard.cause) for hazard in self._hazards(sweep))
-        return min(clearances, default=(math.inf, NO_REASON))
-
-    def obstacle_points(self) -> Array:
-        """Return (N, 2) points in the state's frame, as last placed; of a grid, the outlines near the robot."""
-        sets = [source.points for source in self._sources.values()]
-        sets += [Obstacles(source.beams.ends) for source in self._sources.values() if source.beams.ends is not None]
-        sets += [edges.sampled(center, 5.0, 0.05) for center, edges in self._outlines]
-        return as_xy(joined(sets).starts)
-
-    def hints(self) -> Iterator[Reason]:
-        footprint = self._config.footprint
-        is_default = footprint.radius == FootprintConfig.radius
-        if (self._sources or self.zones) and is_default and not footprint.points:
-            yield Hint.DEFAULT_FOOTPRINT(radius=footprint.radius)
-        if footprint.points and not is_default:
-            yield Hint.RADIUS_UNUSED()
-        yield from (source.hint for source in self._sources.values() if source.hint)
-
-    def _masks(self) -> Callable[[Array], Array] | None:
-        footprint, body = self._config.footprint, self._body
-        if not footprint.mask:
-            return (lambda points: body.signed_distance(points) < 0) if footprint.mask_inside else None
-        mask = polygon_from("footprint.mask", footprint.mask)
-        if footprint.mask_inside:
-            return lambda points: contains(mask, points) | (body.signed_distance(points) < 0)
-        return lambda points: contains(mask, points)
-
-    def _hazards(self, sweep: Sweep, within: float | None = None) -> list[Hazard]:
-        """Return what is within a distance of the sweep; without one, at least whatever is nearest."""
-        hazards = []
-        regions: list[tuple[Reason, Region]] = [
-            ((Violation.KEEP_IN_ZONE if zone.keep_in else Violation.KEEP_OUT_ZONE)(name=zone.name), zone)
-            for zone in self.zones
-        ]
-        for source in self._sources.values():
-            if len(source.points):
-                hazards.append(Hazard(Violation.OBSTACLE(topic=source.topic), source.points))
-            if len(source.beams):
-                hazards.append(Hazard(Violation.TOO_CLOSE(topic=source.topic), source.beams))
-            if source.map is not None:
-                regions.append((Violation.OCCUPIED_CELL(topic=source.topic), source.map))
-        for cause, region in regions:
-            # From inside a region, the way out may be beyond any distance given.
-            nearest = within is None or bool(region.forbids(sweep.path[:1])[0])
-            reach = sweep.reach + (sweep.reach if nearest or within is None else within)
-            hazards.append(Hazard(cause, region.edges(sweep.center, reach, nearest), region))
-        return hazards
+            return replace(worst, margin=margin, contact_time=time, points=np.vstack([f.points for f in findings]))
+        if doubt := self.doubt():
+            return Finding(Status.UNKNOWN, doubt)
+        if len(unseen := self._unseen(tube)):
+            return Finding(Status.UNKNOWN, self._unseen_reason(), points=as_xy(unseen))
+        return Finding(Status.SAFE, NO_REASON, margin, time)
 
     def _judge_sweep(self, tube: PlanarTube) -> Finding:
         short, margin, touched = paths.merged(tube, self._body.arm), math.inf, []
@@ -185,16 +103,140 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
         points = np.concatenate([hazard.culprits(sweep) for _, hazard in touched])
         return Finding(status, culprit.cause.advising(advice), margin, touched[0][0], as_xy(points))
 
-    def _unseen(self, tube: PlanarTube) -> Reason:
-        blind, sources = self._config.blind, self._sources.values()
-        if blind.allow or not sources:
-            return NO_REASON
-        views = (view for source in sources for view in source.views())
-        maps = [source.map for source in sources if source.map is not None]
-        if not enters_unseen(self._body, tube, views, maps, blind.tolerance):
-            return NO_REASON
-        topics = ", ".join(source.topic for source in sources)
-        settings = " or ".join(
-            [f"{source.key}.field_of_view" for source in sources if source.infers_view] + ["blind.allow"]
-        )
-        return Unknown.UNSEEN(topics=topics, settings=settings)
+    def _judge_movers(self, tube: PlanarTube) -> Iterator[Finding]:
+        for movers in self._perception.movers:
+            met = encounter(self._body, tube, movers)
+            if met.time == math.inf:
+                yield replace(CLEAR, margin=met.margin)
+                continue
+            status, advice = (Status.UNSAFE, Advice.PATH_VIOLATES) if met.head_on else (Status.WARNING, Advice.TUBE_TOUCHES)
+            reason = describe(movers, met.index, tube.centers[0], self._perception.sources[movers.source].topic)
+            yield Finding(status, reason.advising(advice), met.margin, met.time, as_xy(movers.motions["place"][[met.index]]))
+
+    # The guard's questions
+
+    def _admit(self, tube: PlanarTube, padding: float) -> Admission:
+        slacks = self._slacks(tube)
+        limited = slacks.admission() if slacks else ADMITTED
+        margin, padding, short = limited.margin, max(padding, HAIR), paths.merged(tube, self._body.arm)
+        if reason := limited.reason or self._meeting(tube, padding):
+            return Admission(False, False, reason, margin)
+        sweep, docking = Sweep(self._body, short), NO_REASON
+        for hazard in self._hazards(sweep, padding + LOOKOUT):
+            clearance = hazard.margin(sweep, padding + LOOKOUT, padding)
+            margin = min(margin, clearance)
+            if clearance < padding and not Escape(self._body, tube).excuses(hazard, sweep, padding):
+                if not (docking := self._docking(hazard, tube, sweep, padding)):
+                    return Admission(False, False, hazard.cause, margin)
+        if docking or not len(self._unseen(short)):
+            return Admission(True, bool(docking), docking, margin)
+        perception, most = self._perception, self._config.blind.creep
+        # Without odometry to rely on, there is no telling how far the robot has crept.
+        is_spent = perception.creep.metres >= most or not perception.map.is_pose_trusted
+        if is_spent and (way := perception.sight.way(tube, 0.0)) and perception.sight.is_blind(tube.centers[0], way):
+            return Admission(False, True, Restraint.CREPT_ENOUGH(metres=most), margin)
+        return Admission(True, True, self._unseen_reason(), margin)
+
+    def _meeting(self, tube: PlanarTube, padding: float) -> Reason:
+        """Return the moving thing that may reach the robot before it is at rest."""
+        for movers in self._perception.movers:
+            met = encounter(self._body, tube, movers, rest_time(self._body, tube))
+            if met.margin < padding:
+                return describe(movers, met.index, tube.centers[0], self._perception.sources[movers.source].topic)
+        return NO_REASON
+
+    def _docking(self, hazard: Hazard, tube: PlanarTube, sweep: Sweep, padding: float) -> Reason:
+        """Return the contact zone that holds all of a hazard that is in the way."""
+        obstacles = hazard.obstacles.sampled(sweep.center, sweep.reach + padding, 0.01)
+        if hazard.region is None and hazard.obstacles.ends is not None:  # nothing is inside the body
+            local = (obstacles.starts - sweep.path[0]) * np.exp(-1j * tube.centers[0, 2])
+            obstacles = obstacles[self._body.signed_distance(local) > 0]
+        for dock in self._zones.docks if hazard.region is None or isinstance(hazard.region, Map) else ():
+            others = Hazard(hazard.cause, obstacles[~dock.forbids(obstacles.starts)])
+            if others.margin(sweep, padding, padding) >= padding or Escape(self._body, tube).excuses(others, sweep, padding):
+                return Restraint.DOCKING(name=dock.name)
+        return NO_REASON
+
+    # What both rest on
+
+    def _slacks(self, tube: PlanarTube) -> Slacks | None:
+        limits = self._config.limits
+        return speed_slacks(tube, limits.speed, limits.turn_rate) if limits.speed or limits.turn_rate else None
+
+    def _hazards(self, sweep: Sweep, within: float | None = None) -> list[Hazard]:
+        """Return what is within a distance of the sweep; without one, at least whatever is nearest."""
+        hazards = list(self._perception.hazards)
+        regions: list[tuple[Reason, Region]] = [
+            ((Violation.KEEP_IN_ZONE if zone.keep_in else Violation.KEEP_OUT_ZONE)(name=zone.name), zone)
+            for zone in self._zones.barriers
+        ]
+        for source in self._perception.sources.values():
+            regions += [(Violation.OCCUPIED_CELL(topic=source.topic), source.grid)] if source.grid else []
+        for cause, region in regions:
+            # From inside a region, the way out may be beyond any distance given.
+            nearest = within is None or bool(region.forbids(sweep.path[:1])[0])
+            reach = sweep.reach + (sweep.reach if nearest or within is None else within)
+            hazards.append(Hazard(cause, region.edges(sweep.center, reach, nearest), region))
+        return hazards
+
+    @property
+    def _needs_sight(self) -> bool:
+        return not self._config.blind.allow and any(source.watches for source in self._perception.sources.values())
+
+    def _unseen(self, tube: PlanarTube) -> Array:
+        """Return places of a tube that no source has shown to be free."""
+        if not self._needs_sight:
+            return np.empty(0, complex)
+        return self._perception.sight.beyond(tube, self._config.blind.tolerance)
+
+    def _unseen_reason(self) -> Reason:
+        topics = ", ".join(source.topic for source in self._perception.sources.values() if source.watches)
+        return Unknown.UNSEEN(topics=topics, settings="blind.allow")
+
+    def _nearest(self, state: Array) -> tuple[float, Reason]:
+        sweep = Sweep(self._body, paths.standing(state))
+        clearances = ((hazard.margin(sweep), hazard.cause) for hazard in self._hazards(sweep))
+        return min(clearances, default=(math.inf, NO_REASON))
+
+    # For people to look at
+
+    def obstacle_points(self) -> Array:
+        """Return (N, 2) points in the state's frame, as last placed; of a grid, the outlines near the robot."""
+        found = (hazard.obstacles for hazard in self._perception.hazards)
+        sets = [obstacles if obstacles.ends is None else Obstacles(obstacles.ends) for obstacles in found]
+        sets += [edges.sampled(center, 5.0, 0.05) for center, edges in self._outlines]
+        return as_xy(joined(sets).starts)
+
+    def scenery(self) -> Scenery:
+        zones = [(zone.name, "keep_in" if zone.keep_in else "keep_out", zone.polygon) for zone in self._zones.barriers]
+        zones += [(zone.name, "contact", zone.polygon) for zone in self._zones.docks]
+        scenery = Scenery(tuple(zones), tuple(m for m in self._perception.movers if not m.is_imagined))
+        pose = self._track.pose(self._track.end)
+        if pose is None or not any(source.watches for source in self._perception.sources.values()):
+            return scenery
+        cell = SHOWN_CELL * math.ceil(self._body.reach)
+        ticks = np.arange(-round(SHOWN / SHOWN_CELL), round(SHOWN / SHOWN_CELL) + 1)
+        cells = (ticks + 1j * ticks[:, None]).ravel() + np.round(complex(pose[0], pose[1]) / cell)
+        occupied = np.isin(cells, np.round(as_complex(self.obstacle_points()) / cell))
+        unseen = np.isin(np.arange(len(cells)), self._perception.sight.unseen(cell * cells))
+        parts = (as_xy(cell * cells[chosen]) for chosen in (occupied, ~occupied & ~unseen, ~occupied & unseen))
+        return replace(scenery, cell=cell, cells=dict(zip(("occupied", "free", "unseen"), parts, strict=True)))
+
+    def track_audit(self) -> tuple[int, int]:
+        trackers = self._perception.map.trackers.values()
+        return sum(tracker.checked for tracker in trackers), sum(tracker.covered for tracker in trackers)
+
+    def hints(self) -> Iterator[Reason]:
+        footprint, sources = self._config.footprint, self._perception.sources.values()
+        is_default = footprint.radius == FootprintConfig.radius
+        if (sources or self._zones.constrain) and is_default and not footprint.points:
+            yield Hint.DEFAULT_FOOTPRINT(radius=footprint.radius)
+        if footprint.points and not is_default:
+            yield Hint.RADIUS_UNUSED()
+        for source in sources:
+            yield from source.hints()
+
+
+def _body_of(config: Config) -> Body:
+    footprint = config.footprint
+    return Body(polygon_from("footprint.points", footprint.points) if footprint.points else None, footprint.radius)

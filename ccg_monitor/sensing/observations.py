@@ -20,6 +20,10 @@ class Track(Protocol):
     def frame(self) -> str:
         """The state's frame."""
 
+    @property
+    def end(self) -> float:
+        """The time of the last state. Poses after it are guesses."""
+
     def locate(self, stamp: float, received: float) -> float:
         """Return a message's time on the state's clock."""
 
@@ -75,8 +79,25 @@ class Grid(Observation):
     origin: Array  # (4, 4) from the corner of the first cell to `frame`
 
     @cached_property
+    def _greatest(self) -> int:
+        return int(self.cells.max(initial=-1))
+
+    @property
     def is_blank(self) -> bool:
-        return bool(self.cells.max(initial=-1) < 0)
+        return self._greatest < 0
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether its publisher writes 1 for an occupied cell, and not 100."""
+        return self._greatest == 1
+
+
+@dataclass(frozen=True)
+class Sightings(Observation):
+    """People or other robots, as somebody else's tracker reports them."""
+
+    places: Array  # (3, N)
+    radii: Array  # (N,) metres; NaN where the message gives no size
 
 
 @dataclass(frozen=True)

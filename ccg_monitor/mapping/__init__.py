@@ -1,0 +1,1 @@
+"""Views in; occupied, free and unseen space, and the things that move, out."""

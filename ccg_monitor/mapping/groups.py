@@ -1,0 +1,75 @@
+"""Finds what may be moving in a view: groups of returns that were not there a moment ago."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.sensing.view import View
+
+FURTHEST = 10.0  # metres to which things are tracked
+AGES = (0.1, 0.5, 1.4)  # seconds by which the views are older that a new one is compared with
+INSIDE = 0.1  # metres for which an earlier beam must have gone on beyond a return
+STILL = 0.04  # metres, beyond the noise, within which a return has not moved
+LINK = 0.35  # metres between two returns of one thing, such as its two legs
+WIDEST = 0.8  # metres; what is wider is followed in pieces
+DEPTH = 0.7  # share of its half-width by which a thing's middle is behind the returns
+
+
+@dataclass(frozen=True)
+class Groups:
+    places: Array  # (G,) the middle of each thing
+    radii: Array  # (G,)
+    novel: Array  # (G,) whether it stands where space was free
+    of_beams: Array  # (N,) the group of each beam whose return stands where space was free; else −1
+
+
+def find_groups(view: View, earlier: Sequence[View]) -> Groups:
+    """Compare a view with earlier ones of its sensor, which come oldest first."""
+    of_beams = np.full(len(view.reach), -1)
+    references = _references(view, earlier)
+    beams = np.flatnonzero(view.struck & (view.reach < FURTHEST)) if references else np.empty(0, int)
+    points = view.origins[beams] + view.reach[beams] * np.exp(1j * view.bearings[beams])
+    novel = np.zeros(len(beams), bool)
+    for index, reference in enumerate(references):
+        found, ranges = reference.locate(points)
+        novel |= (ranges + INSIDE + view.tolerance < reference.surely_free[found]) & (ranges > reference.optics.keep)
+        if index == 0 and view.time - reference.time >= AGES[1]:
+            changed = ~reference.shows_again(found, ranges, STILL + 3 * view.optics.noise)
+            beams, points, novel = beams[changed], points[changed], novel[changed]
+    if not len(beams):
+        return Groups(np.empty(0, complex), np.empty(0), np.empty(0, bool), of_beams)
+    gaps = np.abs(points - np.roll(points, 1))
+    first = int(gaps.argmax())  # so that no group is cut where the scan begins
+    beams, points, novel, gaps = (np.roll(values, -first) for values in (beams, points, novel, gaps))
+    gaps[0] = math.inf
+    starts, labels = _pieces(points, np.flatnonzero(gaps > LINK))
+    counts = np.diff(starts, append=len(points))
+    means = np.add.reduceat(points, starts) / counts
+    offsets = means - view.origin
+    spacing = view.step * np.abs(offsets)
+    radii = np.maximum.reduceat(np.abs(points - means[labels]), starts) + spacing / 2
+    of_beams[beams[novel]] = labels[novel]
+    is_novel = np.bincount(labels, novel) >= np.where(spacing > INSIDE, 1, 2)
+    return Groups(means + DEPTH * radii * offsets / np.maximum(np.abs(offsets), 1e-9), radii, is_novel, of_beams)
+
+
+def _references(view: View, earlier: Sequence[View]) -> list[View]:
+    """Return the youngest view of at least each age, oldest first."""
+    ages = [view.time - other.time + 1e-3 for other in earlier]
+    chosen = {max(sum(age >= least for age in ages) - 1, 0) for least in AGES}
+    return [earlier[index] for index in sorted(chosen)] if earlier else []
+
+
+def _pieces(points: Array, starts: Array) -> tuple[Array, Array]:
+    """Cut the runs of points that are too wide into equal pieces. Return where each starts, and each point's piece."""
+    counts = np.diff(starts, append=len(points))
+    runs = np.repeat(np.arange(len(starts)), counts)
+    pieces = np.maximum.reduceat(np.abs(points - points[starts][runs]), starts) // WIDEST + 1
+    within = (np.arange(len(points)) - starts[runs]) * pieces[runs] // counts[runs]
+    is_first = (np.diff(runs, prepend=-1) != 0) | (np.diff(within, prepend=-1) != 0)
+    return np.flatnonzero(is_first), np.cumsum(is_first) - 1

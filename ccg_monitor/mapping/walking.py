@@ -1,0 +1,68 @@
+"""Where a moving thing may go: the set of motions that fit its recent steps, under a prior for walking.
+
+A motion is z(t) = place + velocity·t + a manoeuvre. Sightings are taken to be off by Gaussian noise, and the velocity
+has a Gaussian prior, so the places and velocities that fit form an ellipsoid. The manoeuvre is bounded. The tube is
+the image of that set, and its width is calibrated on where the things really went.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+
+WINDOW = 0.65  # seconds of sightings that a fit uses
+SPEED = 1.5  # m/s, the prior's deviation of the velocity
+NOISE = 0.03  # metres, the least deviation of a sighting
+DEVIATIONS = 2.5  # the ellipsoid's radius
+SWERVE = 0.12  # m/s by which a step may differ from those before it at once
+ACCELERATION, MANOEUVRE = 0.4, 1.0  # m/s², and the seconds for which a walker keeps that up
+
+MOTION = np.dtype(
+    [("time", float), ("place", complex), ("velocity", complex), ("offset", float), ("drift", float)], align=True
+)
+
+
+def fit(times: Array, places: Array) -> tuple[Array, Array]:
+    """Return the ``MOTION`` of each row of sightings, whose last is the newest, and the deviation of its velocity."""
+    ages = times - times[:, -1:]
+    weights = (ages >= -WINDOW) | (np.arange(-times.shape[1], 0) >= -3) & (ages > -np.inf)
+    ages, counts = np.where(weights, ages, 0.0), weights.sum(axis=1)
+    mean_age, mean_place = ages.sum(axis=1) / counts, (places * weights).sum(axis=1) / counts
+    t, z = (ages - mean_age[:, None]) * weights, (places - mean_place[:, None]) * weights
+    spread = (t * t).sum(axis=1) + (NOISE / SPEED) ** 2
+    velocity = (t * z).sum(axis=1) / spread
+    scatter = (np.abs(z - velocity[:, None] * t) ** 2).sum(axis=1) / (2 * np.maximum(counts - 2, 1))
+    noise = np.sqrt(np.maximum(scatter, NOISE**2))
+    deviation = noise / np.sqrt(spread)
+    motions = np.empty(len(times), MOTION)
+    motions["time"], motions["place"], motions["velocity"] = times[:, -1], mean_place - velocity * mean_age, velocity
+    motions["offset"] = DEVIATIONS * np.hypot(noise / np.sqrt(counts), deviation * mean_age)
+    motions["drift"] = DEVIATIONS * deviation + SWERVE
+    return motions, deviation
+
+
+def reach(motions: Array, times: Array) -> tuple[Array, Array]:
+    """Return the centres and radii of the discs that hold each thing's middle at some times."""
+    ahead = times - motions["time"]
+    elapsed = np.maximum(ahead, 0.0)
+    pushed = np.minimum(elapsed, MANOEUVRE)
+    radii = motions["offset"] + motions["drift"] * elapsed + ACCELERATION * pushed * (elapsed - pushed / 2)
+    return motions["place"] + motions["velocity"] * ahead, radii
+
+
+@dataclass(frozen=True)
+class Movers:
+    """The moving things that one source tells of."""
+
+    source: str  # its key
+    motions: Array  # (T,) of MOTION
+    sizes: Array  # (T,) radii of their bodies
+    scale: float  # the calibration's factor
+
+    def discs(self, times: Array) -> tuple[Array, Array]:
+        """Return the (T, K) centres and radii of discs that hold each whole body at K times."""
+        centers, radii = reach(self.motions[:, None], times)
+        return centers, self.scale * radii + self.sizes[:, None]

@@ -1,0 +1,114 @@
+"""Tells a sensor that has stopped seeing from one that sees nothing."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.geometry.body import Body
+from ccg_monitor.sensing.view import View, runs
+
+SECTOR = 0.1  # radians, and
+EXTENT = 0.5  # metres, that must vanish at once. Less may be something that moves, or a dark patch
+FEW = 3  # returns
+FADING = 0.85  # share of the sensor's reach beyond which a surface may just have left it
+NOISY = 0.004  # metres of noise with which no two pictures are the same
+
+
+class Blindness:
+    """Beams from which a stretch of still surroundings vanished at once are blind, until they return something again."""
+
+    def __init__(self, body: Body) -> None:
+        self._body = body
+        self._blind = np.zeros(360, bool)  # by degree in the body frame
+        self._before: View | None = None
+
+    @property
+    def is_blind(self) -> bool:
+        return bool(self._blind.any())
+
+    def restart(self) -> None:
+        """The next view's pose does not continue the last."""
+        self._before = None
+
+    def screened(self, view: View, local: View) -> View:
+        """Return a view without its blind beams. ``local`` is the same in the body frame."""
+        before, self._before = self._before, view
+        if not (view.silent.any() or self.is_blind) or view.optics.kind == "range":
+            return view
+        degrees = np.floor(np.degrees(local.bearings)).astype(int) % 360
+        if self.is_blind:
+            self._recover(degrees[~view.silent & (view.reach > 0)])
+        if before is not None:
+            for beams in self._vanished(before, view):
+                self._blind[degrees[beams]] = True
+                self._blind |= np.roll(self._blind, 1) & np.roll(self._blind, -1)
+        blind = self._blind[degrees] & view.silent
+        if not blind.any():
+            return view
+        view = view.blinded(blind)
+        if view.is_informative and view.optics.kind == "scan":
+            # This is also just what something inside the minimum range looks like, wherever there is room for it.
+            tips = local.origins + view.optics.near * np.exp(1j * local.bearings)
+            view = replace(view, close=view.close | blind & (self._body.signed_distance(tips) > 0))
+        return view
+
+    def _recover(self, returning: Array) -> None:
+        """A sector sees again once there are a few returns well inside it. Its edges recover degree by degree."""
+        counts = np.bincount(returning, minlength=360)
+        for start, length in zip(*runs(self._blind, closed=True), strict=True):
+            sector = np.arange(start, start + length) % 360
+            if counts[sector[FEW:-FEW] if length < 360 else sector].sum() >= FEW:
+                self._blind[sector] = False
+        self._blind &= counts == 0
+
+    @staticmethod
+    def _vanished(before: View, view: View) -> list[Array]:
+        """Return the runs of silent beams in which much of what the view before returned is missing."""
+        beams, ranges = view.locate(before.hits)
+        limit = view.reach[view.silent].max(initial=0.0) or np.inf
+        quiet = view.silent & view.following(view.silent)
+        lost = quiet[beams] & (ranges > view.optics.keep) & (ranges < FADING * limit)
+        if lost.sum() < FEW:
+            return []
+        widths = np.zeros(len(view.reach))
+        widths[beams[lost]] = ranges[lost] * view.step
+        is_dark = view.silent.all() and lost.all()
+        starts, lengths = runs(view.silent, closed=view.closed)
+        wide = lengths * view.step >= SECTOR
+        sectors = [np.arange(start, start + length) % len(widths) for start, length in zip(starts[wide], lengths[wide], strict=True)]
+        return [sector for sector in sectors if is_dark or widths[sector].sum() >= EXTENT]
+
+
+class Repetition:
+    """Notices a driver that repeats an old picture under new stamps."""
+
+    def __init__(self) -> None:
+        self._picture: Array = np.empty(0)
+        self._first: View | None = None  # the first view that had it
+        self._flickers = 0  # how often the picture has changed throughout while the robot stood
+        self._frozen = False
+
+    def restart(self) -> None:
+        self._first = None
+
+    def is_frozen(self, view: View, picture: Array) -> bool:
+        """A simulated sensor without noise repeats itself rightly, as long as the picture still fits the pose."""
+        first, returned = self._first, ~view.silent & (view.reach > 0)
+        if not (returned.any() and np.array_equal(picture, self._picture, equal_nan=True)):
+            stood = first is not None and first.origin == view.origin and first.bearings[0] == view.bearings[0]
+            if stood and picture.shape == self._picture.shape and returned.sum() > 20:
+                self._flickers += (picture != self._picture)[returned].mean() > 0.9
+            self._picture, self._first, self._frozen = picture, view, False
+        elif self._flickers >= FEW or (view.optics.kind == "scan" and view.optics.noise > NOISY):
+            self._frozen = True
+        elif first is None:
+            self._first = view
+        elif not self._frozen:
+            beams, ranges = view.locate(np.append(first.hits, first.rest.starts[::10]))
+            seen = (view.passed[beams] > 0) & view.within_fan(beams)
+            fits = view.shows_again(beams, ranges, 0.1 if view.optics.kind == "range" else 0.05)
+            self._frozen = seen.sum() >= FEW and fits[seen].mean() < 0.7
+        return self._frozen

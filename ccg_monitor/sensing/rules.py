@@ -1,0 +1,58 @@
+"""How a source's messages are to be read."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.config.surroundings import FootprintConfig, SourceConfig
+from ccg_monitor.geometry.body import Body
+from ccg_monitor.geometry.polygons import contains, polygon_from
+
+FARTHEST = 1e4  # metres; a coordinate beyond it is a driver's mark for no return
+
+
+@dataclass(frozen=True)
+class Rules:
+    source: SourceConfig
+    gap: float  # as `blind.gap`
+    footprint: FootprintConfig
+    body: Body
+
+    @property
+    def reading(self) -> tuple[object, ...]:
+        """All that decides where a message puts obstacles."""
+        footprint = self.footprint
+        outline = (footprint.radius, footprint.points) if footprint.mask_inside else None
+        return replace(self.source, timeout=1.0, memory=0.0), self.gap, footprint.mask, outline
+
+    def masks(self, points: Array) -> Array:
+        """Tell which points of the body frame the user has declared to be the robot's own."""
+        own = self.body.signed_distance(points) < 0 if self.footprint.mask_inside else np.zeros(points.shape, bool)
+        if self.footprint.mask:
+            own |= contains(polygon_from("footprint.mask", self.footprint.mask), points)
+        return own
+
+
+@dataclass(frozen=True)
+class Mount:
+    matrix: Array  # (4, 4) from the message's frame to the body's
+    has_height: bool  # False if the sensor's height is only assumed
+    is_sensor: bool = True  # False for a frame of the world, which says nothing of where the sensor is
+    assumed: bool = False  # True if nothing says where the sensor is
+
+    @property
+    def origin(self) -> complex:
+        return complex(self.matrix[0, 3], self.matrix[1, 3])
+
+    @property
+    def height(self) -> float:
+        return float(self.matrix[2, 3])
+
+    def floor(self, source: SourceConfig) -> float:
+        """Return the height below which points are floor. The default would hide obstacles from an unknown height."""
+        known = self.has_height or source.min_height != SourceConfig.min_height
+        return source.min_height if known else -math.inf

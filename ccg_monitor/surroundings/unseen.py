@@ -1,0 +1,101 @@
+"""Whether a tube leaves the space that was shown to be free, and how far the guard has crept without sight."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.geometry.body import Body
+from ccg_monitor.geometry.polygons import as_complex, unit
+from ccg_monitor.geometry.regions import Map
+from ccg_monitor.mapping.free_space import FRESH, KNOWN, FreeSpace
+from ccg_monitor.reach.tubes import PlanarTube
+
+INSET = 0.03  # metres inside the outline at which it is probed: a surface that it grazes is an obstacle, not unseen
+STRIDE = 0.06  # metres that the body moves between two poses that are probed
+MOST_POSES = 24
+STANDING = 0.02  # metres of displacement that count as none; as much again per radian of turn, for slip
+LEAD = 0.05  # metres ahead of the body that must be free, however slowly it moves
+LOOKS = (0.6, 1.5)  # metres ahead at which it is enough that some beam is aimed that way
+LANES = np.linspace(-1.0, 1.0, 7)
+
+
+class Sight:
+    """The space that the local map and any grids know, as the body needs it."""
+
+    def __init__(self, body: Body, free: FreeSpace, grids: Sequence[Map], now: float) -> None:
+        self._body, self._free, self._grids, self._now = body, free, grids, now
+
+    def unseen(self, points: Array, age: float = FRESH) -> Array:
+        """Return the indices of the points of which nothing is known."""
+        left = self._free.unseen(points, self._now, age)
+        for grid in self._grids:
+            left = left[~grid.knows(points[left])]
+        return left
+
+    def beyond(self, tube: PlanarTube, tolerance: float) -> Array:
+        """Return unseen points that the body covers on the centre path, or on a rim that is beyond the tolerance."""
+        body, path, yaws = self._body, as_complex(tube.centers[:, :2]), tube.centers[:, 2]
+        travel = np.append(0.0, np.cumsum(np.abs(np.diff(path)) + body.arm * np.abs(np.diff(yaws))))
+        count = min(math.ceil(travel[-1] / STRIDE), MOST_POSES)
+        marks = travel[-1] * np.arange(1, count + 1) / max(count, 1)
+        places, headings = np.interp(marks, travel, path), np.interp(marks, travel, yaws)
+        probes = [(places[:, None] + np.exp(1j * headings * (not body.round))[:, None] * body.inner_outline(INSET)).ravel()]
+        rows = slice(None, None, -max(len(path) // 4, 1))
+        offsets = as_complex(tube.polygons[rows]) - path[rows, None]
+        if (wide := np.abs(offsets) > tolerance).any():
+            ways = unit(offsets)
+            fronts = body.support(ways * np.exp(-1j * yaws[rows, None]))
+            probes.append((path[rows, None] + offsets + (fronts - tolerance - INSET) * ways)[wide])
+        if way := self.way(tube):
+            probes.append(self._lanes(tube.centers[0], way, LEAD))
+        points = np.concatenate(probes)
+        points = points[body.signed_distance((points - path[0]) * np.exp(-1j * yaws[0])) > 0]
+        return points[self.unseen(points)]
+
+    @staticmethod
+    def way(tube: PlanarTube) -> complex:
+        """Return the direction in which a tube sets off; 0 if it stands or turns on the spot."""
+        moves = tube.centers - tube.centers[0]
+        shifts = as_complex(moves[:, :2])
+        going = np.flatnonzero(np.abs(shifts) > STANDING * (1 + np.abs(moves[:, 2])))
+        return complex(unit(shifts[going[0]])) if len(going) else 0j
+
+    def is_blind(self, pose: Array, way: complex) -> bool:
+        """Tell whether a part of the body leads into unknown space, with no beam aimed that way further on."""
+        lanes = self.unseen(self._lanes(pose, way, LEAD), KNOWN)
+        for distance in LOOKS if len(lanes) else ():
+            lanes = lanes[~self._free.watched(self._lanes(pose, way, distance)[lanes], self._now)]
+        return len(lanes) > 0
+
+    def _lanes(self, pose: Array, way: complex, distance: float) -> Array:
+        """Return the front of the inner outline, as seen along a direction, moved on by a distance."""
+        outline = self._body.inner_outline(INSET) * np.exp(1j * pose[2]) * way.conjugate()
+        left, right = outline.imag.max(), outline.imag.min()
+        sides = (left + right + LANES * (left - right)) / 2
+        fronts = np.where(np.abs(outline.imag - sides[:, None]) <= STRIDE, outline.real, -math.inf).max(axis=1)
+        fronts = np.where(fronts > -math.inf, fronts, outline.real.max())
+        return np.asarray(complex(pose[0], pose[1]) + way * (fronts + INSET + distance + 1j * sides))
+
+
+class BlindCreep:
+    """How far the robot has gone where no source looks. Driving with sight makes up for it, metre for metre."""
+
+    def __init__(self) -> None:
+        self.metres = 0.0
+        self._last: Array | None = None
+
+    def restart(self) -> None:
+        self._last = None
+
+    def advance(self, pose: Array, sight: Sight, most: float) -> None:
+        last = pose if self._last is None else self._last
+        shift, turn = complex(*(pose - last)[:2]), abs(pose[2] - last[2])
+        if self._last is None or turn > 0.5:
+            self._last = pose
+        elif abs(shift) > STANDING * (1 + turn):
+            change = abs(shift) if sight.is_blind(pose, shift / abs(shift)) else -abs(shift)
+            self._last, self.metres = pose, min(max(self.metres + change, 0.0), most)
