@@ -8,9 +8,9 @@ import numpy as np
 
 from ccg_monitor.config import Config
 from ccg_monitor.reach.tubes import PlanarTube
+from ccg_monitor.sensing.observations import Scan
 from ccg_monitor.sim.world import Laser, World
 from ccg_monitor.surroundings.base import Surroundings
-from ccg_monitor.sensing.observations import Scan
 
 ROUNDS = 200
 LASER = Laser(beams=720, noise=0.01)

@@ -179,8 +179,10 @@ class Unknown(Catalogue):
         "It shows briefly after a jump",
     )
     NO_TRANSFORM = "no transform for {topic}: publish one from its frame {frame} to the robot on /tf", "Or set `mount`"
+    NO_BODY_TRANSFORM = "no transform from the odometry's frame {child} to footprint.frame, {body}: publish one on /tf"
+    NO_ZONE_TRANSFORM = "no fresh transform for the zone {name}: publish one from {frame} to the state's frame on /tf"
     STALE_TRANSFORM = "the transform for {topic} is stale: check who publishes the frame {frame} on /tf"
-    UNSEEN = "heading into space unseen by {topics}: add a source that looks there, slow down, or set {settings}"
+    UNSEEN = "heading into space unseen by {topics}: slow down, add a source that looks there, or set blind.allow"
 
     # The node
     UNCONFIGURED = "the node is not configured: configure and activate it, or set node.autostart"
@@ -236,7 +238,9 @@ class Hint(Catalogue):
     )
     OWN_PARTS = "returns on {topic} travel with the robot: if they are parts of it, set {setting}: {value}"
     SECTOR_BLIND = "a sector of {topic} went blind: what it saw vanished at once; check the sensor and its filters"
-    BINARY_GRID = "the grid of {topic} holds only 0 and 1, so 1 is taken as occupied: set {key}.occupied to 1 to confirm"
+    BINARY_GRID = (
+        "the grid of {topic} holds only 0 and 1, so 1 is taken as occupied: set {key}.occupied to 1 to confirm"
+    )
     SEVERAL_TYPES = "{topic} is published in several types: only {type} is heard; use one"
     OTHER_VERSION = "nothing publishes {topic}, but there is {found}: set {key} to that"
     TF_SILENT = "no transform has come on {topic}: publish the sensors' frames there, or set their mount"

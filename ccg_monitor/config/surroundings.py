@@ -90,7 +90,12 @@ class FootprintConfig:
 
 @dataclass(frozen=True)
 class SourceConfig:
-    topic: str = setting("str", "", "A `LaserScan`, `PointCloud2`, `Range` or `OccupancyGrid`; or a tracker's `PoseArray`, `Odometry` or markers. " "Empty: off.")
+    topic: str = setting(
+        "str",
+        "",
+        "A `LaserScan`, `PointCloud2`, `Range` or `OccupancyGrid`; or a tracker's `PoseArray`, `Odometry` or markers. "
+        "Empty: off.",
+    )
     enabled: bool = setting("bool", True, "False: the source is heard, but counts for nothing.", live=True)
     timeout: float = setting(
         "float",
@@ -110,7 +115,12 @@ class SourceConfig:
         live=True,
     )
     memory: float = setting(
-        "float", 0.25, "Seconds for which a return counts, even if the next two messages look through it.", low=0.0, high=10.0, live=True
+        "float",
+        0.25,
+        "Seconds for which a return counts, even if the next two messages look through it.",
+        low=0.0,
+        high=10.0,
+        live=True,
     )
     invalid: str = setting(
         "str",

@@ -220,6 +220,10 @@ class Dynamics(ABC):
         """Return tubes that hold a creep and its stop without a model; None if there are none at present."""
         return None
 
+    def resting_tube(self, config: Config, now: float) -> Tube | None:
+        """Return the tube of a robot that stands and is not told to move, which needs no model; else None."""
+        return None
+
 
 def loads(wanted: Array, limits: Array) -> Array:
     return np.asarray(np.divide(wanted, limits, out=np.where(wanted > 0, math.inf, 0.0), where=limits > 0))

@@ -14,6 +14,7 @@ from ccg_monitor.reach.tubes import PlanarTube
 CREEP = (0.15, 0.5)  # m/s and rad/s
 CREEP_TIME = 1.8  # seconds of delay and lag together that a creep allows for
 CREEP_STRAY = 0.1  # of the distance and of the turn, by which a creep may leave its arc
+RESTING = 1.0  # seconds for which a robot must have stood to count as parked
 SETTLED = 0.7  # seconds for which nothing above a creep must have been sent before these tubes are believed
 
 

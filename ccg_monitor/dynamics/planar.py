@@ -13,7 +13,7 @@ from ccg_monitor.config import Config
 from ccg_monitor.dynamics.base import Dynamics, Origin, Prediction, Stop, loads, steps_until_still
 from ccg_monitor.dynamics.braking import Braking, drop_deviations
 from ccg_monitor.dynamics.car import turn_range, turn_tolerance
-from ccg_monitor.dynamics.creep import CREEP, CREEP_TIME, SETTLED, creeping_arcs, creeping_tube
+from ccg_monitor.dynamics.creep import CREEP, CREEP_TIME, RESTING, SETTLED, creeping_arcs, creeping_tube
 from ccg_monitor.dynamics.envelope import TO_SPEED, Envelope
 from ccg_monitor.dynamics.settings import known_noise, per_field
 from ccg_monitor.dynamics.silence import compare_silences, watch_silence
@@ -239,4 +239,14 @@ class Planar(Dynamics):
         if (np.abs(measured) > 1.4 * creep + 0.03).any():
             return None
         arcs = creeping_arcs(values * gains, np.array([measured, least * gains, most * gains]))
+        # It may turn about its own origin or about the odometry's.
+        arcs += [arc + arc[2] * np.array([states.pivot.imag, -states.pivot.real, 0.0]) for arc in arcs if states.pivot]
         return [creeping_tube(config, states.end, states.series.values[-1], velocity) for velocity in arcs]
+
+    def resting_tube(self, config: Config, now: float) -> Tube | None:
+        states, commands = self.timeline.states, self.timeline.commands
+        if not states.span >= RESTING / 4 or np.any(commands.extremes(now - CREEP_TIME, now)):
+            return None
+        poses = states.series.values[states.series.times.searchsorted(states.end - RESTING) :]
+        is_still = (np.ptp(poses, axis=0) * TO_SPEED).max() <= config.learning.least_radius + max(config.state.uncertainty, default=0.0)
+        return creeping_tube(config, states.end, poses[-1], np.zeros(3)) if is_still else None

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from functools import cached_property
+
 import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry import polygons
 
+INSET, SPACING, MOST_POINTS = 0.03, 0.08, 48  # of the inner outline, in metres
 LONG_EDGE = 0.15  # metres; a shorter edge is bounded well enough without its own normal
 
 
@@ -34,6 +38,28 @@ class Body:
         """Return how far the body extends along unit directions of its frame."""
         extent: Array = (directions[..., None].conj() * self.corners).real.max(axis=-1) + self.radius
         return extent
+
+    def clamped(self, points: Array) -> Array:
+        """Return the points nearest to some, of the box round the body's corners."""
+        x, y = self.corners.real, self.corners.imag
+        return np.asarray(points.real.clip(x.min(), x.max()) + 1j * points.imag.clip(y.min(), y.max()))
+
+    @cached_property
+    def inner_outline(self) -> Array:
+        """Points all round the body, ``INSET`` inside its outline where it is thick enough for that."""
+        if self.round:
+            count = min(max(math.ceil(2 * math.pi * self.radius / SPACING), 12), MOST_POINTS)
+            return max(self.radius - INSET, 0.0) * np.exp(2j * np.pi * np.arange(count) / count)
+        edges = polygons.following(self.corners) - self.corners
+        spacing = max(SPACING, float(np.abs(edges).sum()) / MOST_POINTS)
+        points = []
+        for corner, edge in zip(self.corners, edges, strict=True):
+            ends = min(INSET / abs(edge), 0.5)
+            points.append(
+                corner
+                + edge * (np.linspace(ends, 1 - ends, math.ceil(abs(edge) / spacing) + 1) + 1j * INSET / abs(edge))
+            )
+        return np.concatenate(points)
 
     def exits(self, starts: Array, directions: Array) -> Array:
         """Return how far each ray runs until it first leaves the body: 0 if it starts outside."""

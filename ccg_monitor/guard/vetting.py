@@ -33,7 +33,7 @@ class Vetting:
         self._state_time = predictor.timeline.clock.state_time(now)
         self._fallback, self._creep, self._gains = dynamics.fallback(config), dynamics.creep(config), dynamics.gains
         self._basis: Basis | None = None
-        self._ignorance = predictor.refutation()  # why there is no basis
+        self._ignorance = surroundings.doubt() or predictor.refutation()  # why there is no basis
         try:
             if not self._ignorance:
                 self._basis = predictor.basis(self._state_time, config.horizon * dynamics.stop_lasts_horizon)
@@ -90,7 +90,7 @@ class Vetting:
             future = Future(values, np.zeros(len(values)), self._hold, self._fallback)
             try:
                 admission, bounded = self._admit(stopping_tube(self._predictor, self._basis, future)), True
-                if admission.clear and (creeping or not admission.unseen):
+                if admission.clear and (creeping or not admission.creep_only):
                     return NO_REASON
                 reason = admission.reason if admission.clear else admission.reason.advising(Advice.NO_ROOM)
             except NoTubeError as error:

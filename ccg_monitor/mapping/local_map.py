@@ -52,7 +52,10 @@ class LocalMap:
     def _track(self, view: View, earlier: list[View], dust: Array) -> Array:
         """Follow what moves in a view. Return the track of each return that stands where space was free, or −1."""
         is_due = not 0 <= view.time - self._tracked.get(view.sensor, -math.inf) < TRACKING
-        if not (self.config.moving.enabled and is_due and view.proven and self.is_pose_trusted) or view.optics.kind == "range":
+        if (
+            not (self.config.moving.enabled and is_due and view.proven and self.is_pose_trusted)
+            or view.optics.kind == "range"
+        ):
             return np.full(len(view.hits), -1)
         self._tracked[view.sensor], self._sensed_by = view.time, view.sensor[0]
         if dust.any():
@@ -120,7 +123,11 @@ class LocalMap:
         """Return the occupied places that a source has returned."""
         points = self._memory.points
         numbers = [number for sensor, number in self._sensors.items() if sensor[0] == key]
-        return points["place"].copy() if len(numbers) == len(self._sensors) else points["place"][np.isin(points["sensor"], numbers)]
+        return (
+            points["place"].copy()
+            if len(numbers) == len(self._sensors)
+            else points["place"][np.isin(points["sensor"], numbers)]
+        )
 
     def movers(self, now: float) -> list[Movers]:
         moving = ((key, tracker, tracker.moving(now)) for key, tracker in self.trackers.items())

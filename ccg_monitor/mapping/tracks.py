@@ -63,7 +63,9 @@ class Tracker:
         Only a ``novel`` thing starts a track. One that is ``certain`` to be able to move has a tube at once.
         """
         tracks = self.tracks
-        tracks = tracks.compress((np.abs(time - tracks["motion"]["time"]) < COASTING) & (time - tracks["borne"] < LINGERING))
+        tracks = tracks.compress(
+            (np.abs(time - tracks["motion"]["time"]) < COASTING) & (time - tracks["borne"] < LINGERING)
+        )
         found = _associate(tracks, time, places)
         born = np.flatnonzero(novel & (found < 0))
         if len(tracks) + len(born) > MOST_TRACKS:
@@ -95,7 +97,11 @@ class Tracker:
         is_fast = np.abs(tracks["motion"]["velocity"]) > np.maximum(SLOWEST, 3 * deviation)
         tracks["moved"][is_fast & (tracks["times"][:, -3] > -math.inf) | certain] = time
         begun = (tracks["scale"] == 0) & (time - tracks["moved"] < LINGERING)
-        tracks["audited"][begun], tracks["scale"][begun], tracks["score"][begun] = tracks["motion"][begun], self.scale, 0.0
+        tracks["audited"][begun], tracks["scale"][begun], tracks["score"][begun] = (
+            tracks["motion"][begun],
+            self.scale,
+            0.0,
+        )
 
     def _audit(self, tracks: Array, time: float, places: Array) -> None:
         centers, radii = walking.reach(tracks["audited"], np.array(time))

@@ -61,6 +61,7 @@ class Movers:
     motions: Array  # (T,) of MOTION
     sizes: Array  # (T,) radii of their bodies
     scale: float  # the calibration's factor
+    is_imagined: bool = False  # True for those that only may be hidden somewhere
 
     def discs(self, times: Array) -> tuple[Array, Array]:
         """Return the (T, K) centres and radii of discs that hold each whole body at K times."""

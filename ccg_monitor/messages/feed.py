@@ -15,7 +15,7 @@ from ccg_monitor.messages.fields import RosMessage
 from ccg_monitor.messages.layouts import LAYOUTS
 from ccg_monitor.messages.sensors import observation_from
 from ccg_monitor.messages.transforms import Transforms
-from ccg_monitor.reasons import Unknown
+from ccg_monitor.reasons import Reason, Unknown
 from ccg_monitor.sensing.observations import Observation, Unreadable
 from ccg_monitor.timeline.samples import Command, State
 
@@ -35,6 +35,7 @@ class Sink(Protocol):
     @property
     def config(self) -> Config: ...
     def add_state(self, state: State, /) -> None: ...
+    def reject_state(self, reason: Reason, received: float, /) -> None: ...
     def add_command(self, command: Command, /) -> None: ...
 
 
@@ -47,7 +48,7 @@ class Feed:
     def __init__(self, timeline: Sink, observe: Callable[[Observation], None]) -> None:
         self._timeline, self._observe = timeline, observe
         self.layout = LAYOUTS[timeline.config.model](timeline.config)
-        self._transforms = Transforms(timeline.config.footprint.frame)
+        self.transforms = Transforms(timeline.config.footprint.frame)
         self._paths: dict[tuple[str, str], tuple[str, ...]] = {}
 
     @property
@@ -57,7 +58,8 @@ class Feed:
         sources = config.active_sources
         topics = [Topic(config.state.topic, "state", "state.topic"), Topic(config.input.topic, "input", "input.topic")]
         topics += [Topic(source.topic, "source", f"{key}.topic") for key, source in sources.items()]
-        if any(not source.mount for source in sources.values()):
+        has_frames = config.footprint.frame or any(zone.frame for zone in config.zones.values())
+        if has_frames or any(not source.mount for source in sources.values()):
             topics += [Topic("/tf", "tf", ""), Topic("/tf_static", "tf_static", "")]
         if config.guard.enabled:
             topics.append(Topic(config.guard.topic, "guard", "guard.topic"))
@@ -79,7 +81,7 @@ class Feed:
             elif topic.role != "guard":
                 if not hasattr(message, "transforms"):
                     raise InputError(f"{type_name} holds no transforms")
-                self._transforms.add(message, static=topic.role == "tf_static")
+                self.transforms.add(message, static=topic.role == "tf_static")
         except InputError as error:
             raise MessageError(Unknown.UNUSABLE(topic=topic.name, why=error)) from error
 
@@ -112,13 +114,16 @@ class Feed:
         paths = self._paths_of("state", type_name, message)
         values, names = self.layout.state(self._read("state", message, paths), paths)
         frame, child = fields.frame_of(message), fields.frame_name(getattr(message, "child_frame_id", ""))
-        self._transforms.state_child = "" if child == frame else child
+        self.transforms.state_child = "" if child == frame else child
         stamp = received if isinstance(message, Mapping) else fields.stamp_of(message)
-        self._timeline.add_state(State(received, stamp, values, frame, names))
+        if isinstance(body := self.transforms.of_body(values, stamp), Reason):
+            self._timeline.reject_state(body, received)
+        else:
+            self._timeline.add_state(State(received, stamp, body[0], frame, names, body[1]))
 
     def _push_observation(self, source: str, type_name: str, message: RosMessage, received: float) -> None:
         try:
-            observation = observation_from(source, type_name, message, received, self._transforms)
+            observation = observation_from(source, type_name, message, received, self.transforms)
         except InputError as error:
             self._observe(Unreadable(source, received, 0.0, "", None, str(error)))
             raise

@@ -11,6 +11,7 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry import rigid
 from ccg_monitor.messages.fields import RosMessage, frame_name, stamp_of
+from ccg_monitor.reasons import Reason, Unknown
 from ccg_monitor.sensing.observations import Placement
 
 MAX_FRAMES = 4096
@@ -100,6 +101,21 @@ class Transforms:
         up, down = (self._product(links, stamp) for links in chain)
         lag = max(link.lag(stamp) for link in chain[0] + chain[1])
         return Placement(rigid.inverse(down) @ up, on_body=rides, lag=lag)
+
+    def of_body(self, pose: tuple[float, ...], stamp: float) -> tuple[tuple[float, ...], complex] | Reason:
+        """Return the pose of `footprint.frame` for that of the state's child frame, and where that is on the body."""
+        child, body = self.state_child, self._configured_body
+        if not (child and body) or child == body:
+            return pose, 0j
+        chain = self._chain(body, child)
+        if chain is None and all(name.rpartition("/")[2] in BODY_FRAMES for name in (child, body)):
+            return pose, 0j  # by convention, one is above the other
+        if chain is None:
+            return Unknown.NO_BODY_TRANSFORM(child=child, body=body)
+        matrix = rigid.inverse(self._product(chain[1], stamp)) @ self._product(chain[0], stamp)
+        offset, turn = complex(*matrix[:2, 3]), math.atan2(matrix[1, 0], matrix[0, 0])
+        place = complex(*pose[:2]) + offset * complex(np.exp(1j * pose[2]))
+        return (place.real, place.imag, pose[2] + turn), -offset * complex(np.exp(-1j * turn))
 
     def _body(self, frame: str) -> str:
         """Return the body's frame: as configured, else as the state names it, else a usual one above the frame."""

@@ -16,6 +16,7 @@ from ccg_monitor.monitor.verdict import Health
 from ccg_monitor.prediction.audit import Audit, Coverage
 from ccg_monitor.prediction.summary import ModelSummary, summarise
 from ccg_monitor.reasons import NO_REASON, Reason
+from ccg_monitor.surroundings.finding import Scenery
 from ccg_monitor.timeline.clock import Clock
 
 
@@ -129,6 +130,9 @@ class ManagedMonitor(Monitor):
 
     def obstacle_points(self) -> Array:
         return self._surroundings.obstacle_points()
+
+    def scenery(self) -> Scenery:
+        return self._surroundings.scenery()
 
     @property
     def changes(self) -> int:

@@ -26,10 +26,10 @@ from ccg_monitor.prediction.policy import commanded_tube, foresee
 from ccg_monitor.prediction.predictor import Predictor
 from ccg_monitor.reach.tubes import Tube
 from ccg_monitor.reasons import Reason, Unknown
+from ccg_monitor.sensing.observations import Observation
 from ccg_monitor.sets import CMCG
 from ccg_monitor.surroundings import SURROUNDINGS
 from ccg_monitor.surroundings.finding import Finding, Status
-from ccg_monitor.sensing.observations import Observation
 from ccg_monitor.timeline.samples import Command
 from ccg_monitor.timeline.timeline import Timeline
 
@@ -47,8 +47,8 @@ class Monitor:
             parameters = load_parameters(Path(parameters).expanduser()).values
         self._config = config = Config.from_values(parameters or {})
         self._timeline = Timeline(config, KINDS[config.model].signals(config), self._break_off)
-        self._surroundings = SURROUNDINGS[config.model](config, self._timeline)
         self._feed = Feed(self._timeline, self._observe)
+        self._surroundings = SURROUNDINGS[config.model](config, self._timeline, self._feed.transforms)
         self._topics = self._feed.topics
         self._guard = Guard(config, self._timeline, self._surroundings) if config.guard.enabled else None
         self._predictor: Predictor | None = None  # once the states and the inputs have their names
@@ -122,7 +122,7 @@ class Monitor:
 
     def _reject(self, topic: Topic, reason: Reason, time: float) -> None:
         if topic.role == "state":
-            self._timeline.state_beat.bad(time, reason)
+            self._timeline.reject_state(reason, time)
         elif topic.role == "input":
             self._timeline.reject_command(reason, time)
 
@@ -171,7 +171,10 @@ class Monitor:
                 raise NoTubeError(Unknown.NO_COMMAND(topic=self._config.input.topic))
             tube = predict(predictor, clock.state_time(time))
         except NoTubeError as error:
-            return Verdict(Status.UNKNOWN, error.reason.and_also(self._surroundings.trouble(time)))
+            is_parkable = predictor and predict is foresee and self._config.future.policy != "bounds"
+            if not (is_parkable and (resting := predictor.dynamics.resting_tube(self._config, clock.state_time(time)))):
+                return Verdict(Status.UNKNOWN, error.reason.and_also(self._surroundings.trouble(time)))
+            tube = resting
         finding = self._surroundings.check(tube, time)
         if finding.status is Status.SAFE and (doubt := predictor.doubt(time)):
             finding = Finding(Status.UNKNOWN, doubt)

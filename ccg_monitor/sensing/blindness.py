@@ -78,7 +78,10 @@ class Blindness:
         is_dark = view.silent.all() and lost.all()
         starts, lengths = runs(view.silent, closed=view.closed)
         wide = lengths * view.step >= SECTOR
-        sectors = [np.arange(start, start + length) % len(widths) for start, length in zip(starts[wide], lengths[wide], strict=True)]
+        sectors = [
+            np.arange(start, start + length) % len(widths)
+            for start, length in zip(starts[wide], lengths[wide], strict=True)
+        ]
         return [sector for sector in sectors if is_dark or widths[sector].sum() >= EXTENT]
 
 

@@ -45,7 +45,8 @@ class CloudReader:
         bins, ranges = _polar(x[some] + 1j * y[some] - origin)
         ground = z[some] < floor
         floor_reach = np.zeros(BINS)
-        floor_reach[bins[ground][order := ranges[ground].argsort()]] = ranges[ground][order]
+        outwards = np.flatnonzero(ground)[ranges[ground].argsort()]
+        floor_reach[bins[outwards]] = ranges[outwards]
         # A cloud that marks missing returns shows what it sees now. One that leaves them out cannot.
         self._covered &= complete or source.invalid == "free"
         self._learn(bins, ranges, z[some] - mount.height, ground, floor_reach)
@@ -105,7 +106,9 @@ class CloudReader:
         keep = max(min(1.15 * self._nearest + CELL, LEAST_DEPTH), least)
         lowest, highest = self._slopes
         if not (mount.is_sensor and mount.height):  # the frame is not the sensor's, so the slopes are not its rays'
-            return Optics(least, max(keep, 1.05 * self._nearest_floor) if self._sees_floor else keep, "cloud", noise=NOISE)
+            return Optics(
+                least, max(keep, 1.05 * self._nearest_floor) if self._sees_floor else keep, "cloud", noise=NOISE
+            )
         near = (mount.height - LOW) / -lowest if self._sees_floor and lowest < 0 else 0.0
         margin = min(MARGIN, (highest - lowest) / 4) if highest - lowest > MARGIN else -MARGIN
         return Optics(max(near, least), keep, "cloud", mount.height, (lowest + margin, highest - margin), NOISE)
@@ -144,7 +147,9 @@ def _bridged(reach: Array, struck: Array, silent: Array) -> tuple[Array, Array, 
     starts, lengths = starts[lengths <= BETWEEN_COLUMNS], lengths[lengths <= BETWEEN_COLUMNS]
     after, taken = (starts + lengths) % BINS, np.arange(BINS)
     for offset in range(BETWEEN_COLUMNS):
-        taken[(starts + np.minimum(offset, lengths - 1)) % BINS] = np.where(reach[starts - 1] < reach[after], starts - 1, after)
+        taken[(starts + np.minimum(offset, lengths - 1)) % BINS] = np.where(
+            reach[starts - 1] < reach[after], starts - 1, after
+        )
     return reach[taken], struck[taken], silent[taken]
 
 

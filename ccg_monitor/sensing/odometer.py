@@ -120,4 +120,6 @@ class MountCheck:
             self.proven, self.other = False, ()
         elif abs(abs(a) - 1) < 0.3:
             self.proven = abs(yaw) < ASKEW and abs(place) < ASIDE
-            self.other = () if self.proven else (round(place.real, 2) + 0.0, round(place.imag, 2) + 0.0, round(yaw, 2) + 0.0)
+            self.other = (
+                () if self.proven else (round(place.real, 2) + 0.0, round(place.imag, 2) + 0.0, round(yaw, 2) + 0.0)
+            )

@@ -74,7 +74,9 @@ class ScanReader:
             close=close[order],
             closed=closed,
             gap=self._rules.gap,
-            optics=Optics(near, near + AT_THE_LIMIT + 3 * noise, "range" if scan.solid else "scan", mount.height, noise=noise),
+            optics=Optics(
+                near, near + AT_THE_LIMIT + 3 * noise, "range" if scan.solid else "scan", mount.height, noise=noise
+            ),
             hits=tips[remembered],
             beams=np.flatnonzero(remembered),
             rest=Obstacles(tips[struck], None, step / 2 * lengths.max()) if scan.solid else NOTHING,

@@ -87,7 +87,11 @@ class Sensor:
 
     def read(self, reading: Reading, mount: Mount) -> None:
         observation, reading.mount = reading.observation, mount
-        view = self._scans.read(observation, mount) if isinstance(observation, Scan) else self._clouds.read(observation, mount)
+        view = (
+            self._scans.read(observation, mount)
+            if isinstance(observation, Scan)
+            else self._clouds.read(observation, mount)
+        )
         self._mount = (self._mount or MountCheck()) if mount.assumed else None
         reading.local = view and replace(view, sensor=self.name, proven=self._mount is None or self._mount.proven)
 

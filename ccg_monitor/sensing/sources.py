@@ -267,7 +267,11 @@ class Source:
             return None
         matrix, self._grid_pose = found[0] @ grid.origin, pose if found[1] else None
         if grid.is_blank or abs(matrix[2, 2]) < 0.5:
-            self._fault = (Unknown.GRID_BLANK if grid.is_blank else Unknown.GRID_NOT_LEVEL)(topic=self.topic, key=self.key)
+            self._fault = (Unknown.GRID_BLANK if grid.is_blank else Unknown.GRID_NOT_LEVEL)(
+                topic=self.topic, key=self.key
+            )
             return None
         across, up = (grid.resolution * complex(*matrix[:2, axis]) for axis in (0, 1))
-        return Map(grid.cells, 1 if grid.is_binary else self._rules.source.occupied, complex(*matrix[:2, 3]), (across, up))
+        return Map(
+            grid.cells, 1 if grid.is_binary else self._rules.source.occupied, complex(*matrix[:2, 3]), (across, up)
+        )

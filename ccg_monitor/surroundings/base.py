@@ -13,8 +13,8 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube
 from ccg_monitor.reasons import NO_REASON, Reason, Unknown
-from ccg_monitor.surroundings.finding import ALARMS, Admission, Finding, Status
-from ccg_monitor.sensing.observations import Observation, Track
+from ccg_monitor.sensing.observations import Frames, Observation, Track
+from ccg_monitor.surroundings.finding import ALARMS, Admission, Finding, Scenery, Status
 
 TubeType = TypeVar("TubeType", PlanarTube, LinearTube)
 
@@ -22,8 +22,8 @@ TubeType = TypeVar("TubeType", PlanarTube, LinearTube)
 class Surroundings(ABC, Generic[TubeType]):
     """Times are on the caller's clock. A configuration that cannot work raises ``InputError``."""
 
-    def __init__(self, config: Config, track: Track) -> None:
-        self._track = track
+    def __init__(self, config: Config, track: Track, frames: Frames) -> None:
+        self._track, self._frames = track, frames
         self.reconfigure(config)
 
     @abstractmethod
@@ -33,6 +33,10 @@ class Surroundings(ABC, Generic[TubeType]):
     @abstractmethod
     def trouble(self, now: float) -> Reason:
         """Return why no tube can be called safe: a source that fails, or nothing to check against."""
+
+    def doubt(self) -> Reason:
+        """Return why, as of the last ``trouble``, nothing is safe and the model is not to be braked by."""
+        return NO_REASON
 
     def check(self, tube: TubeType, now: float) -> Finding:
         """Judge a tube. A violation that is known is reported even if something else is unknown."""
@@ -57,11 +61,18 @@ class Surroundings(ABC, Generic[TubeType]):
         """Take in a message of a source."""
 
     def forget(self) -> None:
-        """After a jump of time or pose, drop what was placed by pose."""
+        """Take note that the next pose does not continue the last. Call it while the old poses are still known."""
 
     def obstacle_points(self) -> Array:
         """Return (N, 2) points in the state's frame."""
         return np.empty((0, 2))
+
+    def scenery(self) -> Scenery:
+        return Scenery()
+
+    def track_audit(self) -> tuple[int, int]:
+        """Return how many tubes of moving things were checked against where they went, and how many held."""
+        return 0, 0
 
     def hints(self) -> Iterator[Reason]:
         yield from ()

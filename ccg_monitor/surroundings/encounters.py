@@ -67,7 +67,9 @@ def encounter(body: Body, tube: PlanarTube, movers: Movers, until: float = math.
     if least.min() > 0:
         return Encounter(float(least.min()), math.inf, False, int(least.min(axis=1).argmin()))
     before = np.maximum(gaps[0], 0.0)
-    entries = np.where(least <= 0, times[:-1] + np.diff(times) * before / (before - np.minimum(gaps[1], -1e-12)), math.inf)
+    entries = np.where(
+        least <= 0, times[:-1] + np.diff(times) * before / (before - np.minimum(gaps[1], -1e-12)), math.inf
+    )
     struck = (body.signed_distance(closest) <= movers.sizes[:, None]).any(axis=1)
     index = int(np.where(struck | ~struck.any(), entries.min(axis=1), math.inf).argmin())
     return Encounter(float(least.min()), float(entries.min()), bool(struck.any()), index)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.mapping.walking import Movers
 from ccg_monitor.reasons import NO_REASON, Reason
 
 
@@ -35,7 +37,7 @@ class Finding:
     reason: Reason = NO_REASON
     margin: float = math.nan  # least signed clearance of the tube
     contact_time: float = math.nan  # on the clock of the tube's times; infinite if the tube touches nothing
-    points: Array = field(default_factory=lambda: np.empty((0, 2)))  # obstacle points that caused it, state's frame
+    points: Array = field(default_factory=lambda: np.empty((0, 2)))  # the places that caused it, in the state's frame
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,19 @@ class Admission:
     """Whether the guard may let a tube happen."""
 
     clear: bool
-    unseen: bool  # the tube heads into space that no source sees
-    reason: Reason  # why it is not clear, or else why it is unseen
+    creep_only: bool  # the tube heads into unseen space, or up to a dock
+    reason: Reason  # why it is not clear, or else why it is only for a creep
     margin: float  # least signed clearance; for `planar` a lower bound, capped a little above the padding
+
+
+@dataclass(frozen=True)
+class Scenery:
+    """The surroundings as people want to see them, in the state's frame."""
+
+    zones: tuple[tuple[str, str, Array], ...] = ()  # the name, the key (such as "keep_out") and the (M, 2) corners
+    movers: tuple[Movers, ...] = ()
+    cell: float = 0.0  # metres
+    cells: Mapping[str, Array] = field(default_factory=dict)  # (N, 2) middles of the "occupied", "free" and "unseen"
 
 
 CLEAR = Finding(Status.SAFE, NO_REASON, math.inf, math.inf)

@@ -109,9 +109,13 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
             if met.time == math.inf:
                 yield replace(CLEAR, margin=met.margin)
                 continue
-            status, advice = (Status.UNSAFE, Advice.PATH_VIOLATES) if met.head_on else (Status.WARNING, Advice.TUBE_TOUCHES)
+            status, advice = (
+                (Status.UNSAFE, Advice.PATH_VIOLATES) if met.head_on else (Status.WARNING, Advice.TUBE_TOUCHES)
+            )
             reason = describe(movers, met.index, tube.centers[0], self._perception.sources[movers.source].topic)
-            yield Finding(status, reason.advising(advice), met.margin, met.time, as_xy(movers.motions["place"][[met.index]]))
+            yield Finding(
+                status, reason.advising(advice), met.margin, met.time, as_xy(movers.motions["place"][[met.index]])
+            )
 
     # The guard's questions
 
@@ -153,7 +157,9 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
             obstacles = obstacles[self._body.signed_distance(local) > 0]
         for dock in self._zones.docks if hazard.region is None or isinstance(hazard.region, Map) else ():
             others = Hazard(hazard.cause, obstacles[~dock.forbids(obstacles.starts)])
-            if others.margin(sweep, padding, padding) >= padding or Escape(self._body, tube).excuses(others, sweep, padding):
+            if others.margin(sweep, padding, padding) >= padding or Escape(self._body, tube).excuses(
+                others, sweep, padding
+            ):
                 return Restraint.DOCKING(name=dock.name)
         return NO_REASON
 
@@ -191,7 +197,7 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
 
     def _unseen_reason(self) -> Reason:
         topics = ", ".join(source.topic for source in self._perception.sources.values() if source.watches)
-        return Unknown.UNSEEN(topics=topics, settings="blind.allow")
+        return Unknown.UNSEEN(topics=topics)
 
     def _nearest(self, state: Array) -> tuple[float, Reason]:
         sweep = Sweep(self._body, paths.standing(state))

@@ -1,4 +1,7 @@
-"""Whether a tube leaves the space that was shown to be free, and how far the guard has crept without sight."""
+"""Whether a tube leaves the space that was shown to be free, and how far the guard has crept without sight.
+
+The body is probed a little inside its outline, since a surface that it grazes is an obstacle and not unseen.
+"""
 
 from __future__ import annotations
 
@@ -8,16 +11,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.geometry.body import Body
+from ccg_monitor.geometry.body import INSET, Body
 from ccg_monitor.geometry.polygons import as_complex, unit
 from ccg_monitor.geometry.regions import Map
 from ccg_monitor.mapping.free_space import FRESH, KNOWN, FreeSpace
 from ccg_monitor.reach.tubes import PlanarTube
 
-INSET = 0.03  # metres inside the outline at which it is probed: a surface that it grazes is an obstacle, not unseen
 STRIDE = 0.06  # metres that the body moves between two poses that are probed
 MOST_POSES = 24
-STANDING = 0.02  # metres of displacement that count as none; as much again per radian of turn, for slip
+STANDING = 0.02  # metres of displacement that count as none
+SLIP = 0.03  # metres of it per radian of a turn on the spot
 LEAD = 0.05  # metres ahead of the body that must be free, however slowly it moves
 LOOKS = (0.6, 1.5)  # metres ahead at which it is enough that some beam is aimed that way
 LANES = np.linspace(-1.0, 1.0, 7)
@@ -43,7 +46,7 @@ class Sight:
         count = min(math.ceil(travel[-1] / STRIDE), MOST_POSES)
         marks = travel[-1] * np.arange(1, count + 1) / max(count, 1)
         places, headings = np.interp(marks, travel, path), np.interp(marks, travel, yaws)
-        probes = [(places[:, None] + np.exp(1j * headings * (not body.round))[:, None] * body.inner_outline(INSET)).ravel()]
+        probes = [(places[:, None] + np.exp(1j * headings * (not body.round))[:, None] * body.inner_outline).ravel()]
         rows = slice(None, None, -max(len(path) // 4, 1))
         offsets = as_complex(tube.polygons[rows]) - path[rows, None]
         if (wide := np.abs(offsets) > tolerance).any():
@@ -57,11 +60,11 @@ class Sight:
         return points[self.unseen(points)]
 
     @staticmethod
-    def way(tube: PlanarTube) -> complex:
-        """Return the direction in which a tube sets off; 0 if it stands or turns on the spot."""
+    def way(tube: PlanarTube, least: float = STANDING) -> complex:
+        """Return the direction in which a tube sets off; 0 if it turns on the spot, or goes less than ``least``."""
         moves = tube.centers - tube.centers[0]
         shifts = as_complex(moves[:, :2])
-        going = np.flatnonzero(np.abs(shifts) > STANDING * (1 + np.abs(moves[:, 2])))
+        going = np.flatnonzero(np.abs(shifts) > least + SLIP * np.abs(moves[:, 2]))
         return complex(unit(shifts[going[0]])) if len(going) else 0j
 
     def is_blind(self, pose: Array, way: complex) -> bool:
@@ -73,7 +76,7 @@ class Sight:
 
     def _lanes(self, pose: Array, way: complex, distance: float) -> Array:
         """Return the front of the inner outline, as seen along a direction, moved on by a distance."""
-        outline = self._body.inner_outline(INSET) * np.exp(1j * pose[2]) * way.conjugate()
+        outline = self._body.inner_outline * np.exp(1j * pose[2]) * way.conjugate()
         left, right = outline.imag.max(), outline.imag.min()
         sides = (left + right + LANES * (left - right)) / 2
         fronts = np.where(np.abs(outline.imag - sides[:, None]) <= STRIDE, outline.real, -math.inf).max(axis=1)
@@ -96,6 +99,6 @@ class BlindCreep:
         shift, turn = complex(*(pose - last)[:2]), abs(pose[2] - last[2])
         if self._last is None or turn > 0.5:
             self._last = pose
-        elif abs(shift) > STANDING * (1 + turn):
+        elif abs(shift) > STANDING + SLIP * turn:
             change = abs(shift) if sight.is_blind(pose, shift / abs(shift)) else -abs(shift)
             self._last, self.metres = pose, min(max(self.metres + change, 0.0), most)

@@ -19,6 +19,7 @@ class State:
     values: Sequence[float]
     frame: str = ""
     names: tuple[str, ...] = ()  # of the values, where the message type chose them and not `state.fields`
+    pivot: complex = 0j  # where on the body the frame is that the odometry tells of, which the robot may turn about
 
 
 @dataclass(frozen=True)

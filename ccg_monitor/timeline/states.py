@@ -63,6 +63,7 @@ class StateHistory:
     def __init__(self, size: int, angles: Sequence[int], clock: Clock, keep: float) -> None:
         self.series, self.clock, self.frame = Series(size, keep), clock, ""
         self.measured: Sequence[float] | None = None  # the last state as it came
+        self.pivot = 0j  # as `State.pivot`
         self.interval = 0.0  # the usual time between states
         self._angles, self._last = tuple(angles), (math.nan, [0.0] * size)
 

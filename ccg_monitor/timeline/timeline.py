@@ -98,9 +98,12 @@ class Timeline:
         jumped = states.jumps_to(time, state.values)
         if jumped:
             self._on_break()
-        states.frame = state.frame
+        states.frame, states.pivot = state.frame, state.pivot
         states.add(time, state.values, afresh=jumped)
         self.state_beat.good(state.received)
+
+    def reject_state(self, reason: Reason, received: float) -> None:
+        self.state_beat.bad(received, reason)
 
     def add_command(self, command: Command) -> None:
         """Note a command that went to the base."""
@@ -124,6 +127,10 @@ class Timeline:
     @property
     def frame(self) -> str:
         return self.states.frame
+
+    @property
+    def end(self) -> float:
+        return self.states.end
 
     def locate(self, stamp: float, received: float) -> float:
         return self.clock.locate(stamp, received)

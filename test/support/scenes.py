@@ -115,10 +115,8 @@ class Scene:
     def __init__(self, values=None, pose=lambda time: (0, 0, 0)):
         self.config = Config.from_values(values or {})
         self.state_names = self.config.state.fields
-        self.surroundings, self.feed = (
-            SURROUNDINGS[self.config.model](self.config, self),
-            Feed(self, self.add_observation),
-        )
+        self.feed, self.end = Feed(self, self.add_observation), START
+        self.surroundings = SURROUNDINGS[self.config.model](self.config, self, self.feed.transforms)
         self.states, self.commands, self._pose = [], [], pose
 
     def locate(self, stamp, received):
@@ -135,6 +133,7 @@ class Scene:
         self.commands.append(command)
 
     def add_observation(self, observation):
+        self.end = observation.received
         self.surroundings.add(observation)
 
     def push(self, name, kind, message, received=START):

@@ -27,7 +27,7 @@ def test_a_front_laser_covers_all_but_reversing(values, view):
         assert scene.status(arc(speed, turn, width=(0.12, 0.1), heading=0.2)) == "safe"
     for speed in (-0.05, -1):
         assert scene.check(arc(speed)).reason.startswith("heading into space unseen by scan")
-        assert scene.admits(arc(speed)).unseen and scene.admits(arc(speed)).clear
+        assert scene.admits(arc(speed)).creep_only and scene.admits(arc(speed)).clear
 
 
 def test_the_view_turns_with_the_robot_and_the_mount():
