@@ -13,7 +13,7 @@ from ccg_monitor.config import Config
 from ccg_monitor.dynamics.base import Dynamics, Origin, Prediction, Stop, loads, steps_until_still
 from ccg_monitor.dynamics.braking import Braking, drop_deviations
 from ccg_monitor.dynamics.car import turn_range, turn_tolerance
-from ccg_monitor.dynamics.creep import CREEP, CREEP_TIME, RESTING, SETTLED, creeping_arcs, creeping_tube
+from ccg_monitor.dynamics.creep import CREEP, CREEP_STRAY, CREEP_TIME, RESTING, SETTLED, creeping_arcs, creeping_tube
 from ccg_monitor.dynamics.envelope import TO_SPEED, Envelope
 from ccg_monitor.dynamics.settings import known_noise, per_field
 from ccg_monitor.dynamics.silence import compare_silences, watch_silence
@@ -233,7 +233,7 @@ class Planar(Dynamics):
         states, creep, gains = self.timeline.states, self.creep(config), self.gains
         span = min(states.span, 0.4)
         least, most = self.timeline.commands.extremes(now - SETTLED, now)
-        if not span >= 0.1 or self.load(np.maximum(-least, most) * np.abs(gains), creep) > 1 + 1e-6:
+        if not span >= 0.1 or self.load(np.maximum(-least, most) * np.abs(gains), creep) > 1 + CREEP_STRAY:
             return None
         measured = body_velocities(states.series.interpolate(states.end - np.array([span, 0.0])), span)[0]
         if (np.abs(measured) > 1.4 * creep + 0.03).any():
@@ -248,5 +248,7 @@ class Planar(Dynamics):
         if not states.span >= RESTING / 4 or np.any(commands.extremes(now - CREEP_TIME, now)):
             return None
         poses = states.series.values[states.series.times.searchsorted(states.end - RESTING) :]
-        is_still = (np.ptp(poses, axis=0) * TO_SPEED).max() <= config.learning.least_radius + max(config.state.uncertainty, default=0.0)
+        is_still = (np.ptp(poses, axis=0) * TO_SPEED).max() <= config.learning.least_radius + max(
+            config.state.uncertainty, default=0.0
+        )
         return creeping_tube(config, states.end, poses[-1], np.zeros(3)) if is_still else None

@@ -10,6 +10,7 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
+from ccg_monitor.dynamics.creep import CREEP_STRAY
 from ccg_monitor.guard.decision import Decision
 from ccg_monitor.guard.vetting import Vetting
 from ccg_monitor.prediction.predictor import Predictor
@@ -62,7 +63,7 @@ class Guard:
         if 0 <= now - self._vetted <= min(self._reaction_time - RECHECK * config.period, config.period):
             vetting.prepare()
             return None  # it was cleared until after the next recheck
-        reason = vetting.objection(np.array(self._sent.values))
+        reason = vetting.objection(np.array(self._sent.values), CREEP_STRAY)
         return self.halt(now, reason) if reason else None
 
     def halt(self, now: float, reason: Reason) -> Decision:

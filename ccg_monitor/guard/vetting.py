@@ -28,7 +28,8 @@ class Vetting:
     """
 
     def __init__(self, predictor: Predictor, surroundings: Surroundings[Any], now: float, hold: float) -> None:
-        self._predictor, self._surroundings, self._now, self._hold = predictor, surroundings, now, hold
+        self._predictor, self._surroundings, self._now = predictor, surroundings, now
+        self._hold = hold + surroundings.lateness()
         self._config, self._dynamics = config, dynamics = predictor.config, predictor.dynamics
         self._state_time = predictor.timeline.clock.state_time(now)
         self._fallback, self._creep, self._gains = dynamics.fallback(config), dynamics.creep(config), dynamics.gains
@@ -47,7 +48,7 @@ class Vetting:
     @property
     def wants_evidence(self) -> bool:
         """Whether the limit on commands would rise if the robot were seen to brake."""
-        return self._braking_limits is not None
+        return self._braking_limits is not None and not self._surroundings.doubt()
 
     def prepare(self) -> None:
         """Do now what the next command would otherwise wait for."""
@@ -82,9 +83,9 @@ class Vetting:
             low, high = (low, middle) if self.objection(scaled(middle)) else (middle, high)
         return low, reason
 
-    def objection(self, values: Array) -> Reason:
-        """Return why a command must not be followed."""
-        creeping, reason = self._share(values, self._creep) >= 1 - 1e-9, self._ignorance
+    def objection(self, values: Array, slack: float = 1e-9) -> Reason:
+        """Return why a command must not be followed. It counts as a creep up to ``slack`` above that."""
+        creeping, reason = self._share(values, self._creep) >= 1 - slack, self._ignorance
         bounded = False
         if self._basis is not None:
             future = Future(values, np.zeros(len(values)), self._hold, self._fallback)
@@ -92,18 +93,18 @@ class Vetting:
                 admission, bounded = self._admit(stopping_tube(self._predictor, self._basis, future)), True
                 if admission.clear and (creeping or not admission.creep_only):
                     return NO_REASON
-                reason = admission.reason if admission.clear else admission.reason.advising(Advice.NO_ROOM)
+                reason = _refusal(admission)
             except NoTubeError as error:
                 reason = error.reason
         if not creeping:
             return reason
-        if not self.wants_evidence:  # nothing but the model bounds the motion, and it has to be learned somehow
+        if self._braking_limits is None:  # nothing but the model bounds the motion, and it has to be learned somehow
             inside = self._surroundings.nearest(self._predictor.states.measured or ())[0] > 0
             return NO_REASON if inside and not bounded else reason
         tubes = self._creeping_tubes(values)
         for tube in tubes or ():
             if not (admission := self._admit(tube)).clear:
-                return admission.reason.advising(Advice.NO_ROOM)
+                return _refusal(admission)
         return NO_REASON if tubes else reason
 
     def _creeping_tubes(self, values: Array) -> list[Tube] | None:
@@ -111,3 +112,7 @@ class Vetting:
 
     def _admit(self, tube: Tube) -> Admission:
         return self._surroundings.admits(tube, self._now, self._config.guard.padding)
+
+
+def _refusal(admission: Admission) -> Reason:
+    return admission.reason if admission.creep_only else admission.reason.advising(Advice.NO_ROOM)

@@ -24,6 +24,10 @@ class Track(Protocol):
     def end(self) -> float:
         """The time of the last state. Poses after it are guesses."""
 
+    @property
+    def pivot(self) -> complex:
+        """The point of the body about which it may turn on the spot."""
+
     def locate(self, stamp: float, received: float) -> float:
         """Return a message's time on the state's clock."""
 

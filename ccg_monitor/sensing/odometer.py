@@ -18,7 +18,9 @@ SKEW = 0.1  # seconds by which the stamps of the two may be askew
 MOVING = 0.02  # metres between two views
 FIRST_DEBT, MOST_DEBT = 1.0, 60.0  # seconds of driving in agreement that restore trust
 FORGIVING = 0.3  # seconds by which each such second shortens the next distrust
-LEAST_WAY, LEAST_TURN = 0.015, 0.05  # sums of squares, in m² and rad², that determine a mount
+LATENESS = 0.2  # seconds per second of distrust
+LEAST_WAY, LEAST_TURN = 0.005, 0.03  # sums of squared moves that tell a mount's direction, and the whole of it
+ON_BODY = 1e-3  # the weight of the prior that the sensor is near the origin
 ASKEW, ASIDE = 0.12, 0.07  # radians and metres by which a mount may differ from the assumed one
 
 
@@ -86,6 +88,11 @@ class OdometryCheck:
             if not self._debt:
                 self.finding, self._penalty = "", max(self._penalty - FORGIVING * leg.seconds, 0.0)
 
+    @property
+    def lateness(self) -> float:
+        """Seconds of travel that the guard allows for on top, while it remembers that the odometry was wrong."""
+        return min(LATENESS * self._penalty, 1.0)
+
     def _distrust(self, finding: str) -> None:
         self.finding = finding
         self._debt = self._penalty = min(2 * self._penalty + FIRST_DEBT, MOST_DEBT)
@@ -99,9 +106,9 @@ class MountCheck:
     """
 
     def __init__(self) -> None:
-        self._normal, self._moment = 1e-9 * np.eye(4), np.zeros(4)
+        self._normal, self._moment = np.diag((1e-9, 1e-9, ON_BODY, ON_BODY)), np.zeros(4)
         self._mirrored = 0.0  # the sum of the products of the two turns
-        self.proven = False
+        self.aimed = self.proven = False  # whether its direction is borne out, and whether its place is too
         self.other: tuple[float, ...] = ()  # the mount that the views show, if it is not the assumed one
 
     def add(self, leg: Leg) -> None:
@@ -112,14 +119,14 @@ class MountCheck:
             self._normal += np.outer(row, row)
             self._moment += row * (leg.seen.shift * direction).real
         spreads = np.linalg.inv(self._normal).diagonal()
-        if spreads[:2].max() > 1 / LEAST_WAY or spreads[2:].max() > 1 / LEAST_TURN:
+        if spreads[:2].max() > 1 / LEAST_WAY:
             return
         a, c = np.linalg.solve(self._normal, self._moment).view(complex)
         place, yaw = c / a, -float(np.angle(a))
-        if self._mirrored < 0:
-            self.proven, self.other = False, ()
-        elif abs(abs(a) - 1) < 0.3:
-            self.proven = abs(yaw) < ASKEW and abs(place) < ASIDE
-            self.other = (
-                () if self.proven else (round(place.real, 2) + 0.0, round(place.imag, 2) + 0.0, round(yaw, 2) + 0.0)
-            )
+        is_plausible, is_exact = abs(abs(a) - 1) < 0.3 and self._mirrored > -TWIST, spreads.max() < 1 / LEAST_TURN
+        self.aimed = is_plausible and abs(yaw) < 3 * ASKEW
+        self.proven = self.aimed and is_exact and abs(yaw) < ASKEW and abs(place) < ASIDE
+        if is_plausible and not self.proven and (is_exact or not self.aimed):
+            self.other = tuple(round(float(value), 2) + 0.0 for value in (place.real, place.imag, yaw))
+        else:
+            self.other = ()

@@ -13,7 +13,7 @@ from ccg_monitor.sensing.rules import FARTHEST, Mount, Rules
 from ccg_monitor.sensing.view import TURN, Optics, View, runs
 
 LEVEL = math.sin(math.radians(3))  # slope up to which a scan counts as level, so that no height band applies
-SURFACE = 0.025  # metres to each side over which a surface's ranges are averaged
+SURFACE = 0.025  # metres to each side over which a surface's ranges are fitted
 MOST_NEIGHBOURS = 10  # beams to each side
 MOST_NOISE = 0.05  # metres
 FADING = 0.9  # share of the maximum range beyond which a surface is about to run out of it
@@ -120,9 +120,9 @@ class ScanReader:
         return invalid & believed, True
 
     def _surfaces(self, ranges: Array, struck: Array, step: float) -> Array:
-        """Learn the noise, and return ranges that are averaged along each surface as far as it explains the change.
+        """Learn the noise, and return ranges that are fitted along each surface, as far as it explains the change.
 
-        The nearest of many noisy returns is too near. The reciprocal is averaged, as it is smooth along a flat wall.
+        The nearest of many noisy returns is too near. A line is fitted to the reciprocal, which is smooth along a wall.
         """
         known = np.where(struck, ranges, math.nan)
         bends = np.abs(np.diff(known, 2))
@@ -133,14 +133,18 @@ class ScanReader:
         if not self._noise > 1e-3:
             return ranges
         index, known = np.arange(len(ranges)), np.where(struck, ranges, 1.0)
-        broken = ~(struck[1:] & struck[:-1] & (np.abs(np.diff(known)) < 5 * self._noise + 2 * step * known[1:]))
+        broken = ~(struck[1:] & struck[:-1] & (np.abs(np.diff(known)) < 7 * self._noise + 2 * step * known[1:]))
         since = index - np.maximum.accumulate(np.where(np.append(True, broken), index, 0))
         until = np.minimum.accumulate(np.where(np.append(broken, True), index, len(index))[::-1])[::-1] - index
-        wanted = np.minimum(SURFACE / (step * known) + 0.5, MOST_NEIGHBOURS).astype(int)
-        half = np.minimum(np.minimum(since, until), wanted)
-        sums = np.append(0.0, np.cumsum(1 / known))
-        means = (2 * half + 1) / (sums[index + half + 1] - sums[index - half])
-        return np.where(struck & (np.abs(means - known) < 4.5 * self._noise), means, ranges)
+        half = np.minimum(SURFACE / (step * known) + 0.5, MOST_NEIGHBOURS).astype(int)
+        before = np.minimum(since, np.maximum(half, 2 * half - until))  # at its end, a surface is fitted from one side
+        count = before + 1 + np.minimum(until, 2 * half - before)
+        first, middle = index - before, index - before + (count - 1) / 2
+        sums, moments = (np.append(0.0, np.cumsum(values)) for values in (1 / known, index / known))
+        total, moment = sums[first + count] - sums[first], moments[first + count] - moments[first]
+        slope = (moment - middle * total) * 12 / np.maximum(count**3 - count, 1)
+        fitted = 1 / np.maximum(total / count + slope * (index - middle), 1e-9)
+        return np.where(struck & (np.abs(fitted - known) < 4.5 * self._noise), fitted, ranges)
 
     def _band(self, slopes: Array, height: float) -> tuple[Array, Array]:
         """Return between which ranges each beam of a tilted scan is at an obstacle's height."""

@@ -93,7 +93,7 @@ class Sensor:
             else self._clouds.read(observation, mount)
         )
         self._mount = (self._mount or MountCheck()) if mount.assumed else None
-        reading.local = view and replace(view, sensor=self.name, proven=self._mount is None or self._mount.proven)
+        reading.local = view and replace(view, sensor=self.name, proven=self._mount is None or self._mount.aimed)
 
     def screen(self, reading: Reading, view: View, track: Track) -> View | Reason:
         """Return what can be believed of a placed view, or why none of it can."""
@@ -107,7 +107,7 @@ class Sensor:
             leg = None if view.optics.kind == "range" or reading.is_early else self._odometer.leg(view, pose)
             if leg is not None and self._mount is not None:
                 self._mount.add(leg)
-            if leg is not None and view.proven:
+            if leg is not None and not self.doubt:
                 self.odometry.add(leg)
         return view
 

@@ -56,7 +56,7 @@ class View:
     guessed: bool = False  # whether silent beams are only inferred to mean open space
     time: float = math.nan  # on the state's clock
     sensor: tuple[str, str] = field(default=("", ""))  # its source's key, and its frame
-    proven: bool = True  # False while the sensor's mount is a guess
+    proven: bool = True  # False while it is a guess which way the sensor looks
 
     @property
     def origin(self) -> complex:

@@ -21,6 +21,9 @@ DRIFT = 0.02  # share of its length by which a path along a wall may close in, u
 MOST_DRIFT = 0.01
 WIDTH = 0.05  # metres beyond the padding within which even a slow tube along a wall reaches into it
 SPACING = 0.01  # metres between the points that stand for an edge
+CRAWL = 0.2  # m/s
+STRAIGHT = 0.2  # share of a path's length that may be the swing of the body's corners
+FLANK = 0.25  # share of the padding that a straight crawl keeps to its sides
 _SHARES = np.linspace(0.0, 1.0, 20) ** 2  # of the path's length; dense at the start, where the clearance is least
 
 
@@ -32,6 +35,9 @@ class Escape:
         path, yaw = as_complex(tube.centers[:, :2]), tube.centers[:, 2]
         travel = np.concatenate(([0.0], np.cumsum(np.abs(np.diff(path)) + body.arm * np.abs(np.diff(yaw)) + 1e-12)))
         self._length = float(travel[-1])
+        swing = body.arm * float(np.abs(np.diff(yaw)).sum())
+        self._is_crawl = np.abs(tube.velocities[:, :2]).max() <= CRAWL and swing <= STRAIGHT * self._length
+        self._width = float(np.abs(as_complex(tube.polygons[-1]) - path[-1]).max())
         self._origins = np.interp(_SHARES * self._length, travel, path)[:, None]
         self._turns = np.exp(1j * np.interp(_SHARES * self._length, travel, yaw))[:, None]
 
@@ -51,6 +57,8 @@ class Escape:
         points = points[points.distances(sweep.center) <= sweep.reach + padding]
         if not len(points):
             return True
+        if self._is_crawl and hazard.region is None and self._slips_past(points, padding):
+            return True
         now, end = self._clearances(points, [0, -1])
         drift = min(DRIFT * self._length, MOST_DRIFT)
         is_close = now.min() < padding + WIDTH
@@ -69,6 +77,19 @@ class Escape:
             sweep.margin(points[chosen], needed, needed) >= needed
             for chosen, needed in ((~free & ~passing, padding), (passing, ROUNDING))
         )
+
+    def _slips_past(self, points: Obstacles, padding: float) -> bool:
+        """Tell whether the centre path, run on for the padding and the tube's width, just clears or leaves each point.
+
+        A slow robot that goes straight cannot stray far to a side before its next command is vetted.
+        """
+        clearances = self._clearances(points, slice(None))
+        now, least = (
+            clearances[0],
+            np.minimum(clearances.min(axis=0), self._clearances_beyond(points, padding + self._width)),
+        )
+        leaving = (least >= now - DIP) & (clearances[-1] >= now - DRIFT * self._length)
+        return bool(((least >= FLANK * padding) | leaving & (clearances[-1] > np.minimum(now, 0.0))).all())
 
     def _clearances(self, points: Obstacles, poses: slice | list[int]) -> Array:
         local = (points.starts - self._origins[poses]) * self._turns[poses].conj()

@@ -104,8 +104,16 @@ class Perception:
         """Why the map is good for a creep at most."""
         if self.map.is_crowded(self._time):
             return Unknown.CROWDED(count=MOST_MOVING)
-        mounts = (sensor.doubt for _, sensor in self._sensors() if not self._config.blind.allow)
-        return self._odometry_doubt() or next(filter(None, mounts), NO_REASON)
+        return self._odometry_doubt() or self.mount_doubt
+
+    @property
+    def mount_doubt(self) -> Reason:
+        doubts = (sensor.doubt for _, sensor in self._sensors() if not self._config.blind.allow)
+        return next(filter(None, doubts), NO_REASON)
+
+    @property
+    def lateness(self) -> float:
+        return max((sensor.odometry.lateness for _, sensor in self._sensors()), default=0.0)
 
     def _odometry_doubt(self) -> Reason:
         for source, sensor in self._sensors():
@@ -116,7 +124,7 @@ class Perception:
     @property
     def sight(self) -> Sight:
         grids = [source.grid for source in self.sources.values() if source.grid is not None]
-        return Sight(self._body, self.map.free, grids, self._time)
+        return Sight(self._body, self.map.free, grids, self._time, self._track.pivot)
 
     @cached_property
     def hazards(self) -> list[Hazard]:

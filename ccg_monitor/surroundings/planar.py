@@ -62,6 +62,9 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
     def doubt(self) -> Reason:
         return self._perception.doubt
 
+    def lateness(self) -> float:
+        return self._perception.lateness
+
     # Verdicts
 
     def _judge(self, tube: PlanarTube) -> Finding:
@@ -123,6 +126,8 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
         slacks = self._slacks(tube)
         limited = slacks.admission() if slacks else ADMITTED
         margin, padding, short = limited.margin, max(padding, HAIR), paths.merged(tube, self._body.arm)
+        if self._perception.mount_doubt and self._perception.sight.way(tube.centers):
+            padding += self._body.reach  # the sensor may be anywhere on the body
         if reason := limited.reason or self._meeting(tube, padding):
             return Admission(False, False, reason, margin)
         sweep, docking = Sweep(self._body, short), NO_REASON
@@ -132,14 +137,19 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
             if clearance < padding and not Escape(self._body, tube).excuses(hazard, sweep, padding):
                 if not (docking := self._docking(hazard, tube, sweep, padding)):
                     return Admission(False, False, hazard.cause, margin)
-        if docking or not len(self._unseen(short)):
-            return Admission(True, bool(docking), docking, margin)
-        perception, most = self._perception, self._config.blind.creep
-        # Without odometry to rely on, there is no telling how far the robot has crept.
-        is_spent = perception.creep.metres >= most or not perception.map.is_pose_trusted
-        if is_spent and (way := perception.sight.way(tube, 0.0)) and perception.sight.is_blind(tube.centers[0], way):
-            return Admission(False, True, Restraint.CREPT_ENOUGH(metres=most), margin)
-        return Admission(True, True, self._unseen_reason(), margin)
+        if docking:
+            return Admission(True, True, docking, margin)
+        if self._has_crept_enough(tube):
+            return Admission(False, True, Restraint.CREPT_ENOUGH(metres=self._config.blind.creep), margin)
+        is_unseen = len(self._unseen(short)) > 0
+        return Admission(True, is_unseen, self._unseen_reason() if is_unseen else NO_REASON, margin)
+
+    def _has_crept_enough(self, tube: PlanarTube) -> bool:
+        """Without odometry to rely on, there is no telling how far the robot has crept."""
+        perception, sight = self._perception, self._perception.sight
+        is_spent = perception.creep.metres >= self._config.blind.creep or not perception.map.is_pose_trusted
+        way = sight.way(tube.centers, 1e-3) if is_spent and self._needs_sight else 0j
+        return bool(way) and sight.is_blind(tube.centers[0], way)
 
     def _meeting(self, tube: PlanarTube, padding: float) -> Reason:
         """Return the moving thing that may reach the robot before it is at rest."""

@@ -29,8 +29,8 @@ LANES = np.linspace(-1.0, 1.0, 7)
 class Sight:
     """The space that the local map and any grids know, as the body needs it."""
 
-    def __init__(self, body: Body, free: FreeSpace, grids: Sequence[Map], now: float) -> None:
-        self._body, self._free, self._grids, self._now = body, free, grids, now
+    def __init__(self, body: Body, free: FreeSpace, grids: Sequence[Map], now: float, pivot: complex) -> None:
+        self._body, self._free, self._grids, self._now, self._pivot = body, free, grids, now, pivot
 
     def unseen(self, points: Array, age: float = FRESH) -> Array:
         """Return the indices of the points of which nothing is known."""
@@ -53,19 +53,20 @@ class Sight:
             ways = unit(offsets)
             fronts = body.support(ways * np.exp(-1j * yaws[rows, None]))
             probes.append((path[rows, None] + offsets + (fronts - tolerance - INSET) * ways)[wide])
-        if way := self.way(tube):
+        if way := self.way(tube.centers):
             probes.append(self._lanes(tube.centers[0], way, LEAD))
         points = np.concatenate(probes)
         points = points[body.signed_distance((points - path[0]) * np.exp(-1j * yaws[0])) > 0]
         return points[self.unseen(points)]
 
-    @staticmethod
-    def way(tube: PlanarTube, least: float = STANDING) -> complex:
-        """Return the direction in which a tube sets off; 0 if it turns on the spot, or goes less than ``least``."""
-        moves = tube.centers - tube.centers[0]
-        shifts = as_complex(moves[:, :2])
-        going = np.flatnonzero(np.abs(shifts) > least + SLIP * np.abs(moves[:, 2]))
-        return complex(unit(shifts[going[0]])) if len(going) else 0j
+    def way(self, poses: Array, least: float = STANDING) -> complex:
+        """Return the direction in which poses lead; 0 if they turn on the spot, or go less than ``least``."""
+        pivots = as_complex(poses[:, :2]) + self._pivot * np.exp(1j * poses[:, 2])
+        shifts = pivots - pivots[0]
+        excess = np.abs(shifts) - SLIP * np.abs(poses[:, 2] - poses[0, 2])
+        if excess.max() <= least:
+            return 0j
+        return complex(unit(shifts[(excess >= min(STANDING, excess.max())).argmax()]))
 
     def is_blind(self, pose: Array, way: complex) -> bool:
         """Tell whether a part of the body leads into unknown space, with no beam aimed that way further on."""
@@ -96,9 +97,8 @@ class BlindCreep:
 
     def advance(self, pose: Array, sight: Sight, most: float) -> None:
         last = pose if self._last is None else self._last
-        shift, turn = complex(*(pose - last)[:2]), abs(pose[2] - last[2])
-        if self._last is None or turn > 0.5:
+        if way := sight.way(np.array((last, pose))):
+            metres = math.dist(pose[:2], last[:2])
+            self.metres = min(max(self.metres + (metres if sight.is_blind(pose, way) else -metres), 0.0), most)
+        if way or self._last is None or abs(pose[2] - last[2]) > 0.5:
             self._last = pose
-        elif abs(shift) > STANDING + SLIP * turn:
-            change = abs(shift) if sight.is_blind(pose, shift / abs(shift)) else -abs(shift)
-            self._last, self.metres = pose, min(max(self.metres + change, 0.0), most)

@@ -132,6 +132,10 @@ class Timeline:
     def end(self) -> float:
         return self.states.end
 
+    @property
+    def pivot(self) -> complex:
+        return self.states.pivot
+
     def locate(self, stamp: float, received: float) -> float:
         return self.clock.locate(stamp, received)
 

@@ -110,7 +110,7 @@ def transform(parent, child, xyz=(0, 0, 0), angles=(0, 0, 0), stamp=START):
 class Scene:
     """Surroundings behind a feed, on a track that ``pose`` gives. It also records the states and commands fed."""
 
-    frame = "odom"
+    frame, pivot = "odom", 0j
 
     def __init__(self, values=None, pose=lambda time: (0, 0, 0)):
         self.config = Config.from_values(values or {})
