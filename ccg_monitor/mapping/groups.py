@@ -14,7 +14,9 @@ from ccg_monitor.sensing.view import View
 FURTHEST = 10.0  # metres to which things are tracked
 AGES = (0.1, 0.5, 1.4)  # seconds by which the views are older that a new one is compared with
 INSIDE = 0.1  # metres for which an earlier beam must have gone on beyond a return
+ASKEW, DRIFT = 0.04, 0.3  # radians, and share of the turn and the way since, by which an earlier view may be misplaced
 STILL = 0.04  # metres, beyond the noise, within which a return has not moved
+NOVEL_SHARE = 0.3  # of a group's returns
 LINK = 0.35  # metres between two returns of one thing, such as its two legs
 WIDEST = 0.8  # metres; what is wider is followed in pieces
 DEPTH = 0.7  # share of its half-width by which a thing's middle is behind the returns
@@ -37,7 +39,9 @@ def find_groups(view: View, earlier: Sequence[View]) -> Groups:
     novel = np.zeros(len(beams), bool)
     for index, reference in enumerate(references):
         found, ranges = reference.locate(points)
-        novel |= (ranges + INSIDE + view.tolerance < reference.surely_free[found]) & (ranges > reference.optics.keep)
+        turn, way = abs(view.bearings[0] - reference.bearings[0]), abs(view.origin - reference.origin)
+        free = reference.surely_free(ASKEW + DRIFT * min(turn, 1.0))[found]
+        novel |= (ranges + INSIDE + DRIFT * min(way, 1.0) + view.tolerance < free) & (ranges > reference.optics.keep)
         if index == 0 and view.time - reference.time >= AGES[1]:
             changed = ~reference.shows_again(found, ranges, STILL + 3 * view.optics.noise)
             beams, points, novel = beams[changed], points[changed], novel[changed]
@@ -54,7 +58,7 @@ def find_groups(view: View, earlier: Sequence[View]) -> Groups:
     spacing = view.step * np.abs(offsets)
     radii = np.maximum.reduceat(np.abs(points - means[labels]), starts) + spacing / 2
     of_beams[beams[novel]] = labels[novel]
-    is_novel = np.bincount(labels, novel) >= np.where(spacing > INSIDE, 1, 2)
+    is_novel = np.bincount(labels, novel) >= np.maximum(NOVEL_SHARE * counts, 2)
     return Groups(means + DEPTH * radii * offsets / np.maximum(np.abs(offsets), 1e-9), radii, is_novel, of_beams)
 
 

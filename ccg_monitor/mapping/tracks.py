@@ -12,8 +12,9 @@ from ccg_monitor.prediction.calibration import Calibration
 
 HISTORY = 14  # sightings
 GATE, TOP_SPEED = 0.45, 3.0  # metres from its prediction within which a thing is found again, and m/s while it has none
+GAP = 0.25  # seconds between two sightings in a row
 COASTING = 1.0  # seconds for which a thing that is hidden is taken to go on
-SLOWEST = 0.2  # m/s
+STREAK = 3  # sightings in a row in space that was free, before a thing counts as moving
 LINGERING = 2.0  # seconds for which a thing that has stopped keeps its tube
 MOST_MOVING = 64  # beyond this, nothing is called safe
 MOST_TRACKS = 3 * MOST_MOVING  # with those that have not shown yet whether they move
@@ -29,6 +30,7 @@ _TRACK = np.dtype(
         ("size", float),
         ("motion", walking.MOTION),
         ("borne", float),  # when it last stood where space was free
+        ("streak", int),
         ("moved", float),  # when it last moved for certain
         ("audited", walking.MOTION),  # the prediction under audit
         ("scale", float),  # with which that was made; 0 if there is none
@@ -88,15 +90,17 @@ class Tracker:
 
     def _follow(self, tracks: Array, time: float, places: Array, radii: Array, novel: Array, *, certain: bool) -> None:
         self._audit(tracks, time, places)
+        is_unbroken = time - tracks["times"][:, -1] < GAP
+        tracks["streak"] = novel * (1 + tracks["streak"] * is_unbroken)
         for field, values in (("times", time), ("places", places)):
             tracks[field][:, :-1] = tracks[field][:, 1:]
             tracks[field][:, -1] = values
         tracks["size"] = np.maximum(np.maximum(radii, LEAST_SIZE), 0.9 * tracks["size"])
-        tracks["motion"], deviation = walking.fit(tracks["times"], tracks["places"])
+        tracks["motion"], is_steady = walking.fit(tracks["times"], tracks["places"])
         tracks["borne"][novel] = time
-        is_fast = np.abs(tracks["motion"]["velocity"]) > np.maximum(SLOWEST, 3 * deviation)
-        tracks["moved"][is_fast & (tracks["times"][:, -3] > -math.inf) | certain] = time
-        begun = (tracks["scale"] == 0) & (time - tracks["moved"] < LINGERING)
+        is_credible = (tracks["streak"] >= STREAK) | (time - tracks["moved"] < LINGERING)
+        tracks["moved"][is_steady & is_credible | certain] = time
+        begun = (tracks["scale"] == 0) & (tracks["moved"] == time)
         tracks["audited"][begun], tracks["scale"][begun], tracks["score"][begun] = (
             tracks["motion"][begun],
             self.scale,
@@ -121,10 +125,10 @@ def _associate(tracks: Array, time: float, places: Array) -> Array:
     motions = tracks["motion"]
     ahead, is_new = time - motions["time"], tracks["times"][:, -2] == -math.inf
     distances = np.abs(places - (motions["place"] + motions["velocity"] * ahead)[:, None])
-    gates = GATE + np.abs(ahead) * np.where(is_new, TOP_SPEED / 2, SLOWEST * 2)
+    gates = GATE + np.abs(ahead) * np.where(is_new, TOP_SPEED / 2, walking.SLOWEST * 2)
     rows, columns = np.nonzero(distances < np.minimum(gates, 2 * GATE)[:, None])
     taken: set[int] = set()
-    order = (distances[rows, columns] + np.abs(ahead[rows]) * SLOWEST + 0.1 * is_new[rows]).argsort()
+    order = (distances[rows, columns] + np.abs(ahead[rows]) * walking.SLOWEST + 0.1 * is_new[rows]).argsort()
     for row, column in zip(rows[order].tolist(), columns[order].tolist(), strict=True):
         if row not in taken and found[column] < 0:
             found[column] = row

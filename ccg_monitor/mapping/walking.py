@@ -14,8 +14,9 @@ import numpy as np
 from ccg_monitor.arrays import Array
 
 WINDOW = 0.65  # seconds of sightings that a fit uses
+SLOWEST, FASTEST = 0.2, 6.0  # m/s
 SPEED = 1.5  # m/s, the prior's deviation of the velocity
-NOISE = 0.03  # metres, the least deviation of a sighting
+NOISE, MOST_NOISE = 0.03, 0.08  # metres, the deviation of a sighting
 DEVIATIONS = 2.5  # the ellipsoid's radius
 SWERVE = 0.12  # m/s by which a step may differ from those before it at once
 ACCELERATION, MANOEUVRE = 0.4, 1.0  # m/s², and the seconds for which a walker keeps that up
@@ -26,7 +27,7 @@ MOTION = np.dtype(
 
 
 def fit(times: Array, places: Array) -> tuple[Array, Array]:
-    """Return the ``MOTION`` of each row of sightings, whose last is the newest, and the deviation of its velocity."""
+    """Return the ``MOTION`` of each row of sightings, whose last is the newest, and whether it is steady motion."""
     ages = times - times[:, -1:]
     weights = (ages >= -WINDOW) | (np.arange(-times.shape[1], 0) >= -3) & (ages > -np.inf)
     ages, counts = np.where(weights, ages, 0.0), weights.sum(axis=1)
@@ -35,13 +36,14 @@ def fit(times: Array, places: Array) -> tuple[Array, Array]:
     spread = (t * t).sum(axis=1) + (NOISE / SPEED) ** 2
     velocity = (t * z).sum(axis=1) / spread
     scatter = (np.abs(z - velocity[:, None] * t) ** 2).sum(axis=1) / (2 * np.maximum(counts - 2, 1))
-    noise = np.sqrt(np.maximum(scatter, NOISE**2))
+    noise = np.sqrt(scatter).clip(NOISE, MOST_NOISE)
     deviation = noise / np.sqrt(spread)
     motions = np.empty(len(times), MOTION)
     motions["time"], motions["place"], motions["velocity"] = times[:, -1], mean_place - velocity * mean_age, velocity
     motions["offset"] = DEVIATIONS * np.hypot(noise / np.sqrt(counts), deviation * mean_age)
     motions["drift"] = DEVIATIONS * deviation + SWERVE
-    return motions, deviation
+    speeds = np.abs(velocity)
+    return motions, (speeds > np.maximum(SLOWEST, 3 * deviation)) & (speeds < FASTEST) & (noise < MOST_NOISE)
 
 
 def reach(motions: Array, times: Array) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from ccg_monitor.sensing.view import View, runs
 
 SECTOR = 0.1  # radians, and
 EXTENT = 0.5  # metres, that must vanish at once. Less may be something that moves, or a dark patch
+COVERED = 0.6  # share of a silent sector that must have had returns for it to be a hole
 FEW = 3  # returns
 FADING = 0.85  # share of the sensor's reach beyond which a surface may just have left it
 NOISY = 0.004  # metres of noise with which no two pictures are the same
@@ -23,6 +24,7 @@ class Blindness:
     def __init__(self, body: Body) -> None:
         self._body = body
         self._blind = np.zeros(360, bool)  # by degree in the body frame
+        self._covered = np.zeros(360, bool)  # the part of that which may have something right in front of it
         self._before: View | None = None
 
     @property
@@ -42,17 +44,20 @@ class Blindness:
         if self.is_blind:
             self._recover(degrees[~view.silent & (view.reach > 0)])
         if before is not None:
-            for beams in self._vanished(before, view):
+            for beams, share in self._vanished(before, view):
                 self._blind[degrees[beams]] = True
+                self._covered[degrees[beams]] |= share > COVERED
                 self._blind |= np.roll(self._blind, 1) & np.roll(self._blind, -1)
         blind = self._blind[degrees] & view.silent
         if not blind.any():
             return view
         view = view.blinded(blind)
         if view.is_informative and view.optics.kind == "scan":
-            # This is also just what something inside the minimum range looks like, wherever there is room for it.
+            # A hole in a surface is also what something inside the minimum range looks like, if there is room for it.
             tips = local.origins + view.optics.near * np.exp(1j * local.bearings)
-            view = replace(view, close=view.close | blind & (self._body.signed_distance(tips) > 0))
+            view = replace(
+                view, close=view.close | blind & self._covered[degrees] & (self._body.signed_distance(tips) > 0)
+            )
         return view
 
     def _recover(self, returning: Array) -> None:
@@ -63,10 +68,11 @@ class Blindness:
             if counts[sector[FEW:-FEW] if length < 360 else sector].sum() >= FEW:
                 self._blind[sector] = False
         self._blind &= counts == 0
+        self._covered &= self._blind
 
     @staticmethod
-    def _vanished(before: View, view: View) -> list[Array]:
-        """Return the runs of silent beams in which much of what the view before returned is missing."""
+    def _vanished(before: View, view: View) -> list[tuple[Array, float]]:
+        """Return the runs of silent beams in which much has gone missing, and the share of each that had returned."""
         beams, ranges = view.locate(before.hits)
         limit = view.reach[view.silent].max(initial=0.0) or np.inf
         quiet = view.silent & view.following(view.silent)
@@ -82,7 +88,9 @@ class Blindness:
             np.arange(start, start + length) % len(widths)
             for start, length in zip(starts[wide], lengths[wide], strict=True)
         ]
-        return [sector for sector in sectors if is_dark or widths[sector].sum() >= EXTENT]
+        return [
+            (sector, (widths[sector] > 0).mean()) for sector in sectors if is_dark or widths[sector].sum() >= EXTENT
+        ]
 
 
 class Repetition:

@@ -12,13 +12,13 @@ from ccg_monitor.sensing.matching import Match, Patches, match
 from ccg_monitor.sensing.view import View
 
 BASELINE, LONGEST = 0.39, 1.5  # seconds between two views that are compared
-SLIP, SLIP_SHARE = 0.05, 0.15  # metres, and share of the way, by which good odometry may be off
-TWIST, TWIST_SHARE = 0.08, 0.25  # the same for the turn, in radians
-SKEW = 0.1  # seconds by which the stamps of the two may be askew
-MOVING = 0.02  # metres between two views
+# Good odometry may be off by so many metres and radians, by these shares of the way and the turn, and by this time.
+SLIP, SLIP_SHARE, SKEW = np.array((0.05, 0.08)), np.array((0.15, 0.25)), 0.25
+TWIST = 0.08  # radians of turn that count as one
+MOVING = 0.02  # metres or radians between two views
 FIRST_DEBT, MOST_DEBT = 1.0, 60.0  # seconds of driving in agreement that restore trust
 FORGIVING = 0.3  # seconds by which each such second shortens the next distrust
-LATENESS = 0.2  # seconds per second of distrust
+MOST_LATENESS, FORGETTING = 1.0, 20.0  # seconds, and those of agreement in which it fades
 LEAST_WAY, LEAST_TURN = 0.005, 0.03  # sums of squared moves that tell a mount's direction, and the whole of it
 ON_BODY = 1e-3  # the weight of the prior that the sensor is near the origin
 ASKEW, ASIDE = 0.12, 0.07  # radians and metres by which a mount may differ from the assumed one
@@ -65,37 +65,40 @@ class Odometer:
 
 
 class OdometryCheck:
-    """Distrusts odometry that the surroundings contradict, for longer each time, until it has been right for a while."""
+    """Distrusts odometry that the surroundings contradict twice in a row, for longer each time.
+
+    Odometry that is only a little early or late is trusted, but the guard allows for that time on top.
+    """
 
     def __init__(self) -> None:
         self.finding = ""  # how the odometry was last wrong; empty while it is trusted
+        self.lateness = 0.0  # seconds for which the robot may roll on beyond what the odometry shows
         self._debt = self._penalty = 0.0
-        self._last: tuple[complex, float] = (0j, 0.0)
+        self._rates = np.zeros((2, 2), complex)  # the odometry's velocity and turn rate in the two legs before
+        self._errors = self._ways = np.zeros(2)  # of the shift and the turn in the leg before
 
     def add(self, leg: Leg) -> None:
-        seen, (speed, rate) = leg.seen, self._last
-        self._last = leg.shift / leg.seconds, leg.turn / leg.seconds
-        errors = ((seen.shift - leg.shift) * seen.directions.conj()).real
-        way = abs(leg.shift + (errors * seen.directions).sum())
-        slip = SLIP + SLIP_SHARE * max(way, abs(leg.shift)) + SKEW * abs(self._last[0] - speed)
-        twist = TWIST + TWIST_SHARE * max(abs(seen.turn), abs(leg.turn)) + SKEW * abs(self._last[1] - rate)
-        if np.linalg.norm(errors) > slip:
-            self._distrust(f"{abs(leg.shift) / leg.seconds:.2f} m/s where they show {way / leg.seconds:.2f}")
-        elif abs(seen.turn - leg.turn) > twist:
-            self._distrust(f"{leg.turn / leg.seconds:.2f} rad/s where they show {seen.turn / leg.seconds:.2f}")
-        elif np.linalg.norm((leg.shift * seen.directions.conj()).real) > MOVING or abs(leg.turn) > TWIST:
+        seen, told = leg.seen, np.array((leg.shift, leg.turn))
+        slip = (((seen.shift - leg.shift) * seen.directions.conj()).real * seen.directions).sum()
+        errors = np.array((slip, seen.turn - leg.turn))
+        ways = np.maximum(np.abs(told), np.abs(told + errors))
+        changes = np.abs(told / leg.seconds - self._rates).max(axis=0)
+        is_off = np.abs(errors) > SLIP + SLIP_SHARE * ways
+        is_wrong = np.abs(errors + self._errors) > SLIP + SLIP_SHARE * (ways + self._ways) + SKEW * changes
+        is_wrong &= (errors * self._errors.conj()).real > SLIP**2 / 2
+        self._rates, self._errors, self._ways = np.array((told / leg.seconds, self._rates[0])), errors, ways
+        if is_wrong.any():
+            said, shown = (abs(moves[is_wrong][0]) / leg.seconds for moves in (told, told + errors))
+            self.finding = f"{said:.2f} {'m/s' if is_wrong[0] else 'rad/s'} where they show {shown:.2f}"
+            self._debt = self._penalty = min(2 * self._penalty + FIRST_DEBT, MOST_DEBT)
+        elif (np.abs(told) > MOVING).any() and not is_off.any():
             self._debt = max(self._debt - leg.seconds, 0.0)
-            if not self._debt:
-                self.finding, self._penalty = "", max(self._penalty - FORGIVING * leg.seconds, 0.0)
-
-    @property
-    def lateness(self) -> float:
-        """Seconds of travel that the guard allows for on top, while it remembers that the odometry was wrong."""
-        return min(LATENESS * self._penalty, 1.0)
-
-    def _distrust(self, finding: str) -> None:
-        self.finding = finding
-        self._debt = self._penalty = min(2 * self._penalty + FIRST_DEBT, MOST_DEBT)
+            self.finding = self.finding if self._debt else ""
+            if not self._debt and np.linalg.norm((leg.shift * seen.directions.conj()).real) > MOVING:
+                self._penalty = max(self._penalty - FORGIVING * leg.seconds, 0.0)
+                self.lateness *= math.exp(-leg.seconds / FORGETTING)
+        if is_off[0] or is_wrong[0]:
+            self.lateness = min(max(self.lateness, SKEW * (1 + self._penalty)), MOST_LATENESS)
 
 
 class MountCheck:

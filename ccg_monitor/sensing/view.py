@@ -14,7 +14,6 @@ from ccg_monitor.geometry.obstacles import NOTHING, Obstacles
 
 TURN = 2 * math.pi
 SAME_RANGE = 0.02  # metres, beyond the noise, within which two returns are of one surface
-ASKEW = 0.04  # radians
 GRAZING = 8.0  # how many times their distance across the beams two returns of one surface may differ in range
 
 
@@ -133,10 +132,9 @@ class View:
         spans = np.minimum(reach, np.roll(reach, -1)) * bridged
         return spans[known.searchsorted(np.arange(len(self.reach)), side="right") - 1]
 
-    @cached_property
-    def surely_free(self) -> Array:
-        """As ``free``, even if the view's heading was a little off."""
-        beams = 2 * math.ceil(ASKEW / (self.step or 1.0)) + 1
+    def surely_free(self, askew: float) -> Array:
+        """Return ``free`` as it holds even if the view's heading is off by an angle."""
+        beams = 2 * math.ceil(askew / (self.step or 1.0)) + 1
         return np.asarray(minimum_filter1d(self.free, beams, mode="wrap" if self.closed else "constant"))
 
     @cached_property
