@@ -41,6 +41,8 @@ def find_groups(view: View, earlier: Sequence[View]) -> Groups:
         found, ranges = reference.locate(points)
         turn, way = abs(view.bearings[0] - reference.bearings[0]), abs(view.origin - reference.origin)
         free = reference.surely_free(ASKEW + DRIFT * min(turn, 1.0))[found]
+        if reference.guessed:  # near the end of its reach, such a sensor's surfaces come and go
+            free = np.minimum(free, reference.reach.max() / 2)
         novel |= (ranges + INSIDE + DRIFT * min(way, 1.0) + view.tolerance < free) & (ranges > reference.optics.keep)
         if index == 0 and view.time - reference.time >= AGES[1]:
             changed = ~reference.shows_again(found, ranges, STILL + 3 * view.optics.noise)

@@ -15,12 +15,14 @@ GATE, TOP_SPEED = 0.45, 3.0  # metres from its prediction within which a thing i
 GAP = 0.25  # seconds between two sightings in a row
 COASTING = 1.0  # seconds for which a thing that is hidden is taken to go on
 STREAK = 3  # sightings in a row in space that was free, before a thing counts as moving
-LINGERING = 2.0  # seconds for which a thing that has stopped keeps its tube
+LINGERING = 1.5  # seconds for which a thing that has stopped keeps its tube
 MOST_MOVING = 64  # beyond this, nothing is called safe
 MOST_TRACKS = 3 * MOST_MOVING  # with those that have not shown yet whether they move
 LEAST_SIZE = 0.2  # metres of radius: a laser sees only the legs of a person
 AUDIT = 1.0  # seconds for which a prediction must hold
-LEAST_SCALE = 0.9
+# A thing that is mistaken for another misses its tube by far, so the calibration starts from a prior and has a limit.
+LEAST_SCALE, MOST_SCALE, PRIOR_AUDITS = 0.9, 1.4, 100
+FAINT_GATE = 0.25  # metres; the gate for what may as well be a wall that has come into view
 
 _TRACK = np.dtype(
     [
@@ -46,11 +48,12 @@ class Tracker:
         self.checked = self.covered = 0
         self.overflowed = -math.inf  # when there were last too many
         self._calibration = Calibration(1, confidence, LEAST_SCALE)
+        self._calibration.restore(np.full((PRIOR_AUDITS, 1), 0.5), np.zeros(1))
         self._count = 0
 
     @property
     def scale(self) -> float:
-        return float(self._calibration.scale[0])
+        return min(float(self._calibration.scale[0]), MOST_SCALE)
 
     def moving(self, now: float) -> Array:
         tracks = self.tracks
@@ -68,7 +71,7 @@ class Tracker:
         tracks = tracks.compress(
             (np.abs(time - tracks["motion"]["time"]) < COASTING) & (time - tracks["borne"] < LINGERING)
         )
-        found = _associate(tracks, time, places)
+        found = _associate(tracks, time, places, novel)
         born = np.flatnonzero(novel & (found < 0))
         if len(tracks) + len(born) > MOST_TRACKS:
             self.overflowed, born = time, born[: MOST_TRACKS - len(tracks)]
@@ -115,18 +118,18 @@ class Tracker:
         due = is_open & (ages >= 0.95 * AUDIT)
         for score, scale in zip(tracks["score"][due], tracks["scale"][due], strict=True):
             self.checked, self.covered = self.checked + 1, self.covered + int(score <= scale)
-            self._calibration.record(np.array([score]), np.array([score > scale]))
+            self._calibration.record(np.array([score]), np.array([scale < min(score, MOST_SCALE)]))
         tracks["scale"][due] = 0.0
 
 
-def _associate(tracks: Array, time: float, places: Array) -> Array:
+def _associate(tracks: Array, time: float, places: Array, novel: Array) -> Array:
     """Return for each place the row of the track that it continues, or −1. The closest pairs are made first."""
     found = np.full(len(places), -1)
     motions = tracks["motion"]
     ahead, is_new = time - motions["time"], tracks["times"][:, -2] == -math.inf
     distances = np.abs(places - (motions["place"] + motions["velocity"] * ahead)[:, None])
     gates = GATE + np.abs(ahead) * np.where(is_new, TOP_SPEED / 2, walking.SLOWEST * 2)
-    rows, columns = np.nonzero(distances < np.minimum(gates, 2 * GATE)[:, None])
+    rows, columns = np.nonzero(distances < np.minimum(gates[:, None], np.where(novel, 2 * GATE, FAINT_GATE)))
     taken: set[int] = set()
     order = (distances[rows, columns] + np.abs(ahead[rows]) * walking.SLOWEST + 0.1 * is_new[rows]).argsort()
     for row, column in zip(rows[order].tolist(), columns[order].tolist(), strict=True):

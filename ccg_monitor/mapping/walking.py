@@ -19,6 +19,7 @@ SPEED = 1.5  # m/s, the prior's deviation of the velocity
 NOISE, MOST_NOISE = 0.03, 0.08  # metres, the deviation of a sighting
 DEVIATIONS = 2.5  # the ellipsoid's radius
 SWERVE = 0.12  # m/s by which a step may differ from those before it at once
+MOST_DRIFT = 0.7  # m/s; a walker is not further than this from a velocity that fits
 ACCELERATION, MANOEUVRE = 0.4, 1.0  # m/s², and the seconds for which a walker keeps that up
 
 MOTION = np.dtype(
@@ -41,7 +42,7 @@ def fit(times: Array, places: Array) -> tuple[Array, Array]:
     motions = np.empty(len(times), MOTION)
     motions["time"], motions["place"], motions["velocity"] = times[:, -1], mean_place - velocity * mean_age, velocity
     motions["offset"] = DEVIATIONS * np.hypot(noise / np.sqrt(counts), deviation * mean_age)
-    motions["drift"] = DEVIATIONS * deviation + SWERVE
+    motions["drift"] = np.minimum(DEVIATIONS * deviation + SWERVE, MOST_DRIFT)
     speeds = np.abs(velocity)
     return motions, (speeds > np.maximum(SLOWEST, 3 * deviation)) & (speeds < FASTEST) & (noise < MOST_NOISE)
 
