@@ -125,7 +125,7 @@ class SourceConfig:
     invalid: str = setting(
         "str",
         "unknown",
-        "What a range of NaN or 0 means: `free` (no return), or `unknown` (no information, unless the scans show otherwise).",
+        "What a range of NaN or 0 means: `free` (no return), or `unknown` (no information, until scans tell).",
         choices=("unknown", "free"),
         live=True,
     )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.sensing.view import View
+from ccg_monitor.sensing.view import GRAZING, View
 
 FURTHEST = 10.0  # metres to which things are tracked
 AGES = (0.1, 0.5, 1.4)  # seconds by which the views are older that a new one is compared with
@@ -17,8 +17,9 @@ INSIDE = 0.1  # metres for which an earlier beam must have gone on beyond a retu
 ASKEW, DRIFT = 0.04, 0.3  # radians, and share of the turn and the way since, by which an earlier view may be misplaced
 STILL = 0.04  # metres, beyond the noise, within which a return has not moved
 NOVEL_SHARE = 0.3  # of a group's returns
-LINK = 0.35  # metres between two returns of one thing, such as its two legs
-WIDEST = 0.8  # metres; what is wider is followed in pieces
+WALL, AGREEING = 1.2, 0.7  # metres of surface that make a wall, and the share of walls that show a pose to be right
+LINK = 0.5  # metres between two returns of one thing, such as its two legs
+WIDEST = 0.9  # metres; what is wider is followed in pieces
 DEPTH = 0.7  # share of its half-width by which a thing's middle is behind the returns
 
 
@@ -34,19 +35,7 @@ def find_groups(view: View, earlier: Sequence[View]) -> Groups:
     """Compare a view with earlier ones of its sensor, which come oldest first."""
     of_beams = np.full(len(view.reach), -1)
     references = _references(view, earlier)
-    beams = np.flatnonzero(view.struck & (view.reach < FURTHEST)) if references else np.empty(0, int)
-    points = view.origins[beams] + view.reach[beams] * np.exp(1j * view.bearings[beams])
-    novel = np.zeros(len(beams), bool)
-    for index, reference in enumerate(references):
-        found, ranges = reference.locate(points)
-        turn, way = abs(view.bearings[0] - reference.bearings[0]), abs(view.origin - reference.origin)
-        free = reference.surely_free(ASKEW + DRIFT * min(turn, 1.0))[found]
-        if reference.guessed:  # near the end of its reach, such a sensor's surfaces come and go
-            free = np.minimum(free, reference.reach.max() / 2)
-        novel |= (ranges + INSIDE + DRIFT * min(way, 1.0) + view.tolerance < free) & (ranges > reference.optics.keep)
-        if index == 0 and view.time - reference.time >= AGES[1]:
-            changed = ~reference.shows_again(found, ranges, STILL + 3 * view.optics.noise)
-            beams, points, novel = beams[changed], points[changed], novel[changed]
+    beams, points, novel = _changes(view, references)
     if not len(beams):
         return Groups(np.empty(0, complex), np.empty(0), np.empty(0, bool), of_beams)
     gaps = np.abs(points - np.roll(points, 1))
@@ -58,10 +47,41 @@ def find_groups(view: View, earlier: Sequence[View]) -> Groups:
     means = np.add.reduceat(points, starts) / counts
     offsets = means - view.origin
     spacing = view.step * np.abs(offsets)
-    radii = np.maximum.reduceat(np.abs(points - means[labels]), starts) + spacing / 2
+    radii = np.minimum(np.maximum.reduceat(np.abs(points - means[labels]), starts) + spacing / 2, WIDEST)
     of_beams[beams[novel]] = labels[novel]
     is_novel = np.bincount(labels, novel) >= np.maximum(NOVEL_SHARE * counts, 2)
     return Groups(means + DEPTH * radii * offsets / np.maximum(np.abs(offsets), 1e-9), radii, is_novel, of_beams)
+
+
+def _changes(view: View, references: list[View]) -> tuple[Array, Array, Array]:
+    """Return the beams and the returns that are not known to stand still, and which are where space was free."""
+    beams = np.flatnonzero(view.struck) if references else np.empty(0, int)
+    points = view.origins[beams] + view.reach[beams] * np.exp(1j * view.bearings[beams])
+    novel, wanted = np.zeros(len(beams), bool), view.reach[beams] < FURTHEST
+    for reference in references if wanted.any() else ():
+        found, ranges = reference.locate(points)
+        turn, way = abs(view.bearings[0] - reference.bearings[0]), abs(view.origin - reference.origin)
+        free = reference.surely_free(ASKEW + DRIFT * min(turn, 1.0))[found]
+        if reference.guessed:  # near the end of its reach, such a sensor's surfaces come and go
+            free = np.minimum(free, reference.reach.max() / 2)
+        entered = (ranges + INSIDE + DRIFT * min(way, 1.0) + view.tolerance < free) & (ranges > reference.optics.keep)
+        is_oldest = reference is references[0] and view.time - reference.time >= AGES[1]
+        if is_oldest or entered.any():
+            still = reference.shows_again(found, ranges, STILL + 3 * view.optics.noise)
+            wanted &= ~(still & is_oldest)
+            # If most walls seem to have moved, it is the pose that is off.
+            if entered.any() and (walls := _on_walls(view, beams, points)).any() and still[walls].mean() < AGREEING:
+                entered &= ~walls
+        novel |= entered
+    return beams[wanted], points[wanted], novel[wanted]
+
+
+def _on_walls(view: View, beams: Array, points: Array) -> Array:
+    """Tell which returns are part of a long unbroken surface."""
+    is_first = np.abs(np.diff(points, prepend=math.inf)) > 2 * view.tolerance + GRAZING * view.step * view.reach[beams]
+    starts = np.flatnonzero(is_first)
+    lengths = np.abs(points[np.append(starts[1:], len(points)) - 1] - points[starts])
+    return np.asarray((lengths > WALL)[np.cumsum(is_first) - 1])
 
 
 def _references(view: View, earlier: Sequence[View]) -> list[View]:

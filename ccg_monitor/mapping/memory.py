@@ -105,7 +105,9 @@ class Memory:
         new = np.zeros(len(view.hits), _POINT)
         offsets = view.hits - view.origin
         # No neighbours average out a lone return's noise, so it may be that much nearer.
-        new["place"] = view.hits - lone * 2 * view.optics.noise * offsets / np.maximum(np.abs(offsets), 1e-9)
+        new["place"] = view.hits - lone * (view.optics.kind == "scan") * 2 * view.optics.noise * offsets / np.maximum(
+            np.abs(offsets), 1e-9
+        )
         new["height"], new["time"], new["sensor"], new["layer"] = view.heights, view.time, sensor, view.optics.layer
         new["track"], new["lone"] = tracks, lone
         self.points = np.concatenate((self.points, new.compress(~dust)))

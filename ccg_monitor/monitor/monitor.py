@@ -166,13 +166,14 @@ class Monitor:
         clock, predictor = self._timeline.clock, self._predictor
         if trouble := self._timeline.trouble(time):
             return Verdict(Status.UNKNOWN, trouble)
+        if predictor is None:
+            reason = Unknown.NO_COMMAND(topic=self._config.input.topic)
+            return Verdict(Status.UNKNOWN, reason.and_also(self._surroundings.trouble(time)))
         try:
-            if predictor is None:
-                raise NoTubeError(Unknown.NO_COMMAND(topic=self._config.input.topic))
             tube = predict(predictor, clock.state_time(time))
         except NoTubeError as error:
-            is_parkable = predictor and predict is foresee and self._config.future.policy != "bounds"
-            if not (is_parkable and (resting := predictor.dynamics.resting_tube(self._config, clock.state_time(time)))):
+            may_rest = predict is foresee and self._config.future.policy != "bounds"
+            if not (may_rest and (resting := predictor.dynamics.resting_tube(self._config, clock.state_time(time)))):
                 return Verdict(Status.UNKNOWN, error.reason.and_also(self._surroundings.trouble(time)))
             tube = resting
         finding = self._surroundings.check(tube, time)

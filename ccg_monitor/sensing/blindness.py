@@ -12,6 +12,7 @@ from ccg_monitor.sensing.view import View, runs
 
 SECTOR = 0.1  # radians, and
 EXTENT = 0.5  # metres, that must vanish at once. Less may be something that moves, or a dark patch
+THIN = 0.08  # metres; if that is all there was to see, it must be more, or the beams may just miss it
 COVERED = 0.6  # share of a silent sector that must have had returns for it to be a hole
 FEW = 3  # returns
 FADING = 0.85  # share of the sensor's reach beyond which a surface may just have left it
@@ -19,7 +20,7 @@ NOISY = 0.004  # metres of noise with which no two pictures are the same
 
 
 class Blindness:
-    """Beams from which a stretch of still surroundings vanished at once are blind, until they return something again."""
+    """Beams from which a stretch of still surroundings vanished at once are blind, until they return again."""
 
     def __init__(self, body: Body) -> None:
         self._body = body
@@ -81,7 +82,7 @@ class Blindness:
             return []
         widths = np.zeros(len(view.reach))
         widths[beams[lost]] = ranges[lost] * view.step
-        is_dark = view.silent.all() and lost.all()
+        is_dark = view.silent.all() and lost.all() and widths.sum() > THIN
         starts, lengths = runs(view.silent, closed=view.closed)
         wide = lengths * view.step >= SECTOR
         sectors = [

@@ -90,7 +90,8 @@ class OdometryCheck:
         if is_wrong.any():
             said, shown = (abs(moves[is_wrong][0]) / leg.seconds for moves in (told, told + errors))
             self.finding = f"{said:.2f} {'m/s' if is_wrong[0] else 'rad/s'} where they show {shown:.2f}"
-            self._debt = self._penalty = min(2 * self._penalty + FIRST_DEBT, MOST_DEBT)
+            self._penalty = self._penalty if self._debt else min(2 * self._penalty + FIRST_DEBT, MOST_DEBT)
+            self._debt = self._penalty
         elif (np.abs(told) > MOVING).any() and not is_off.any():
             self._debt = max(self._debt - leg.seconds, 0.0)
             self.finding = self.finding if self._debt else ""

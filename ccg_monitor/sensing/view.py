@@ -88,7 +88,8 @@ class View:
         yaws = first[2] + math.remainder(last[2] - first[2], TURN) * self.shares
         places = complex(first[0], first[1]) + complex(last[0] - first[0], last[1] - first[1]) * self.shares
         turns = np.exp(1j * yaws)
-        hits = places[self.beams] + turns[self.beams] * self.hits if np.ndim(yaws) else places + turns * self.hits
+        own = self.beams if np.ndim(yaws) else ()
+        hits = np.asarray(places)[own] + np.asarray(turns)[own] * self.hits
         rest = replace(self.rest, starts=complex(first[0], first[1]) + np.exp(1j * first[2]) * self.rest.starts)
         bearings = np.maximum.accumulate(self.bearings + yaws)
         return replace(self, origins=places + turns * self.origins, bearings=bearings, hits=hits, rest=rest)

@@ -134,9 +134,10 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
         for hazard in self._hazards(sweep, padding + LOOKOUT):
             clearance = hazard.margin(sweep, padding + LOOKOUT, padding)
             margin = min(margin, clearance)
-            if clearance < padding and not Escape(self._body, tube).excuses(hazard, sweep, padding):
-                if not (docking := self._docking(hazard, tube, sweep, padding)):
-                    return Admission(False, False, hazard.cause, margin)
+            if clearance >= padding or Escape(self._body, tube).excuses(hazard, sweep, padding):
+                continue
+            if not (docking := self._docking(hazard, tube, sweep, padding)):
+                return Admission(False, False, hazard.cause, margin)
         if docking:
             return Admission(True, True, docking, margin)
         if self._has_crept_enough(tube):

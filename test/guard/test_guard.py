@@ -25,9 +25,7 @@ class Course:
 
     def __init__(self, speed=1.0, sensors=SENSORS, **dynamics):
         self.robot = Robot(Dynamics(**dynamics), seed=1)
-        self.simulation = Simulation(
-            self.robot, World.room(-11, -11, 11, 11), sensors, roaming(1, speed=speed, reach=4)
-        )
+        self.simulation = Simulation(self.robot, World(), sensors, roaming(1, speed=speed, reach=4))
         self.guarded = Guarded({"footprint.radius": RADIUS})
         self.sent, self.lost, self.offsets = [], "", {}
 
@@ -68,7 +66,6 @@ def _trained(dynamics):
     course = Course(**dict(dynamics))
     course.run(25.0)
     course.run(5.0, steady())
-    course.build([(-40, 9), (40, 9)])
     course.run(0.5)
     return course
 
@@ -166,7 +163,7 @@ def test_a_command_that_is_no_number_becomes_zero(value):
 def test_into_unseen_space_it_creeps():
     course = trained()
     course.simulation.sensors = replace(SENSORS, laser=replace(SENSORS.laser, field_of_view=math.pi))
-    course.run(1.0)
+    course.run(4.5)
     decisions = course.run(2.0, steady(-0.6))
     assert [decision.values[0] for decision in decisions] == pytest.approx([-0.15] * 20, abs=0.03)
     assert "unseen" in decisions[-1].reason

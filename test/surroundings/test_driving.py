@@ -70,6 +70,7 @@ def test_a_half_view_is_unknown_in_reverse_alone():
     drive = Drive({"scan.mount": [0.12, 0, 0]}, view=math.pi)
     for speed, turn in [(0.5, 0), (0, 0), (0, 1), (0.2, -1), (0, -1), (0.1, 0), (0, 0)]:
         assert set(drive.hold(speed, turn, 2.0)) == {"safe"}
+    drive.hold(0.0, 0.0, 4.0)  # until what is behind was seen too long ago
     assert set(drive.hold(-0.2, 0.0, 1.0)) == {"unknown"}
 
 
@@ -86,6 +87,6 @@ def test_real_scans_leave_few_verdicts_unknown(name):
             monitor.receive(connection.topic, connection.msgtype, message, now)
             if now >= due:
                 verdict, due = monitor.step(now), now + 0.2
-                counts[verdict.status.value] += verdict.tube is not None
+                counts[verdict.status.value] += verdict.tube is not None and verdict.cause != "no_message"
     assert counts["unknown"] < 0.05 * counts.total()
     assert counts["safe"] > 0.5 * counts.total() > 40

@@ -10,6 +10,7 @@ from ccg_monitor.errors import InputError
 from ccg_monitor.messages import sensors
 
 FREE = np.full(360, math.inf)
+ALL_SEEN = {"blind.allow": True}  # for tests of obstacles alone
 
 
 def with_sector(value, first, last):
@@ -47,10 +48,10 @@ def test_a_long_body_turning_on_the_spot_meets_a_post_at_its_side():
 
 @pytest.mark.parametrize("rate", [2, 10, 40])
 def test_an_obstacle_in_every_other_scan_is_always_there_and_leaves_no_ghost(rate):
-    scene, post, statuses = Scene(), sees(posts=[(0.5, 0, 0.05)]), []
+    scene, post, statuses = Scene(), np.minimum(sees(posts=[(0.5, 0, 0.05)]), 5.0), []
     for index in range(4 * rate):
         now = START + index / rate
-        scene.show(scan(post if index % 2 == 0 and index < 2 * rate else FREE, now))
+        scene.show(scan(post if index % 2 == 0 and index < 2 * rate else np.full(720, 5.0), now))
         statuses.append(scene.status(arc(0.5), now))
     assert set(statuses[: 2 * rate]) == {"unsafe"}
     assert set(statuses[2 * rate + math.ceil(0.3 * rate) - 1 :]) == {"safe"}
@@ -87,11 +88,12 @@ def test_a_scan_without_information_counts_as_none(value):
     assert Scene({"scan.invalid": "free"}).show(scan(blank)).status(arc(0.5)) == "safe"
     scene = Scene().show(scan(sees(wall_at(0.6))))
     for now in START + np.arange(1, 12) / 10:
-        assert scene.show(scan(blank, now)).status(arc(1.0), now) == ("unsafe" if now < START + 0.95 else "unknown")
+        assert scene.show(scan(blank, now)).status(arc(1.0), now) == "unsafe"
+        assert scene.status(arc(-0.5), now) == ("safe" if now < START + 0.95 else "unknown")
 
 
 def test_minus_infinity_is_an_obstacle_anywhere_up_to_the_minimum_range():
-    scene = Scene({"scan.mount": [0.2, 0, 0]}).show(scan(with_sector(-math.inf, 0, 1), least=0.6))
+    scene = Scene({"scan.mount": [0.2, 0, 0], **ALL_SEEN}).show(scan(with_sector(-math.inf, 0, 1), least=0.6))
     assert scene.check(arc(0.0, width=(0, 0))).margin == pytest.approx(0.05)
     assert "minimum range of scan" in scene.check(arc(0.1)).reason
     crossing = [scene.status(arc(1.0, pose=(x, -0.5, math.pi / 2))) for x in (0.3, 0.9, 1.1)]
@@ -116,6 +118,7 @@ def test_a_late_scan_is_placed_with_the_pose_at_its_stamp():
 def test_a_scan_is_placed_again_once_the_state_has_caught_up():
     guess = [None]
     scene = Scene(pose=lambda time: guess[0]).show(scan(sees(wall_at(3.0))))
+    scene.end = START - 0.1
     assert scene.surroundings.trouble(START).startswith("no pose for the stamps of scan")
     for step in (1, 2):
         guess[0] = (step, 0, 0)
@@ -130,7 +133,7 @@ def test_each_beam_is_placed_at_its_own_time():
     assert Scene(pose=pose).show(scan(ranges, sweep=0.1)).points()[:, 0] == pytest.approx(2.0, abs=1e-4)
 
 
-def test_a_post_that_leaves_the_view_is_remembered_for_a_while():
+def test_a_post_that_leaves_the_view_is_remembered():
     def pose(time):
         return min(time - START, 1.0), 0, 0
 
@@ -139,7 +142,7 @@ def test_a_post_that_leaves_the_view_is_remembered_for_a_while():
         now = START + tenth / 10
         ranges = sees(posts=[(1.0, 0.45, 0.02)], pose=(pose(now)[0] + 0.5, 0, 0))[180:541]
         statuses[tenth] = scene.show(scan(ranges, now, view=math.pi)).status(arc(0, 1.5, pose=pose(now)), now)
-    assert (statuses[30], statuses[129]) == ("unsafe", "safe")
+    assert (statuses[30], statuses[129]) == ("unsafe", "unsafe")
 
 
 def test_a_wall_that_vanishes_into_the_minimum_range_stays_until_it_is_seen_to_be_gone():
@@ -157,7 +160,7 @@ def test_a_wall_that_vanishes_into_the_minimum_range_stays_until_it_is_seen_to_b
 def test_a_cloud_counts_within_its_height_band():
     def status(height, values=None, frame="base_link"):
         points = [(0.5, 0, height), (2, 0.1, height), (4, -0.1, height), (math.nan,) * 3]
-        return Scene(values).show(cloud(points, frame=frame)).status(arc(0.5))
+        return Scene({**ALL_SEEN, **(values or {})}).show(cloud(points, frame=frame)).status(arc(0.5))
 
     assert [status(height) for height in (0.0, 0.3, 2.5)] == ["safe", "unsafe", "safe"]
     assert status(0.3, {"scan.max_height": 0.2}) == "safe"
@@ -169,19 +172,19 @@ def test_a_flat_lasers_cloud_is_not_taken_for_the_floor():
     wall = [(0.5, y, 0.0) for y in np.linspace(-3, 3, 200)]
     floor = [(x, y, 0.0) for x in np.linspace(0.2, 3, 57) for y in np.linspace(-3, 3, 121)]
     assert [Scene().show(cloud(points)).status(arc(0.5)) for points in (wall, floor)] == ["unsafe", "safe"]
-    assert Scene({"scan.min_height": 0.04}).show(cloud(wall)).status(arc(0.5)) == "safe"
+    assert Scene({"scan.min_height": 0.04, **ALL_SEEN}).show(cloud(wall)).status(arc(0.5)) == "safe"
 
 
 def test_a_dense_cloud_keeps_its_one_stray_point():
     points = np.random.default_rng(0).uniform((2, -2, 0.1), (3, 2, 1), (50_000, 3))
     points[31_234] = (0.5, 0.25, 0.5)
-    margin = Scene().show(cloud(points)).check(arc(1.0, width=(0, 0))).margin
+    margin = Scene(ALL_SEEN).show(cloud(points)).check(arc(1.0, width=(0, 0))).margin
     assert 0.085 <= margin <= 0.1
 
 
 def test_a_cloud_of_missing_returns_is_no_information_but_an_empty_one_is_free():
     assert "no information" in Scene().show(cloud([(math.nan,) * 3, (0, 0, 0)])).check(arc(0.0)).reason
-    assert Scene({"scan.field_of_view": 1.5}).show(cloud([])).status(arc(0.5)) == "safe"
+    assert Scene({"scan.field_of_view": 1.5, "scan.mount": [-0.1, 0, 0]}).show(cloud([])).status(arc(0.5)) == "safe"
 
 
 def test_a_message_beyond_the_limit_is_refused_and_unknown_at_once(monkeypatch):
@@ -193,7 +196,7 @@ def test_a_message_beyond_the_limit_is_refused_and_unknown_at_once(monkeypatch):
 
 
 def test_a_sonar_echo_may_come_from_anywhere_across_its_cone():
-    scene = Scene({"footprint.radius": 0.0}).show(sonar(1.0))
+    scene = Scene({"footprint.radius": 0.0, **ALL_SEEN}).show(sonar(1.0))
     statuses = [scene.status(arc(1.2, pose=(0, 0, bearing), width=(0, 0))) for bearing in (-0.24, 0.0, 0.1234, 0.3)]
     assert statuses == ["unsafe", "unsafe", "unsafe", "safe"]
 
@@ -210,18 +213,18 @@ def test_a_sonar_echo_may_come_from_anywhere_across_its_cone():
     ],
 )
 def test_special_ranges_of_a_sonar(distance, least, status):
-    assert Scene().show(sonar(distance, least=least)).status(arc(0.3)) == status
+    assert Scene(ALL_SEEN).show(sonar(distance, least=least)).status(arc(0.3)) == status
 
 
 def test_sonars_that_share_a_topic_and_a_stamp_all_count():
     scene = Scene()
     for index in range(12):
         scene.tf("base_link", f"sonar{index}", angles=(0, 0, index * math.pi / 6))
-        scene.show(sonar(0.5 if index == 0 else math.inf, frame=f"sonar{index}"))
+        scene.show(sonar(0.5 if index == 0 else math.inf, frame=f"sonar{index}", cone=0.55))
     assert (scene.status(arc(0.5)), scene.status(arc(-0.5))) == ("unsafe", "safe")
     for index in range(1, 12):
         scene.show(sonar(math.inf, START + 1.0, frame=f"sonar{index}"))
-    assert scene.check(arc(0.5), START + 1.0).reason.startswith("scan is silent for the frame sonar0")
+    assert scene.check(arc(-0.5), START + 1.0).reason.startswith("scan is silent for the frame sonar0")
 
 
 def room():
@@ -262,14 +265,14 @@ def test_a_streamed_costmap_times_out_and_a_blank_one_says_nothing():
     assert "no information" in Scene().show(grid(np.full((4, 4), -1))).check(arc(0.0)).reason
 
 
-def test_a_jump_drops_scans_and_a_change_of_parameters_keeps_them():
+def test_a_jump_drops_free_space_and_a_change_of_parameters_keeps_it():
     scene = Scene().show(scan(sees(wall_at(1.0))))
     assert scene.status(arc(0.5)) == "safe"
     scene.surroundings.reconfigure(scene.config.updated({"scan.mount": [-0.5, 0, 0]}))
     assert scene.status(arc(0.5)) == "unsafe"
     assert scene.surroundings.nearest((0.4, 0, 0)) == (pytest.approx(-0.05, abs=1e-3), "obstacle on scan")
     scene.surroundings.forget()
-    assert scene.status(arc(0.5)) == "unknown"
+    assert (scene.status(arc(0.5)), scene.status(arc(-0.5))) == ("unsafe", "unknown")
 
 
 @pytest.mark.parametrize("field", ["centers", "polygons", "heading_radii", "bulge"])

@@ -36,12 +36,12 @@ def test_a_body_wholly_on_the_wrong_side_is_unsafe_at_once():
     for scene, depth in ((zoned("keep_out", BAY), 3.0), (zoned("keep_in", ELL), 2.0)):
         finding = scene.check(arc(0.0, pose=(6, 0, 0), width=(0, 0)))
         assert (finding.status.value, finding.contact_time) == ("unsafe", START)
-        assert finding.margin == pytest.approx(-depth - 0.15) == scene.surroundings.clearance((6, 0, 0))
+        assert finding.margin == pytest.approx(-depth - 0.15) == scene.surroundings.nearest((6, 0, 0))[0]
 
 
 def test_a_keep_in_zone_is_not_left_by_cutting_its_corner_between_steps():
     scene, tube = zoned("keep_in", ELL), arc(42.0, pose=(0, 0, math.pi / 4), steps=1)
-    assert min(scene.surroundings.clearance(pose) for pose in tube.centers) > 0.5
+    assert min(scene.surroundings.nearest(pose)[0] for pose in tube.centers) > 0.5
     assert scene.status(tube) == "unsafe"
 
 
@@ -138,12 +138,12 @@ def test_bad_parameters_are_refused_by_name(values, message):
 def test_a_closed_or_clockwise_polygon_is_the_same_polygon():
     corners = np.reshape(BAY, (-1, 2))
     for same in (corners[::-1], np.vstack([corners, corners[:1]])):
-        assert zoned("keep_out", same.ravel()).surroundings.clearance((0, 1, 0)) == pytest.approx(0.85)
+        assert zoned("keep_out", same.ravel()).surroundings.nearest((0, 1, 0))[0] == pytest.approx(0.85)
 
 
 def test_hints_tell_of_assumptions():
     scene = Scene().show(scan(np.full(9, 3.0), frame="laser"))
     scene.check(arc(0.0))
     assert ["footprint.radius" in hint or "scan.mount" in hint for hint in scene.surroundings.hints()] == [True, True]
-    assert Scene({"footprint.radius": 0.3}).surroundings.hints() == ()
-    assert "no effect" in Scene({"footprint.radius": 0.3, "footprint.points": BOX}).surroundings.hints()[0]
+    assert list(Scene({"footprint.radius": 0.3}).surroundings.hints()) == []
+    assert "no effect" in next(Scene({"footprint.radius": 0.3, "footprint.points": BOX}).surroundings.hints())
