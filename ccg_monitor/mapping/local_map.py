@@ -36,8 +36,8 @@ class LocalMap:
         self._tidied = -math.inf
         self._sensed_by = ""
 
-    def add(self, view: View, memory: float) -> None:
-        """Take a view. ``memory`` is the least time for which a return counts."""
+    def add(self, view: View, pose: Array, memory: float) -> None:
+        """Take a view, and the body's pose then. ``memory`` is the least time for which a return counts."""
         if view.sensor not in self._sensors:
             self._sensors[view.sensor] = self._numbered = self._numbered + 1
         hidden = np.zeros(len(view.reach), bool)
@@ -48,6 +48,7 @@ class LocalMap:
         self._memory.clear(view, memory)
         self._memory.add(view, self._sensors[view.sensor], lone, dust, self._track(view, earlier, dust))
         self.free.add(view)
+        self._advance(view.time, pose)
 
     def _track(self, view: View, earlier: list[View], dust: Array) -> Array:
         """Follow what moves in a view. Return the track of each return that stands where space was free, or −1."""
@@ -90,10 +91,9 @@ class LocalMap:
         self.free.sensors.pop(sensor, None)
         self._tracked.pop(sensor, None)
 
-    def advance(self, time: float, pose: Array) -> None:
-        """Note the body's latest pose."""
+    def _advance(self, time: float, pose: Array) -> None:
         self.free.tread(time, pose)
-        if not 0 <= time - self._tidied < TIDYING:
+        if abs(time - self._tidied) >= TIDYING:
             self._tidied = time
             newest = min((view.time for view in self.free.latest(time)), default=time - 1.0)
             self._memory.tidy(self.free.body, pose, min(newest, time - TIDYING), trusted=self.is_pose_trusted)

@@ -42,10 +42,6 @@ SOURCE_TYPES = (
     "sensor_msgs/msg/PointCloud2",
     "sensor_msgs/msg/Range",
     "nav_msgs/msg/OccupancyGrid",
-    "geometry_msgs/msg/PoseArray",
-    "visualization_msgs/msg/MarkerArray",
-    "visualization_msgs/msg/Marker",
-    "nav_msgs/msg/Odometry",
 )
 TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 

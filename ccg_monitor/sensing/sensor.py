@@ -95,20 +95,19 @@ class Sensor:
         self._mount = (self._mount or MountCheck()) if mount.assumed else None
         reading.local = view and replace(view, sensor=self.name, proven=self._mount is None or self._mount.aimed)
 
-    def screen(self, reading: Reading, view: View, track: Track) -> View | Reason:
+    def screen(self, reading: Reading, view: View, pose: Array) -> View | Reason:
         """Return what can be believed of a placed view, or why none of it can."""
         self.last, local, observation = reading, reading.local, reading.observation
         assert local is not None
         if self._repetition.is_frozen(view, observation.ranges if isinstance(observation, Scan) else local.reach):
             return Unknown.SOURCE_REPEATS(topic=self._rules.source.topic)
         view = self._blindness.screened(view, local)
-        if (pose := track.pose(reading.time)) is not None:
-            self._sample(local, reading, pose)
-            leg = None if view.optics.kind == "range" or reading.is_early else self._odometer.leg(view, pose)
-            if leg is not None and self._mount is not None:
-                self._mount.add(leg)
-            if leg is not None and not self.doubt:
-                self.odometry.add(leg)
+        self._sample(local, reading, pose)
+        leg = None if view.optics.kind == "range" or reading.is_early else self._odometer.leg(view, pose)
+        if leg is not None and self._mount is not None:
+            self._mount.add(leg)
+        if leg is not None and not self.doubt:
+            self.odometry.add(leg)
         return view
 
     def uninformative(self) -> Reason:

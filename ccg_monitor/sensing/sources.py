@@ -21,7 +21,6 @@ from ccg_monitor.sensing.view import View
 MOST_SCANS, MOST_CLOUDS = 8, 2  # read per sensor and cycle
 MOST_SENSORS = 64  # frames on one topic
 SETTLING = 0.5  # seconds for which a message waits for the state to catch up with it
-CAUGHT_UP = 0.02  # seconds after the last state for which a pose is as good as measured
 MOUNT_LAG = 0.2  # seconds by which the transform of a moving mount may miss a stamp
 WORLD_FRAMES = ("map", "odom", "world", "earth")
 
@@ -29,7 +28,7 @@ WORLD_FRAMES = ("map", "odom", "world", "earth")
 class Sink(Protocol):
     """What a source needs of the local map."""
 
-    def add(self, view: View, memory: float) -> None: ...
+    def add(self, view: View, pose: Array, memory: float) -> None: ...
     def add_sightings(self, key: str, time: float, places: Array, radii: Array) -> None: ...
     def drop(self, sensor: tuple[str, str]) -> None: ...
     def blocks(self, view: View) -> bool: ...
@@ -162,7 +161,7 @@ class Source:
             view = self._view(sensor, reading)
             if view is None:
                 sensor.waiting.extend([reading] if reading.mount is None or reading.local else [])
-            elif reading.time + reading.sweep > self._track.end + CAUGHT_UP and age < SETTLING:
+            elif reading.time + reading.sweep > self._track.end + 1e-6 and age < SETTLING:
                 sensor.waiting.append(reading)
                 sensor.guesses.append(view)
                 if sensor.last is None and view.is_informative:
@@ -194,11 +193,13 @@ class Source:
         return reading.placed(track)
 
     def _use(self, sensor: Sensor, reading: Reading, placed: View) -> None:
-        view = sensor.screen(reading, placed, self._track)
+        pose = self._track.pose(reading.time)
+        assert pose is not None
+        view = sensor.screen(reading, placed, pose)
         if isinstance(view, Reason):
             self._fault = view
         elif view.is_informative or self._sink.blocks(view):
-            self._sink.add(view, self._rules.source.memory)
+            self._sink.add(view, pose, self._rules.source.memory)
             sensor.recent.append(view)
             sensor.heard, sensor.delay = reading.observation.received, reading.arrival - reading.time
         else:

@@ -89,7 +89,6 @@ class Perception:
             self.__dict__.pop(name, None)
         if pose is not None and self.sources:
             self.creep.advance(pose, self.sight, self._config.blind.creep)
-            self.map.advance(end, pose)
 
     def _sensors(self) -> Iterator[tuple[Source, Sensor]]:
         return ((source, sensor) for source in self.sources.values() for sensor in source.sensors.values())

@@ -241,4 +241,4 @@ def test_reset_forgets_and_a_refused_change_leaves_all_as_it_was():
             watch.configure({"footprint.radius": 50.0, **values})
     assert statuses(watch.run(0.5)) == {"safe"}
     watch.monitor.reset()
-    assert all("still learning" in verdict.reason for verdict in watch.run(1.0))
+    assert all("still learning" in verdict.reason for verdict in watch.run(1.0, steady(0.3)))
