@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -55,8 +55,10 @@ class Results:
         return models, contacts
 
     def tuned(self, cases: Sequence[Case]) -> float:
-        """Return the shortest look-ahead that touches nothing in these very runs, or else the longest."""
-        for look_ahead in LOOK_AHEADS:
-            if all(self.outcome(case, look_ahead).end != "contact" for case in cases):
-                break
-        return look_ahead
+        """Return the shortest look-ahead that touches nothing in these very runs, or else has the fewest contacts."""
+
+        def contacts(look_ahead: float) -> Iterator[bool]:
+            return (self.outcome(case, look_ahead).end == "contact" for case in cases)
+
+        clean = next((each for each in LOOK_AHEADS if not any(contacts(each))), None)
+        return clean or min(LOOK_AHEADS, key=lambda each: sum(contacts(each)))
