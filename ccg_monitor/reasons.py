@@ -182,6 +182,11 @@ class Unknown(Catalogue):
     NO_BODY_TRANSFORM = "no transform from the odometry's frame {child} to footprint.frame, {body}: publish one on /tf"
     NO_ZONE_TRANSFORM = "no fresh transform for the zone {name}: publish one from {frame} to the state's frame on /tf"
     STALE_TRANSFORM = "the transform for {topic} is stale: check who publishes the frame {frame} on /tf"
+    NO_FOOTPRINT = "no footprint on {topic} yet: check its publisher, or footprint.topic"
+    FOOTPRINT_UNPLACED = (
+        "the footprint on {topic} cannot be placed on the robot: check its stamps, and the transform from its frame "
+        "{frame}"
+    )
     UNSEEN = "heading into space unseen by {topics}: slow down, add a source that looks there, or set blind.allow"
 
     # The node
@@ -211,6 +216,9 @@ class Restraint(Catalogue):
         "no source looks that way: the robot has crept blind.creep, {metres:g} m; turn it to look, or add a source"
     )
     DOCKING = "creeping in the contact zone {name}"
+    STOP_ZONE = "stop zone {name}: something is inside", "One of `body_zones`, as are the next two"
+    SLOW_ZONE = "slow zone {name}: something is inside"
+    LIMIT_ZONE = "limit zone {name}: something is inside"
     BRAKE_TEST = "testing the brakes: the speed limit rises with what they show", "`guard.brake_tests` turns it off"
 
 

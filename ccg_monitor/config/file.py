@@ -16,6 +16,7 @@ from typing import Any
 import yaml
 
 from ccg_monitor.config import definition
+from ccg_monitor.config.schema import is_corner_text
 from ccg_monitor.errors import InputError
 from ccg_monitor.files import open_text
 
@@ -43,6 +44,8 @@ def load_parameters(file: Path | None = None, settings: Sequence[str] = ()) -> P
         key, equals, text = (part.strip() for part in re.sub(r"^([\w.]+):=", r"\1=", setting).partition("="))
         if not (key and equals):
             raise InputError(f"--set takes KEY=VALUE, not {setting!r}")
+        if is_corner_text(text) and text.strip("[] "):
+            text = f'"{text}"'
         try:
             node = yaml.compose(INDEXED.sub(r'\1"\2"', text), yaml.SafeLoader)
         except (yaml.YAMLError, RecursionError) as error:
@@ -55,7 +58,31 @@ def load_parameters(file: Path | None = None, settings: Sequence[str] = ()) -> P
     return parameters
 
 
-def _read_file(file: Path) -> Parameters:
+def read_nodes(file: Path) -> dict[str, dict[str, str | list[str]]]:
+    """Return the parameters of every node in a file, by its heading, as they are written. Empty ones are left out."""
+    nodes: dict[str, dict[str, str | list[str]]] = {}
+    for document in _read_documents(file)[1]:
+        for name, body in _headings(document, "", 0):
+            values = nodes.setdefault(name, {})
+            for key, node in _flatten(body, ""):
+                if not _is_nothing(node):
+                    values[key] = _written(node) if isinstance(node, yaml.ScalarNode) else _items(node)
+    return nodes
+
+
+def _items(node: yaml.Node) -> str | list[str]:
+    """A list of lists, which is a polygon that has lost its quotes, becomes the text that it should have been."""
+    flat = all(isinstance(item, yaml.ScalarNode) for item in node.value)
+    return [_written(item) for item in node.value] if flat else _written(node)
+
+
+def _written(node: yaml.Node, depth: int = 0) -> str:
+    if isinstance(node, yaml.SequenceNode) and depth < 2:
+        return f"[{', '.join(_written(item, depth + 1) for item in node.value)}]"
+    return str(node.value).strip() if isinstance(node, yaml.ScalarNode) else "..."
+
+
+def _read_documents(file: Path) -> tuple[str, list[yaml.Node]]:
     try:
         with open_text(file) as stream:
             text = stream.read().replace("\u00a0", " ").rstrip("\x1a\0")
@@ -69,7 +96,11 @@ def _read_file(file: Path) -> Parameters:
         raise InputError(f"{file}{where}: not valid YAML: {error.problem}{advice}") from error
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{file} is not valid YAML: {' '.join(str(error).split())}") from error
+    return text, documents
 
+
+def _read_file(file: Path) -> Parameters:
+    text, documents = _read_documents(file)
     parameters = Parameters()
     faults = list(_file_faults(file, text))
     for _, body in _sections(documents, file, parameters.warnings):
@@ -154,7 +185,7 @@ def _value(key: str, node: yaml.Node) -> Any:
     parameter = definition(key)
     items = node.value if isinstance(node, yaml.SequenceNode) else [node]
     if not all(isinstance(item, yaml.ScalarNode) for item in items):
-        raise InputError(f"{key} must be one flat list, such as [x1, y1, x2, y2]")
+        raise InputError(f"{key} must be one flat list, such as [x1, y1, x2, y2], or pairs in quotes")
     value: Any
     if _is_nothing(node):
         if parameter.kind not in ("str", "strs", "floats"):
@@ -163,15 +194,16 @@ def _value(key: str, node: yaml.Node) -> Any:
     elif isinstance(node, yaml.SequenceNode):
         if parameter.kind == "floats":
             _check_commas(key, items)
-        value = [_scalar(item.value, parameter.kind) for item in items]
+        value = [scalar(item.value, parameter.kind) for item in items]
     elif parameter.kind in ("floats", "strs") and "," in node.value and not getattr(node, "style", None):
         raise InputError(f"{key} is {node.value!r}; write a list in brackets, as [a, b], and decimals with a point")
     else:
-        value = _scalar(node.value, parameter.kind)
+        value = scalar(node.value, parameter.kind)
     return parameter.parse(key, value)
 
 
-def _scalar(text: str, kind: str) -> Any:
+def scalar(text: str, kind: str) -> Any:
+    """Return the value that a text has as a parameter of some kind, or the text if it has none."""
     word = text.strip().lower().replace("\u2212", "-")
     if kind == "bool":
         return word in TRUE if word in TRUE + FALSE else text
@@ -213,7 +245,7 @@ def _value_faults(key: str, node: yaml.Node) -> Iterator[str]:
         yield 'has no value; leave it out, or write ""'
     elif kind in ("str", "strs") and "boolean" in types:
         yield "holds a bare y, n, on or off, which is a boolean there; quote it"
-    elif kind not in ("str", "strs") and "text" in types and items[0].value:
+    elif kind not in ("str", "strs") and "text" in types and items[0].value and not is_corner_text(items[0].value):
         yield "is text there; write it without quotes, in lower case, and decimals with a point"
     elif len(types) > 1:
         yield f"mixes {' and '.join(sorted(types))} in one list; " + (

@@ -2,9 +2,20 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from ccg_monitor.config.schema import setting
+from ccg_monitor.errors import InputError
+from ccg_monitor.geometry.polygons import polygon_from
+
+MAX_BODY_ZONES = 64
+
+
+def _range(description: str, most: float = math.inf) -> tuple[float, ...]:
+    default: tuple[float, ...] = setting("floats", (), description, low=-most, high=most, longest=2, live=True)
+    return default
 
 
 @dataclass(frozen=True)
@@ -34,3 +45,59 @@ class GuardConfig:
     fallback: tuple[float, ...] = setting(
         "floats", (), "The input that replaces a refused one, and that `brake` ends in (`linear`).", live=True
     )
+
+
+@dataclass(frozen=True)
+class BodyZoneConfig:
+    """A zone that moves with the robot. While something is in it, the guard stops, slows or limits the command."""
+
+    enabled: bool = setting("bool", True, "Whether the guard keeps this zone.", live=True)
+    points: tuple[float, ...] = setting(
+        "floats", (), "The zone, as a polygon in the body frame.", low=-1e3, high=1e3, longest=256, live=True
+    )
+    radius: float = setting("float", 0.0, "Or as a circle about the body's origin.", low=0.0, high=1e3, live=True)
+    action: str = setting(
+        "str", "stop", "What the guard does while something is inside.", choices=("stop", "slow", "limit"), live=True
+    )
+    ratio: float = setting(
+        "float", 0.5, "For `slow`: the share of the command that passes.", low=0.0, high=1.0, live=True
+    )
+    max_speed: float = setting("float", 0.5, "For `limit`: the greatest speed in m/s.", low=0.0, live=True)
+    max_turn_rate: float = setting("float", 0.5, "For `limit`: the greatest turn rate in rad/s.", low=0.0, live=True)
+    min_points: int = setting("int", 1, "How many obstacle points must be inside.", low=1, live=True)
+    hold: float = setting(
+        "float", 0.0, "Seconds for which it goes on acting after the points have left.", low=0.0, high=3600.0, live=True
+    )
+    sources: tuple[str, ...] = setting(
+        "strs", (), "Whose points count: `scan`, or names under `sources`. Empty: all.", live=True
+    )
+    speeds: tuple[float, ...] = _range("It counts only for commands with a forward speed in `[least, greatest]`.")
+    turn_rates: tuple[float, ...] = _range("It counts only for commands with a turn rate in `[least, greatest]`.")
+    directions: tuple[float, ...] = _range(
+        "It counts only for motion in the sector `[from, to]`, anticlockwise in radians. `speeds` are then along "
+        "the motion.",
+        2 * math.pi,
+    )
+    group: str = setting(
+        "str",
+        "",
+        "Of the zones that share a group, only the first by name that fits the command counts; all, if none fits.",
+        live=True,
+    )
+
+    def check(self, key: str, sources: Collection[str]) -> None:
+        """Raise ``InputError`` unless the zone, whose section is ``key``, can work with sources of these names."""
+        if self.points and self.radius:
+            raise InputError(f"{key} has both points and a radius; give one")
+        if self.points:
+            polygon_from(f"{key}.points", self.points)
+        elif self.enabled and not self.radius:
+            raise InputError(f"{key} needs points or a radius")
+        for name, ends in (("speeds", self.speeds), ("turn_rates", self.turn_rates), ("directions", self.directions)):
+            if len(ends) == 1 or (ends and name != "directions" and ends[0] > ends[1]):
+                raise InputError(f"{key}.{name} must be two numbers, from and to, not {list(ends)}")
+        if self.enabled and not sources:
+            raise InputError(f"{key} has nothing to watch: set scan.topic, or add sources")
+        for name in self.sources:
+            if name not in sources:
+                raise InputError(f"{key}.sources names {name!r}; the sources are {', '.join(sources) or 'none'}")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ccg_monitor.config import schema
-from ccg_monitor.config.guard import GuardConfig
+from ccg_monitor.config.guard import MAX_BODY_ZONES, BodyZoneConfig, GuardConfig
 from ccg_monitor.config.node import MarkersConfig, Nav2Config, NodeConfig
 from ccg_monitor.config.prediction import FutureConfig, InputConfig, LearningConfig, NoiseConfig, StateConfig
 from ccg_monitor.config.schema import Parameter, named_sections, section, setting
@@ -31,7 +31,17 @@ MAX_WINDOW_STEPS = 20_000
 # The keys, or the beginnings of keys, that a model has no use for.
 _FOREIGN = {
     "planar": ("limits.lower", "limits.upper", "limits.normals", "limits.offsets"),
-    "linear": ("limits.speed", "limits.turn_rate", "footprint", "scan", "sources", "zones", "blind", "moving"),
+    "linear": (
+        "limits.speed",
+        "limits.turn_rate",
+        "footprint",
+        "scan",
+        "sources",
+        "zones",
+        "body_zones",
+        "blind",
+        "moving",
+    ),
 }
 _NEEDS_OTHER_MODEL = {
     "planar": "needs model: linear; for planar use zones, limits.speed and limits.turn_rate",
@@ -81,6 +91,7 @@ class Config:
     blind: BlindConfig = section(BlindConfig)
     moving: MovingConfig = section(MovingConfig)
     guard: GuardConfig = section(GuardConfig)
+    body_zones: Mapping[str, BodyZoneConfig] = named_sections(BodyZoneConfig)
     node: NodeConfig = section(NodeConfig)
     nav2: Nav2Config = section(Nav2Config)
     markers: MarkersConfig = section(MarkersConfig)
@@ -126,6 +137,7 @@ class Config:
                     raise InputError(f"{key} names {name!r}, which is not in state.fields")
         self._check_model()
         self._check_surroundings()
+        self._check_body_zones()
 
     @property
     def active_sources(self) -> dict[str, SourceConfig]:
@@ -136,7 +148,7 @@ class Config:
     def _check_model(self) -> None:
         """Refuse a setting that would have no effect with this model."""
         for key, value in self.values().items():
-            section = ".".join(key.split(".")[:2]) if key.startswith(("sources.", "zones.")) else ""
+            section = ".".join(key.split(".")[:2]) if key.startswith(("sources.", "zones.", "body_zones.")) else ""
             if not applies(key, self.model) and (section or value not in (definition(key).default, "")):
                 raise InputError(f"{section or key} {_NEEDS_OTHER_MODEL[self.model]}")
 
@@ -162,6 +174,13 @@ class Config:
         for key, corners in polygons.items():
             if corners:
                 polygon_from(key, corners)
+
+    def _check_body_zones(self) -> None:
+        if len(self.body_zones) > MAX_BODY_ZONES:
+            raise InputError(f"there are {len(self.body_zones)} body_zones; the limit is {MAX_BODY_ZONES}")
+        sources = [name for name, source in (("scan", self.scan), *self.sources.items()) if source.topic]
+        for name, zone in self.body_zones.items():
+            zone.check(f"body_zones.{name}", sources)
 
     def _check_steps(self, key: str, seconds: float, least: int, most: int) -> None:
         steps = seconds / self.period

@@ -6,7 +6,8 @@ import dataclasses
 import difflib
 import math
 import numbers
-from collections.abc import Iterable, Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -14,6 +15,7 @@ from ccg_monitor.errors import InputError
 
 Kind = Literal["bool", "int", "float", "str", "floats", "strs"]
 PLACEHOLDER = "NAME"
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _KIND_WORDS = {
     "bool": "true or false",
     "int": "whole number",
@@ -40,7 +42,9 @@ class Parameter:
     def parse(self, key: str, value: object) -> Any:
         """Return the value in its canonical type, or raise an error that names the key."""
         if self.kind in ("floats", "strs"):
-            items = _as_list(value)
+            items: Sequence[object] = (
+                corners_in(key, value) if self.kind == "floats" and is_corner_text(value) else _as_list(value)
+            )
             if len(items) > self.longest:
                 raise InputError(f"{key} has {len(items)} entries; the limit is {self.longest}")
             return tuple(self._number(key, v) if self.kind == "floats" else _field_name(key, v) for v in items)
@@ -67,6 +71,21 @@ class Parameter:
         if self.choices and word.lower() not in self.choices:
             raise InputError(f"{key} must be one of {', '.join(self.choices)}, not {value!r}")
         return word.lower() if self.choices else word
+
+
+def is_corner_text(value: object) -> bool:
+    """Tell Nav2's way to write a polygon, since ROS has no lists of lists: the text ``"[[x1, y1], ...]"``."""
+    return isinstance(value, str) and re.match(r"\s*\[\s*[][]", value) is not None
+
+
+def corners_in(key: str, text: object) -> list[float]:
+    """Return ``[x1, y1, ...]`` for such a text."""
+    pair = rf"\[\s*{_NUMBER}\s*,\s*{_NUMBER}\s*\]"
+    if not re.fullmatch(rf"\s*\[\s*({pair}\s*(,\s*)?)*\]\s*", str(text)):
+        raise InputError(
+            f'{key} must be pairs of numbers with decimal points, "[[x1, y1], [x2, y2], ...]", not {text!r}'
+        )
+    return [float(number) for number in re.findall(_NUMBER, str(text))]
 
 
 def _as_list(value: object) -> list[object]:

@@ -82,6 +82,9 @@ class FootprintConfig:
     frame: str = setting(
         "str", "", "The body's tf frame. Empty: the odometry's child frame, else `base_link` or `base_footprint`."
     )
+    topic: str = setting(
+        "str", "", "A `Polygon` or `PolygonStamped` that replaces the footprint, such as Nav2's `published_footprint`."
+    )
     mask: tuple[float, ...] = _polygon(
         "Polygon in the body frame. Returns inside it are the robot's own and are ignored.", MAX_FOOTPRINT_CORNERS
     )
@@ -93,8 +96,8 @@ class SourceConfig:
     topic: str = setting(
         "str",
         "",
-        "A `LaserScan`, `PointCloud2`, `Range` or `OccupancyGrid`; or a tracker's `PoseArray`, `Odometry` or markers. "
-        "Empty: off.",
+        "A `LaserScan`, `PointCloud2`, `Range`, `OccupancyGrid` or Nav2's `Costmap`; or a tracker's `PoseArray`, "
+        "`Odometry` or markers. Empty: off.",
     )
     enabled: bool = setting("bool", True, "False: the source is heard, but counts for nothing.", live=True)
     timeout: float = setting(

@@ -11,10 +11,11 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.dynamics.creep import CREEP_STRAY
+from ccg_monitor.guard.body_zones import BodyZones
 from ccg_monitor.guard.decision import Decision
 from ccg_monitor.guard.vetting import Vetting
 from ccg_monitor.prediction.predictor import Predictor
-from ccg_monitor.reasons import Reason, Restraint, Unknown
+from ccg_monitor.reasons import NO_REASON, Reason, Restraint, Unknown
 from ccg_monitor.surroundings.base import Surroundings
 from ccg_monitor.timeline.samples import Command
 from ccg_monitor.timeline.timeline import Timeline
@@ -29,6 +30,7 @@ class Guard:
     def __init__(self, config: Config, timeline: Timeline, surroundings: Surroundings[Any]) -> None:
         self.config, self._timeline, self._surroundings = config, timeline, surroundings
         self.predictor: Predictor | None = None  # set once the states and inputs are known
+        self._zones = BodyZones(timeline, surroundings)
         self.bypass = False
         self.last: Decision | None = None
         self._sent: Command | None = None  # the last one that was not a stop, while the base may be following it
@@ -60,6 +62,8 @@ class Guard:
         vetting = self._vetting(now, RECHECK * config.period)
         if isinstance(vetting, Reason):
             return self.halt(now, vetting)
+        if reason := self._zone_objection(now):
+            return self.halt(now, reason)
         if 0 <= now - self._vetted <= min(self._reaction_time - RECHECK * config.period, config.period):
             vetting.prepare()
             return None  # it was cleared until after the next recheck
@@ -69,6 +73,15 @@ class Guard:
     def halt(self, now: float, reason: Reason) -> Decision:
         """Stop, whatever was sent before."""
         return self._commit(self._stop(reason), now, insist=True)
+
+    def _zone_objection(self, now: float) -> Reason:
+        """A zone that only slows waits for the controller's next command, unless that is overdue."""
+        if not (self.config.body_zones and self.last):
+            return NO_REASON
+        asked = [value / self.last.scale for value in self.last.values]
+        share, reason = self._zones.share(self.config.body_zones, asked, now)
+        is_overdue = not 0 <= now - self._vetted <= self._reaction_time
+        return reason if share == 0 or (is_overdue and share < self.last.scale - 1e-9) else NO_REASON
 
     def _vetting(self, now: float, hold: float) -> Vetting | Reason:
         """Return the judgement of this moment, or why there can be none."""
@@ -102,7 +115,11 @@ class Guard:
         if isinstance(vetting, Reason):
             return self._stop(vetting)
         most, limit = vetting.most(values)
-        if testing and self._is_testing(command.received, held_back=most < 1 and vetting.wants_evidence):
+        share, zone = self._zones.share(self.config.body_zones, command.values, command.received)
+        held_back = most < share and vetting.wants_evidence
+        if share <= most:
+            most, limit = share, zone
+        if testing and self._is_testing(command.received, held_back=held_back):
             most, limit = TEST_SHARE * most, Restraint.BRAKE_TEST()
         scale, reason = vetting.largest(values, most)
         if scale >= 1:

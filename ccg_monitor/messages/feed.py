@@ -13,13 +13,14 @@ from ccg_monitor.guard.decision import Decision
 from ccg_monitor.messages import fields
 from ccg_monitor.messages.fields import RosMessage
 from ccg_monitor.messages.layouts import LAYOUTS
+from ccg_monitor.messages.outline import outline_from
 from ccg_monitor.messages.sensors import observation_from
-from ccg_monitor.messages.transforms import Transforms
+from ccg_monitor.messages.transforms import BODY_FRAMES, Transforms
 from ccg_monitor.reasons import Reason, Unknown
-from ccg_monitor.sensing.observations import Observation, Unreadable
+from ccg_monitor.sensing.observations import FOOTPRINT, Observation, Unreadable
 from ccg_monitor.timeline.samples import Command, State
 
-Role = Literal["state", "input", "source", "tf", "tf_static", "guard"]
+Role = Literal["state", "input", "source", "footprint", "tf", "tf_static", "guard"]
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,11 @@ class Feed:
         sources = config.active_sources
         topics = [Topic(config.state.topic, "state", "state.topic"), Topic(config.input.topic, "input", "input.topic")]
         topics += [Topic(source.topic, "source", f"{key}.topic") for key, source in sources.items()]
-        has_frames = config.footprint.frame or any(zone.frame for zone in config.zones.values())
+        if config.footprint.topic:
+            topics.append(Topic(config.footprint.topic, "footprint", f"{FOOTPRINT}.topic"))
+        has_frames = (
+            config.footprint.frame or config.footprint.topic or any(zone.frame for zone in config.zones.values())
+        )
         if has_frames or any(not source.mount for source in sources.values()):
             topics += [Topic("/tf", "tf", ""), Topic("/tf_static", "tf_static", "")]
         if config.guard.enabled:
@@ -76,7 +81,7 @@ class Feed:
             elif topic.role == "input":
                 if not self._is_for_other_joints("input", type_name, message):
                     self._timeline.add_command(self.command(type_name, message, received))
-            elif topic.role == "source":
+            elif topic.role in ("source", "footprint"):
                 self._push_observation(topic.key.removesuffix(".topic"), type_name, message, received)
             elif topic.role != "guard":
                 if not hasattr(message, "transforms"):
@@ -122,8 +127,13 @@ class Feed:
             self._timeline.add_state(State(received, stamp, body[0], frame, names, body[1]))
 
     def _push_observation(self, source: str, type_name: str, message: RosMessage, received: float) -> None:
+        observation: Observation
         try:
-            observation = observation_from(source, type_name, message, received, self.transforms)
+            if source == FOOTPRINT:
+                body = self._timeline.config.footprint.frame or self.transforms.state_child or BODY_FRAMES[0]
+                observation = outline_from(type_name, message, received, self.transforms, fields.frame_name(body))
+            else:
+                observation = observation_from(source, type_name, message, received, self.transforms)
         except InputError as error:
             self._observe(Unreadable(source, received, 0.0, "", None, str(error)))
             raise

@@ -42,6 +42,7 @@ SOURCE_TYPES = (
     "sensor_msgs/msg/PointCloud2",
     "sensor_msgs/msg/Range",
     "nav_msgs/msg/OccupancyGrid",
+    "nav2_msgs/msg/Costmap",
 )
 TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 
@@ -77,6 +78,7 @@ def types_for(role: str) -> tuple[str, ...]:
         "input": COMMAND_TYPES,
         "guard": COMMAND_TYPES,
         "source": SOURCE_TYPES,
+        "footprint": ("geometry_msgs/msg/PolygonStamped", "geometry_msgs/msg/Polygon"),
         "tf": TF_TYPES,
         "tf_static": TF_TYPES,
     }[role]

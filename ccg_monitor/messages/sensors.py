@@ -10,6 +10,7 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.errors import InputError
 from ccg_monitor.geometry import rigid
+from ccg_monitor.messages.costmap import as_grid
 from ccg_monitor.messages.fields import RosMessage, frame_of, stamp_of
 from ccg_monitor.sensing.observations import Cloud, Frames, Grid, Observation, Scan, Sightings
 
@@ -29,6 +30,7 @@ def observation_from(source: str, type_name: str, message: RosMessage, received:
     """Convert a message of an obstacle source, or raise ``InputError``."""
     converters: dict[str, Callable[[Header, RosMessage], Observation]]
     converters = {"LaserScan": _scan, "PointCloud2": _cloud, "Range": _range, "OccupancyGrid": _grid}
+    converters["Costmap"] = lambda header, costmap: _grid(header, as_grid(costmap))
     converters |= {"PoseArray": _poses, "Odometry": _odometry, "Marker": _marker, "MarkerArray": _markers}
     convert = converters.get(type_name.rpartition("/")[2])
     if convert is None:

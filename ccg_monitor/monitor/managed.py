@@ -26,6 +26,11 @@ class ManagedMonitor(Monitor):
         return self._config
 
     @property
+    def config_in_force(self) -> Config:
+        """With the footprint that `footprint.topic` last gave."""
+        return self._surroundings.in_force(self._config)
+
+    @property
     def topics(self) -> tuple[Topic, ...]:
         """The topics to listen to."""
         return self._topics

@@ -80,6 +80,11 @@ def select(log: Log, values: Mapping[str, Any]) -> Selection:
             advice = f"; set scan.topic to use {listing(others)}" if others else ""
             log.warn(f"the log has no topic {source.topic!r}, so no laser is checked{advice}")
         chosen[key] = topic or ""
+    if name := config.footprint.topic:
+        topic = find_topic(log, name, namespace) if log.kind == "bag" else None
+        chosen["footprint.topic"] = topic if topic and log.count(topic) else ""
+        if not chosen["footprint.topic"]:
+            log.warn(f"the log has no footprint on {name!r}, so the configured one is used")
     return Selection(config.updated(chosen), tuple(notes))
 
 

@@ -16,7 +16,7 @@ from ccg_monitor.ros.discovery import CommandListener, Listener
 from ccg_monitor.ros.tf import TF, TfInput
 
 # Every state and command counts, but a queue of old scans would only delay the newest.
-DEPTHS = {"state": 50, "input": 50, "source": 3}
+DEPTHS = {"state": 50, "input": 50, "source": 3, "footprint": 3}
 
 
 def resolved(node: Any, topic: Topic) -> str:
@@ -44,7 +44,7 @@ class Inputs:
         self._body_frames = {""}  # those that the states name
         self._sensor_frames: dict[Topic, str] = {}
         # The guard itself tells the monitor what it sent.
-        roles = ("state", "source") if monitor.config.guard.enabled else ("state", "input", "source")
+        roles = DEPTHS.keys() - {"input"} if monitor.config.guard.enabled else DEPTHS.keys()
         shared: dict[str, list[Topic]] = {}
         for topic in monitor.topics:
             if topic.role in roles:

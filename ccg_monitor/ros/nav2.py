@@ -8,11 +8,13 @@ from typing import Any
 from ccg_monitor.config import Config
 from ccg_monitor.errors import InputError
 from ccg_monitor.guard.decision import Decision
+from ccg_monitor.reasons import Restraint
 from ccg_monitor.ros.discovery import message_class
 from ccg_monitor.ros.inputs import check_name
 
 # The values of CollisionMonitorState.action_type.
 DO_NOTHING, STOP, SLOWDOWN, APPROACH, LIMIT = range(5)
+ZONE_ACTIONS = {Restraint.STOP_ZONE: STOP, Restraint.SLOW_ZONE: SLOWDOWN, Restraint.LIMIT_ZONE: LIMIT}
 BOND_TIMEOUT = 4.0  # seconds; it only informs, since the manager goes by its own
 
 
@@ -47,7 +49,12 @@ class StateReport:
 def _state(decision: Decision, config: Config) -> tuple[int, str]:
     if decision.action == "pass":
         return DO_NOTHING, ""
-    return STOP if decision.action == "stop" else APPROACH, decision.reason.cause
+    cause, is_stop = decision.reason.cause, decision.action == "stop"
+    for entry, action in ZONE_ACTIONS.items():
+        for name, zone in config.body_zones.items() if cause == entry.word else ():
+            if decision.reason == entry(name=name):
+                return action, zone.group or name
+    return STOP if is_stop else APPROACH, cause
 
 
 class Bond:

@@ -9,6 +9,8 @@ from typing import Protocol
 
 from ccg_monitor.arrays import Array
 
+FOOTPRINT = "footprint"  # stands for the source of what `footprint.topic` tells
+
 
 class Track(Protocol):
     """The robot's recent states."""
@@ -102,6 +104,14 @@ class Sightings(Observation):
 
     places: Array  # (3, N)
     radii: Array  # (N,) metres; NaN where the message gives no size
+
+
+@dataclass(frozen=True)
+class Outline(Observation):
+    """The robot's own footprint."""
+
+    corners: Array  # complex, anticlockwise
+    body: str  # the body's frame
 
 
 @dataclass(frozen=True)

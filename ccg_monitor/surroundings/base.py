@@ -67,6 +67,14 @@ class Surroundings(ABC, Generic[TubeType]):
     def forget(self) -> None:
         """Take note that the next pose does not continue the last. Call it while the old poses are still known."""
 
+    def in_force(self, config: Config) -> Config:
+        """Return a configuration with what topics have changed of it."""
+        return config
+
+    def returns(self, center: complex, reach: float) -> dict[str, Array]:
+        """Return the points that each source shows now, as of the last ``trouble``: at least those within reach."""
+        return {}
+
     def obstacle_points(self) -> Array:
         """Return (N, 2) points in the state's frame."""
         return np.empty((0, 2))

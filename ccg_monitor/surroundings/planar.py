@@ -19,14 +19,16 @@ from ccg_monitor.geometry.regions import Map, Region
 from ccg_monitor.geometry.sweep import Sweep
 from ccg_monitor.reach.tubes import PlanarTube
 from ccg_monitor.reasons import NO_REASON, Advice, Hint, Reason, Restraint, Unknown, Violation
-from ccg_monitor.sensing.observations import Frames, Observation, Track
+from ccg_monitor.sensing.observations import FOOTPRINT, Frames, Observation, Track
 from ccg_monitor.surroundings.base import Surroundings
 from ccg_monitor.surroundings.encounters import describe, encounter, rest_time
 from ccg_monitor.surroundings.escape import Escape
 from ccg_monitor.surroundings.finding import ADMITTED, CLEAR, Admission, Finding, Scenery, Status
+from ccg_monitor.surroundings.footprint import PublishedFootprint
 from ccg_monitor.surroundings.hazards import Hazard
 from ccg_monitor.surroundings.limits import Slacks, speed_slacks
 from ccg_monitor.surroundings.perception import Perception
+from ccg_monitor.surroundings.returns import latest_returns
 from ccg_monitor.surroundings.zones import Zones
 
 HAIR = 1e-6  # the margin of a tube that is shown not to touch, by less than the bound's tolerance
@@ -38,26 +40,36 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
     def __init__(self, config: Config, track: Track, frames: Frames) -> None:
         self._perception = Perception(config, _body_of(config), track)
         self._outlines: list[tuple[complex, Obstacles]] = []  # of grids, round the last tube
+        self._footprint = PublishedFootprint(config.footprint.topic)
         super().__init__(config, track, frames)
 
     def reconfigure(self, config: Config) -> None:
+        config = self.in_force(config)
         self._body, self._zones, self._config = _body_of(config), Zones(config), config
         self.footprint_outline: Array = as_xy(self._body.outline)
         self._perception.reconfigure(config, self._body)
 
     def add(self, observation: Observation) -> None:
-        self._perception.add(observation)
+        (self._footprint if observation.source == FOOTPRINT else self._perception).add(observation)
+
+    def in_force(self, config: Config) -> Config:
+        return self._footprint.applied_to(config)
+
+    def returns(self, center: complex, reach: float) -> dict[str, Array]:
+        return latest_returns(self._perception, center, reach)
 
     def forget(self) -> None:
         self._perception.forget()
 
     def trouble(self, now: float) -> Reason:
+        if self._footprint.refresh(self._track, now):
+            self.reconfigure(self._config)
         limits = self._config.limits
         self._perception.refresh(now)
         self._zones.refresh(self._track, self._frames)
         if not (self._perception.sources or self._zones.constrain or limits.speed or limits.turn_rate):
             return Unknown.NOTHING_TO_CHECK()
-        return self._perception.trouble or self._zones.trouble
+        return self._perception.trouble or self._zones.trouble or self._footprint.trouble
 
     def doubt(self) -> Reason:
         return self._perception.doubt
@@ -246,7 +258,7 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
     def hints(self) -> Iterator[Reason]:
         footprint, sources = self._config.footprint, self._perception.sources.values()
         is_default = footprint.radius == FootprintConfig.radius
-        if (sources or self._zones.constrain) and is_default and not footprint.points:
+        if (sources or self._zones.constrain) and is_default and not (footprint.points or footprint.topic):
             yield Hint.DEFAULT_FOOTPRINT(radius=footprint.radius)
         if footprint.points and not is_default:
             yield Hint.RADIUS_UNUSED()

@@ -73,6 +73,8 @@ def test_a_bare_y_is_a_name_here_and_a_boolean_to_ros(tmp_path):
         (HEAD + "    window: 1,500\n", "must be a number, not '1,500'"),
         (HEAD + "    limits.upper: [0,5, 1,5]\n", r"write 0\.5 for one number"),
         (HEAD + "    footprint.points: [[0, 0], [1, 1]]\n", "flat list"),
+        (HEAD + '    footprint.points: "[[0, 0], [1, 1, 2]]"\n', "must be pairs of numbers"),
+        (HEAD + "    body_zones.a.action: slow\n    body_zones.a.ratoi: 1.0\n", "did you mean 'body_zones.a.ratio'"),
         (HEAD + "\tperiod: 0.1\n", "line 3.*not tabs"),
         (HEAD + "  period: 0.1\n", "period is beside 'ros__parameters:'"),
         (HEAD + BODY + "horizon: 2.0\n", "horizon is outside"),
@@ -87,6 +89,14 @@ def test_a_bare_y_is_a_name_here_and_a_boolean_to_ros(tmp_path):
 def test_a_faulty_file_is_refused_with_its_cause(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
         load(tmp_path, content)
+
+
+def test_a_polygon_may_be_written_as_in_nav2(tmp_path):
+    text, corners = "[ [0.3, 2e-1],[.3,-0.2], [-1, 0] ]", (0.3, 0.2, 0.3, -0.2, -1.0, 0.0)
+    parameters = load(tmp_path, HEAD + f'    footprint.points: "{text}"\n    footprint.mask: "[]"\n')
+    assert (parameters.values, parameters.warnings) == ({"footprint.points": corners, "footprint.mask": ()}, [])
+    assert load_parameters(None, [f"zones.a.keep_out={text}"]).values == {"zones.a.keep_out": corners}
+    assert Config.from_values({"footprint.points": text}).footprint.points == corners
 
 
 def test_settings_are_yaml_and_override_the_file(tmp_path):

@@ -31,7 +31,7 @@ def linear_tube(fields):
 
 def picture(verdict, values=(), state=None, names=(), frame="odom"):
     config = Config.from_values(dict(values))
-    drawn = draw(SimpleNamespace(config=config, state=state, state_names=names, state_frame=frame), verdict)
+    drawn = draw(SimpleNamespace(config_in_force=config, state=state, state_names=names, state_frame=frame), verdict)
     assert_rviz_accepts(drawn)
     return drawn
 

@@ -1,0 +1,101 @@
+"""Zones that move with the robot, and stop, slow or limit it by rule, whatever the model says."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.config.guard import BodyZoneConfig
+from ccg_monitor.geometry.polygons import contains, polygon_from
+from ccg_monitor.reasons import NO_REASON, Reason, Restraint
+from ccg_monitor.surroundings.base import Surroundings
+from ccg_monitor.timeline.timeline import Timeline
+
+REASONS = {"stop": Restraint.STOP_ZONE, "slow": Restraint.SLOW_ZONE, "limit": Restraint.LIMIT_ZONE}
+Zones = Mapping[str, BodyZoneConfig]
+
+
+class BodyZones:
+    """Commands are forward speed, sideways speed and turn rate. The surroundings must have been refreshed."""
+
+    def __init__(self, timeline: Timeline, surroundings: Surroundings[Any]) -> None:
+        self._timeline, self._surroundings = timeline, surroundings
+        self._entered: dict[str, float] = {}  # when each zone last had something in it
+
+    def share(self, zones: Zones, command: Sequence[float], now: float) -> tuple[float, Reason]:
+        """Return the share of a command that the strictest zone allows, and that zone."""
+        shares = {name: _share(zones[name], command) for name in _chosen(zones, command)}
+        names = sorted((name for name, share in shares.items() if share < 1), key=shares.__getitem__)
+        returns = self._returns(max(_reach(zones[name]) for name in names)) if names else {}
+        for name in names:
+            if returns is None or _count(zones[name], returns) >= zones[name].min_points:
+                self._entered[name] = now
+        for name in names:
+            if 0 <= now - self._entered.get(name, math.nan) <= zones[name].hold:
+                return shares[name], REASONS[zones[name].action](name=name)
+        return 1.0, NO_REASON
+
+    def _returns(self, reach: float) -> dict[str, Array] | None:
+        """Return each source's points in the body frame of this moment; None if the pose is not known."""
+        timeline = self._timeline
+        pose = timeline.pose(max(timeline.locate(0.0, timeline.now), timeline.end))
+        if pose is None:
+            return None
+        place, back = complex(pose[0], pose[1]), np.exp(-1j * pose[2])
+        found = self._surroundings.returns(place, reach)
+        return {key.removeprefix("sources."): (points - place) * back for key, points in found.items()}
+
+
+def _chosen(zones: Zones, command: Sequence[float]) -> Iterator[str]:
+    groups: dict[str, list[str]] = {}
+    for name, zone in zones.items():
+        if zone.enabled and zone.group:
+            groups.setdefault(zone.group, []).append(name)
+        elif zone.enabled and _fits(zone, command):
+            yield name
+    for names in groups.values():
+        yield from [name for name in sorted(names) if _fits(zones[name], command)][:1] or names
+
+
+def _fits(zone: BodyZoneConfig, command: Sequence[float]) -> bool:
+    forward, sideways, turn = command
+    speed = math.hypot(forward, sideways) if zone.directions else forward
+    if zone.directions:
+        start, end = zone.directions
+        width = end - start if end >= start else (end - start) % math.tau
+        if ((math.atan2(sideways, forward) if speed else 0.0) - start) % math.tau > width:
+            return False
+    return all(
+        not ends or ends[0] <= value <= ends[1] for ends, value in ((zone.speeds, speed), (zone.turn_rates, turn))
+    )
+
+
+def _share(zone: BodyZoneConfig, command: Sequence[float]) -> float:
+    """One factor serves all parts of the command, so that the robot stays on its curve."""
+    if zone.action == "limit":
+        asked = ((math.hypot(command[0], command[1]), zone.max_speed), (abs(command[2]), zone.max_turn_rate))
+        return min((most / value for value, most in asked if value > most), default=1.0)
+    return zone.ratio if zone.action == "slow" else 0.0
+
+
+def _count(zone: BodyZoneConfig, returns: Mapping[str, Array]) -> int:
+    count, reach = 0, _reach(zone)
+    for source, points in returns.items():
+        if source in zone.sources or not zone.sources:
+            near = points[np.abs(points) <= reach]
+            count += np.count_nonzero(contains(_corners(zone.points), near)) if zone.points and len(near) else len(near)
+    return int(count)
+
+
+def _reach(zone: BodyZoneConfig) -> float:
+    return float(np.abs(_corners(zone.points)).max()) if zone.points else zone.radius
+
+
+@lru_cache(maxsize=128)
+def _corners(points: tuple[float, ...]) -> Array:
+    return polygon_from("body_zones", points)
