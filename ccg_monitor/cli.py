@@ -96,6 +96,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--json", action="store_true", help="print JSON")
     add("--save-config", type=Path, metavar="FILE", help="write the suggested parameters to a new file")
 
+    add = command("import-nav2", _import_nav2, "print our parameter file for one of Nav2").add_argument
+    add("file", type=Path, metavar="FILE", help="the parameters of a whole bring-up, or of its collision monitor")
+
     add = command("paper", _paper, "run the experiments of the paper").add_argument
     add("--out", type=Path, default=DEFAULT_OUT / "paper", metavar="DIR", help="folder of results (default: out/paper)")
 
@@ -212,6 +215,15 @@ def _inspect(arguments: argparse.Namespace) -> int:
         sys.stdout.write(to_json(found))
     else:
         _say(inspection_lines(found, arguments.save_config))
+    return DONE
+
+
+def _import_nav2(arguments: argparse.Namespace) -> int:
+    from ccg_monitor.nav2.conversion import convert
+
+    text, remarks = convert(arguments.file)
+    sys.stdout.write(text)
+    _complain("import-nav2", remarks)
     return DONE
 
 

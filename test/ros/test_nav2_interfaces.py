@@ -12,16 +12,20 @@ from nav2_msgs import srv
 from nav2_msgs.msg import CollisionMonitorState
 
 
-def test_it_bonds_while_it_is_active_and_anew_each_time(peer):
+def test_it_guards_and_bonds_only_while_it_is_active_and_bonds_anew_each_time(peer):
     beats = peer.collect(Status, "bond")
-    peer.start({"node.autostart": False})
+    out = peer.collect(Twist, "cmd_vel")
+    peer.repeat(Twist, "cmd_vel_raw", Twist)
+    monitor = peer.start({"node.autostart": False, "guard.enabled": True})
     assert peer.change("configure")
+    peer.until(lambda: "Listening to" in monitor.log)
     peer.statuses(3)
     assert not beats
+    assert not out
     for _ in range(2):
         first = len(beats)
         assert peer.change("activate")
-        peer.until(lambda first=first: len(beats) > first + 3)
+        peer.until(lambda first=first: out and len(beats) > first + 3)
         assert all(beat.active for beat in beats[first:])
         assert peer.change("deactivate")
         peer.until(lambda: not beats[-1].active)

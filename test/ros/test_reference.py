@@ -27,7 +27,7 @@ def test_every_parameter_is_documented():
     assert with_tables(REFERENCE) == REFERENCE, cure
 
 
-@pytest.mark.parametrize("name", ["diff_drive.yaml", "linear.yaml"])
+@pytest.mark.parametrize("name", ["diff_drive.yaml", "linear.yaml", "nav2.yaml"])
 def test_what_an_example_has_in_comments_works_once_uncommented(name, tmp_path):
     text = (ROOT / "config" / name).read_text()
     text = text.replace("policy: hold", "# ").replace("radius: 0.2", "# ")

@@ -1,0 +1,37 @@
+# The node in the place of Nav2's collision monitor, with the topics of Nav2's bring-up. docs/nav2.md has the wiring.
+# If you have tuned Nav2's file, start from `ccg-monitor import-nav2 nav2_params.yaml` instead.
+/**/ccg_monitor:
+  ros__parameters:
+    guard:
+      enabled: true
+      topic: cmd_vel_smoothed # from the velocity smoother
+    input:
+      topic: cmd_vel # to the base
+    state:
+      topic: odom
+    scan:
+      topic: scan
+
+    footprint:
+      radius: 0.22 # metres; or the local costmap's string:
+      # points: "[[0.3, 0.2], [0.3, -0.2], [-0.3, -0.2], [-0.3, 0.2]]"
+      # topic: local_costmap/published_footprint # if the outline changes with the load
+
+    # sources:
+    #   camera: {topic: camera/points, min_height: 0.05, max_height: 0.6, min_range: 0.2}
+    #   costmap: {topic: local_costmap/costmap_raw, timeout: 2.0}
+
+    # The guard keeps room to stop by itself. Add zones only where a rule demands them.
+    # body_zones:
+    #   bumper: {action: stop, points: "[[0.4, 0.2], [0.4, -0.2], [0.2, -0.2], [0.2, 0.2]]", speeds: [0.01, .inf]}
+    #   people: {action: limit, radius: 1.0, max_speed: 0.3, max_turn_rate: 0.6, min_points: 3}
+
+    # Without a saved model, the robot creeps for some seconds after each start and tests its brakes.
+    # learning:
+    #   file: "~/.ros/ccg_model.json" # loaded at the start, written by the service ~/save_model
+
+    nav2:
+      state_topic: collision_monitor_state
+      toggle_service: collision_monitor/toggle
+    # node:
+    #   autostart: false # if a lifecycle manager lists ccg_monitor
