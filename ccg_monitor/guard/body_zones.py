@@ -88,8 +88,8 @@ def _count(zone: BodyZoneConfig, returns: Mapping[str, Array]) -> int:
     for source, points in returns.items():
         if source in zone.sources or not zone.sources:
             near = points[np.abs(points) <= reach]
-            count += np.count_nonzero(contains(_corners(zone.points), near)) if zone.points and len(near) else len(near)
-    return int(count)
+            count += int(contains(_corners(zone.points), near).sum()) if zone.points and len(near) else len(near)
+    return count
 
 
 def _reach(zone: BodyZoneConfig) -> float:

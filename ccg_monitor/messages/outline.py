@@ -17,7 +17,7 @@ def outline_from(type_name: str, message: RosMessage, received: float, frames: F
     """Convert a Polygon, which is in the frame ``body``, or a PolygonStamped. Raises ``InputError`` for others."""
     if type_name.rpartition("/")[2] not in ("Polygon", "PolygonStamped"):
         raise InputError(f"{type_name} is no footprint; those are Polygon and PolygonStamped")
-    points = getattr(message, "polygon", message).points
+    points = (message.polygon if hasattr(message, "polygon") else message).points
     if len(points) > MAX_FOOTPRINT_CORNERS:
         raise InputError(f"it has {len(points)} corners and the limit is {MAX_FOOTPRINT_CORNERS}")
     if not all(math.hypot(point.x - points[0].x, point.y - points[0].y) <= LONGEST for point in points):

@@ -82,6 +82,8 @@ class PublishedFootprint:
             matrix = rigid.inverse(rigid.from_mount(pose)) @ in_state.matrix
         else:
             return unplaced
+        if abs(matrix[2, 2]) < 0.5:  # it stands on edge
+            return unplaced
         x, y = matrix[:2, :2] @ as_xy(outline.corners).T + matrix[:2, 3:]
         corners: Array = x + 1j * y
         is_astray = not (in_state and in_state.on_body) and signed_distance(corners, np.zeros(1, complex))[0] > ASTRAY

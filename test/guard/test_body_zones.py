@@ -1,10 +1,12 @@
 """Zones on the body, in closed loop with a simulated robot."""
 
 import math
+from types import SimpleNamespace as Fields
 
 import numpy as np
 import pytest
 from support.drives import SENSORS
+from support.scenes import START, Scene, cloud, header, vector
 
 from ccg_monitor import Monitor
 from ccg_monitor.sim.courses import Guarded, drive
@@ -97,3 +99,16 @@ def test_a_zone_may_count_for_some_directions_alone(directions, stopped):
 def test_a_zone_that_cannot_work_is_refused(values, cause):
     with pytest.raises(ValueError, match=f"body_zones.a.*{cause}"):
         Monitor({f"body_zones.a.{key}": value for key, value in values.items()})
+
+
+def test_each_point_of_a_cloud_counts_once_and_a_tracked_thing_by_its_outline():
+    scene = Scene({"sources.people.topic": "people"})
+    points = [(1.0, 0.01 * number, 0.5) for number in range(7)]
+    for step in range(5):
+        now = START + 0.1 * step
+        people = Fields(header=header(now, "odom"), poses=[Fields(position=vector(0.0, 2.0))])
+        scene.show(cloud([*points, (0.5, 0.0, 2.5)], now)).push("people", "geometry_msgs/msg/PoseArray", people, now)
+        scene.surroundings.trouble(now)
+    returns = scene.surroundings.returns(0j, 3.0)
+    assert len(returns["scan"]) == len(points)
+    assert np.abs(returns["sources.people"]).min() == pytest.approx(1.7, abs=0.02)

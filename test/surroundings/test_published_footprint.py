@@ -43,9 +43,12 @@ def test_an_outline_in_the_world_is_placed_by_tf_at_its_stamp_where_that_differs
     assert verdict(scene).margin == pytest.approx(1.0, abs=0.01)
 
 
-@pytest.mark.parametrize("message", [outline(1.9, "elsewhere"), outline(1.9, "odom", (9, 9, 0))])
+@pytest.mark.parametrize(
+    "message", [outline(1.9, "elsewhere"), outline(1.9, "tilted"), outline(1.9, "odom", (9, 9, 0))]
+)
 def test_an_outline_that_cannot_be_placed_on_the_robot_gives_unknown(message):
     scene = Scene(SETTINGS, lambda time: POSE).push("outline", *outline(0.3))
+    scene.tf("base_link", "tilted", angles=(math.pi / 2, 0, 0))
     assert verdict(scene).status == "safe"
     scene.push("outline", *message)
     assert verdict(scene, START + 1).reason.cause == "footprint_unplaced"
