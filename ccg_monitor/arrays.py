@@ -10,3 +10,6 @@ Array: TypeAlias = "np.ndarray[Any, Any]"
 def kron(left: Array, right: Array) -> Array:
     """The Kronecker product of two matrices. That of NumPy 1.21 fails on an empty one."""
     return np.einsum("ij,kl->ikjl", left, right).reshape(len(left) * len(right), left.shape[1] * right.shape[1])
+
+
+Seed: TypeAlias = "np.random.Generator | int | None"

@@ -197,8 +197,8 @@ class Dynamics(ABC):
     def moved(self, actual: Array) -> bool:
         """Tell whether measured states show enough motion to say something about a tube."""
 
-    def naive_errors(self, tube: Tube, plan: Plan, actual: Array) -> Array | None:
-        """Return by how much a robot that obeys each command at once would miss the actual states."""
+    def naive_errors(self, tube: Tube, commands: Array, actual: Array) -> Array | None:
+        """Return by how much a robot that obeys at once would miss the states, given one command or one per step."""
         return None
 
     # Guarding

@@ -22,6 +22,7 @@ CERTAINTY = 2.0  # standard deviations taken off each measured deceleration
 MEMORY = 600  # observations
 CREEP_LAG = 1.5  # seconds: from a creep, any base is taken to stop at least as fast as this time constant
 REACH = 3.0  # a speed is allowed up to this multiple of the largest gap that was seen to close
+STILL = 2e-3  # m/s and rad/s
 LONGEST_STOP = 4.5  # seconds, at the deceleration seen
 
 
@@ -104,17 +105,18 @@ class Braking:
 
     def slowest(self, start: Array, velocities: Array, creep: Array, period: float) -> Array:
         """Return predicted velocities (K, 3), changed so that none falls faster than the evidence allows."""
-        slowest = velocities.copy()
+        slowest, moving = velocities.copy(), np.abs(velocities) >= STILL
+        ends = (moving * np.arange(1, len(moving) + 1)[:, None]).max(axis=0).tolist()
         for index, seen in enumerate(self._corners()):
             corners = [*seen, _assumed(creep[index])]
             column, velocity = velocities[:, index].tolist(), float(start[index])
             for step, predicted in enumerate(column):
                 speed = abs(velocity)
-                if speed < 2e-3:
-                    velocity = predicted
-                    continue
-                left = speed - period * max(rate if speed >= gap else rate * speed / gap for gap, rate in corners)
-                sign = 1.0 if velocity > 0 else -1.0
-                velocity = column[step] = sign * left if sign * predicted < left and left > 0 else predicted
-            slowest[:, index] = column
+                if speed < STILL and step >= ends[index]:
+                    break
+                if speed >= STILL:
+                    left = speed - period * max([rate if speed >= gap else rate * speed / gap for gap, rate in corners])
+                    if left > 0 and (predicted if velocity > 0 else -predicted) < left:
+                        slowest[step, index] = predicted = left if velocity > 0 else -left
+                velocity = predicted
         return slowest

@@ -24,7 +24,7 @@ from ccg_monitor.errors import InputError, NoTubeError
 from ccg_monitor.learning.online import Learned
 from ccg_monitor.learning.samples import Samples
 from ccg_monitor.reach.planar import Slack, body_velocities, integrate, planar_tube
-from ccg_monitor.reach.plans import Forecaster, Plan
+from ccg_monitor.reach.plans import Forecaster
 from ccg_monitor.reach.strays import Strays, widened_planar
 from ccg_monitor.reach.tight import Forecast
 from ccg_monitor.reach.tubes import PlanarTube, Tube
@@ -207,12 +207,11 @@ class Planar(Dynamics):
         travel = np.abs(actual - actual[0]).max(axis=0)
         return bool(math.hypot(travel[0], travel[1]) >= 0.02 or travel[2] >= 0.05)
 
-    def naive_errors(self, tube: Tube, plan: Plan, actual: Array) -> Array | None:
+    def naive_errors(self, tube: Tube, commands: Array, actual: Array) -> Array | None:
         if self._steered:
             return None
-        shares = np.diff(tube.times)[:, None] / self.period
-        commands = plan.inputs + np.sign(plan.inputs) * plan.input_radii
-        projected = integrate(actual[0], shares * commands[-len(actual) : -1], self.period)
+        shares = np.diff(tube.times[: len(actual)])[:, None] / self.period
+        projected = integrate(actual[0], shares * commands, self.period)
         return np.hypot(*(projected - actual)[:, :2].T)
 
     @property

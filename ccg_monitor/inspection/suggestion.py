@@ -9,10 +9,11 @@ from typing import Any
 
 from ccg_monitor.config import Config
 from ccg_monitor.config.file import HEADING, SECTION
+from ccg_monitor.config.root import applies
 from ccg_monitor.errors import InputError
 from ccg_monitor.logs.columns import listing
 from ccg_monitor.logs.stream import Log
-from ccg_monitor.replay.selection import candidates, find_topic, select, suggested_times
+from ccg_monitor.replay.selection import READINGS, candidates, find_topic, select, suggested_times
 
 PX4 = {
     "model": "linear",
@@ -39,7 +40,7 @@ def starting_parameters(log: Log, topics: Mapping[str, Mapping[str, Any]]) -> st
         except InputError:
             continue
         chosen = {key: values[key] for key in KEYS if values[key] not in ((), "auto")}
-        if chosen["model"] == "linear":
+        if not applies("scan.topic", chosen["model"]):
             del chosen["scan.topic"]
         elif not chosen["scan.topic"] and log.kind == "bag":
             lasers = [topic for topic in topics if topics[topic]["type"].endswith("/LaserScan") and log.count(topic)]
@@ -64,7 +65,7 @@ def _advice(log: Log, topics: Mapping[str, Mapping[str, Any]], chosen: Mapping[s
     if log.kind == "table" and state and not state["rate"]:
         yield "# period: 0.1  # there is no time column: set it to the seconds between rows"
     yield from ADVICE[chosen["model"]]
-    if chosen["model"] == "linear":
+    if applies("limits.lower", chosen["model"]):
         count = len(chosen.get("state.fields", ())) or 1
         yield from (
             f"# {_line(f'limits.{side}', [bound] * count)}" for side, bound in (("lower", -1.0), ("upper", 1.0))
@@ -75,7 +76,7 @@ def _guesses(log: Log) -> Iterator[tuple[dict[str, Any], list[str]]]:
     """Yield parameters to try, the likeliest first, each with its comment lines."""
     if all(find_topic(log, str(PX4[key])) for key in ("state.topic", "input.topic")):
         yield PX4, []
-    for model in ("planar", "linear"):
+    for model in READINGS:
         yield {"model": model}, []
         guess, remarks = {"model": model}, []
         for role in ("state", "input"):
@@ -87,7 +88,7 @@ def _guesses(log: Log) -> Iterator[tuple[dict[str, Any], list[str]]]:
         yield guess, remarks
 
 
-def _line(key: str, value: Any) -> str:
+def _line(key: str, value: object) -> str:
     return f"{key}: {json.dumps(value, ensure_ascii=False)}"
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import chdtri, logsumexp, ndtr
 
 from ccg_monitor.arrays import Array
@@ -63,13 +64,13 @@ class HighestDensityRegion:
             raise InputError(f"intervals exist in one dimension, not in {self._n}")
         return self._boundary.reshape(-1, 2).copy()
 
-    def density(self, point: Any) -> Any:
+    def density(self, point: ArrayLike) -> Any:
         """f at ``point``. A float, or an array for a row each."""
         points, single = checks.one_or_many("point", point, (self._n,))
         values = np.exp(self._log_density(points))
         return float(values[0]) if single else values
 
-    def contains(self, point: Any) -> Any:
+    def contains(self, point: ArrayLike) -> Any:
         """Whether it holds ``point``. A bool, or an array for a row each."""
         return self.density(point) >= self.threshold
 
@@ -131,7 +132,7 @@ class HighestDensityRegion:
         return float(level), np.concatenate(boundary)
 
 
-def enclosing_ellipsoid(points: Any) -> CCG:
+def enclosing_ellipsoid(points: ArrayLike) -> CCG:
     """The minimum-volume ellipsoid around ``points`` (a row each), to 0.1% per axis. It always holds them all.
 
     Khachiyan's iteration on the points' weights, with away steps, within the points' affine hull.

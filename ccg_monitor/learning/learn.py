@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ccg_monitor.arrays import Array, kron
 from ccg_monitor.errors import InputError
@@ -32,14 +32,14 @@ GRID_SHARE = 0.1  # of the risk of a joint `martingale` ball, for the regularize
 
 
 def learn_model_set(
-    states: Any,
-    inputs: Any,
+    states: ArrayLike,
+    inputs: ArrayLike | None,
     noise: Noise,
     confidence: float = 0.95,
     radius: str = "chi2",
     offset: bool = False,
     *,
-    regularizer: Any = None,
+    regularizer: ArrayLike | None = None,
     kernel: bool = False,
     per_state: bool = False,
     measurement: Noise | None = None,

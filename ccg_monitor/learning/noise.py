@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ccg_monitor.arrays import Array
+from ccg_monitor.arrays import Array, Seed
 from ccg_monitor.errors import InputError
 from ccg_monitor.learning.density import HighestDensityRegion, Mixture
 from ccg_monitor.sets import CCG, CMCG, checks
@@ -59,7 +60,7 @@ class Noise(ABC):
         risk = 1 - checks.probability("confidence", confidence)
         return self._parts(checks.whole("n", n, 1)).region(checks.whole("steps", steps, 1), risk)
 
-    def sample(self, n: int, count: int, rng: Any = None) -> Array:
+    def sample(self, n: int, count: int, rng: Seed = None) -> Array:
         """``count`` draws on ``n`` states, a row each; a bounded part is uniform. ``rng`` is a generator or a seed."""
         mean, bounded, gaussian = self._parts(checks.whole("n", n, 1))
         rng, count = np.random.default_rng(rng), checks.whole("count", count)
@@ -76,7 +77,7 @@ def as_noise(noise: object, name: str = "noise") -> Noise:
 class _Spread:
     """Generators given as a width per state, or as a matrix."""
 
-    def __init__(self, name: str, widths: Any, matrix_name: str, matrix: Array | None) -> None:
+    def __init__(self, name: str, widths: ArrayLike | None, matrix_name: str, matrix: Array | None) -> None:
         if (widths is None) == (matrix is None):
             raise InputError(f"give either {name} or {matrix_name}")
         self.name = name if matrix is None else matrix_name
@@ -91,12 +92,12 @@ class _Spread:
         return matrix if np.count_nonzero(self.values) == self.values.size else matrix[:, matrix.any(axis=0)]
 
 
-def _gaussian(sigma: Any, covariance: Any) -> _Spread:
+def _gaussian(sigma: ArrayLike | None, covariance: ArrayLike | None) -> _Spread:
     root = None if covariance is None else checks.square_root("covariance", covariance)
     return _Spread("sigma", sigma, "covariance", root)
 
 
-def _bounded(bound: Any, generators: Any) -> _Spread:
+def _bounded(bound: ArrayLike | None, generators: ArrayLike | None) -> _Spread:
     matrix = None if generators is None else checks.shaped("generators", generators, None, None)
     return _Spread("bound", bound, "generators", matrix)
 
@@ -104,7 +105,7 @@ def _bounded(bound: Any, generators: Any) -> _Spread:
 class GaussianNoise(Noise):
     """w ~ N(0, Σ), given by ``sigma`` (one standard deviation, or one per state) or by a full ``covariance``."""
 
-    def __init__(self, sigma: Any = None, *, covariance: Any = None) -> None:
+    def __init__(self, sigma: ArrayLike | None = None, *, covariance: ArrayLike | None = None) -> None:
         self._gaussian = _gaussian(sigma, covariance)
 
     def _parts(self, n: int) -> Parts:
@@ -114,7 +115,7 @@ class GaussianNoise(Noise):
 class BoundedNoise(Noise):
     """w within ± ``bound`` (one number, or one per state), or in the zonotope of these ``generators`` (n, γ)."""
 
-    def __init__(self, bound: Any = None, *, generators: Any = None) -> None:
+    def __init__(self, bound: ArrayLike | None = None, *, generators: ArrayLike | None = None) -> None:
         self._bounded = _bounded(bound, generators)
 
     def _parts(self, n: int) -> Parts:
@@ -124,7 +125,14 @@ class BoundedNoise(Noise):
 class MixedNoise(Noise):
     """The sum of bounded noise (``bound`` or ``generators``) and Gaussian noise (``sigma`` or ``covariance``)."""
 
-    def __init__(self, bound: Any = None, sigma: Any = None, *, generators: Any = None, covariance: Any = None) -> None:
+    def __init__(
+        self,
+        bound: ArrayLike | None = None,
+        sigma: ArrayLike | None = None,
+        *,
+        generators: ArrayLike | None = None,
+        covariance: ArrayLike | None = None,
+    ) -> None:
         self._bounded = _bounded(bound, generators)
         self._gaussian = _gaussian(sigma, covariance)
 
@@ -143,7 +151,13 @@ class MixtureNoise(Noise):
     """
 
     def __init__(
-        self, weights: Any, means: Any, sigma: Any = None, *, covariance: Any = None, surrogate: str = "tighter"
+        self,
+        weights: ArrayLike,
+        means: ArrayLike,
+        sigma: ArrayLike | None = None,
+        *,
+        covariance: ArrayLike | None = None,
+        surrogate: str = "tighter",
     ) -> None:
         checks.choice("surrogate", surrogate, "tighter", "mvee", "mixed")
         self._surrogates = ("mvee", "mixed") if surrogate == "tighter" else (surrogate,)
@@ -210,7 +224,7 @@ class MixtureNoise(Noise):
         flat = CCG(np.repeat(ellipsoid.center, steps), np.kron(ellipsoid.generators, np.eye(steps)), groups)
         return CMCG.from_flat(flat, (n, steps))
 
-    def sample(self, n: int, count: int, rng: Any = None) -> Array:
+    def sample(self, n: int, count: int, rng: Seed = None) -> Array:
         """``count`` draws on ``n`` states, a row each. ``rng`` is a NumPy generator or a seed."""
         rng, draws = np.random.default_rng(rng), np.empty((checks.whole("count", count), n))
         components = rng.choice(len(self._weights), count, p=self._weights)

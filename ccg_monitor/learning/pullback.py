@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.learning.model_sets import ConstrainedModelSet, ModelSet
@@ -14,7 +13,7 @@ from ccg_monitor.sets import CCG, CMCG
 from ccg_monitor.sets.cmcg import as_cmcg
 
 
-def pullback(states: Any, inputs: Any, region: CMCG, *, offset: bool = False) -> ModelSet:
+def pullback(states: ArrayLike, inputs: ArrayLike | None, region: CMCG, *, offset: bool = False) -> ModelSet:
     """{Θ : X₊ − Θ M ∈ region}, exactly, for a set of (n, T) noise matrices such as `Noise.region` gives.
 
     It is (X₊ − W) M† for the W in the region with (X₊ − W) M_⊥ = 0. ``states``, ``inputs`` and ``offset`` are those of

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -38,4 +39,9 @@ def regressors(states: Array, inputs: Array) -> Array:
 
 def lagged(series: Array, lags: int) -> Array:
     """Return every run of ``lags`` rows of a series (N, n), newest first, as (N − lags + 1, lags, n)."""
-    return series[np.arange(lags - 1, len(series))[:, None] - np.arange(lags)]
+    return series.take(_runs(len(series), lags), axis=0)
+
+
+@lru_cache(maxsize=512)
+def _runs(count: int, lags: int) -> Array:
+    return np.arange(lags - 1, count)[:, None] - np.arange(lags)

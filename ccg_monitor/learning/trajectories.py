@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Data(NamedTuple):
         raise InputError(f"the data cannot determine the model; not excited: {', '.join(unexcited)} ({cause})")
 
 
-def stack(states: Any, inputs: Any, offset: bool) -> Data:
+def stack(states: object, inputs: object, offset: bool) -> Data:
     """The transitions of one trajectory, or of a list of them."""
     if not _several(states):
         pieces = [_transitions(states, inputs, "")]
@@ -54,13 +55,13 @@ def stack(states: Any, inputs: Any, offset: bool) -> Data:
     return Data(regressors, np.concatenate([x[1:] for x, _ in pieces]), offset)
 
 
-def _several(states: Any) -> bool:
+def _several(states: object) -> TypeGuard[Sequence[object]]:
     if isinstance(states, np.ndarray):
         return states.ndim == 3 and len(states) > 0
     return isinstance(states, list | tuple) and len(states) > 0 and checks.numbers("states", states[0]).ndim == 2
 
 
-def _transitions(states: Any, inputs: Any, index: str) -> tuple[Array, Array]:
+def _transitions(states: object, inputs: object, index: str) -> tuple[Array, Array]:
     x = _table(f"states{index}", states)
     if len(x) < 2 or not x.shape[1]:
         raise InputError(f"states{index} must have a row per sample, at least two, not the shape {x.shape}")
@@ -73,7 +74,7 @@ def _transitions(states: Any, inputs: Any, index: str) -> tuple[Array, Array]:
     return x, u
 
 
-def _table(name: str, value: Any) -> Array:
+def _table(name: str, value: object) -> Array:
     table = checks.numbers(name, value)
     if table.ndim not in (1, 2):
         raise InputError(f"{name} must have a row per sample, not the shape {table.shape}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from ccg_monitor.learning.noise import BoundedNoise, MixedNoise, Noise
 from ccg_monitor.paper.common import CONFIDENCE, matrix_zonotope, median, simulate, table, tally
 from ccg_monitor.reach.propagate import reach
 from ccg_monitor.sets import CCG, CMCG, box_radius, plot
+from ccg_monitor.sets.convex import ConvexSet
 from ccg_monitor.sim.linear_system import five_state_plant
 
 PLANT = five_state_plant()
@@ -31,7 +32,7 @@ PAPER = {TRUE: (1.12e-3, 0.01), CMZ: (8.85e-1, 275.8), PRODUCT: (3.99e-3, 0.20)}
 
 
 class Outcome(NamedTuple):
-    sets: list[Any]
+    sets: Sequence[ConvexSet]
     volume: float
     seconds: float
     holds_truth: bool
@@ -49,7 +50,7 @@ def true_sets() -> list[CCG]:
     return sets
 
 
-def volume(region: Any) -> float:
+def volume(region: ConvexSet) -> float:
     """Of the interval hull."""
     lower, upper = region.interval_hull()
     return float(np.prod(upper - lower))

@@ -54,6 +54,7 @@ class _Open:
     plan: Plan
     prediction: Prediction | None  # for that plan, if it was made
     published: Tube  # what the verdict was given on
+    command: Array  # the latest at that time
 
     def due(self, time: float, period: float) -> bool:
         return self.basis.origin.time + self.basis.steps * period <= time + 1e-6
@@ -237,7 +238,7 @@ class Predictor:
     def expect(self, basis: Basis, plan: Plan, prediction: Prediction | None, published: Tube) -> None:
         """Have a prediction audited once its time has passed."""
         if not self._open or basis.now > self._open[-1].basis.now:
-            self._open.append(_Open(basis, plan, prediction, published))
+            self._open.append(_Open(basis, plan, prediction, published, self.commands.latest))
 
     def audit(self, now: float | None) -> list[Audit]:
         """Audit the predictions whose states and commands have all come; with None all, as the history breaks off."""
@@ -269,6 +270,7 @@ class Predictor:
         if not known or not waiting.due(self.states.end, self.dynamics.period):
             return Audit(basis.now, tube, None, None)
         actual = self.states.series.interpolate(tube.times)
+        sent = (plan.inputs + np.sign(plan.inputs) * plan.input_radii)[-len(actual) :][: len(actual) - 1]
         scores, covered, moving = self.dynamics.score(prediction, actual)
         if moving or not covered:
             self.audited.count(covered)
@@ -281,7 +283,7 @@ class Predictor:
             actual + (tube.centers[0] - actual[0]),  # on the tube's turn of each angle
             covered,
             moving,
-            self.dynamics.naive_errors(tube, plan, actual),
+            self.dynamics.naive_errors(tube, sent, actual),
         )
 
     def _audit_published(self, waiting: _Open) -> Audit:
@@ -298,4 +300,5 @@ class Predictor:
             states = self.states.series.interpolate(basis.origin.time + dt * np.arange(basis.steps + 1))
             signal = self.dynamics.signal(states)[-basis.steps :]
             self.habits.record(signal - waiting.prediction.forecast.states, covered)
-        return Audit(basis.now, tube, actual, covered, moving, published=True)
+        naive = self.dynamics.naive_errors(tube, waiting.command, actual)
+        return Audit(basis.now, tube, actual, covered, moving, naive, published=True)

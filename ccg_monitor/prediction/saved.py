@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -36,7 +35,7 @@ class Content:
     silence: str
 
 
-def export(predictor: Predictor) -> dict[str, Any]:
+def export(predictor: Predictor) -> dict[str, object]:
     config, dynamics, window = predictor.config, predictor.dynamics, predictor.estimator.window
     steered, braking = dynamics.memory()
     return {
@@ -56,7 +55,7 @@ def export(predictor: Predictor) -> dict[str, Any]:
     }
 
 
-def read(model: Mapping[str, Any], config: Config) -> Content:
+def read(model: Mapping[str, object], config: Config) -> Content:
     """Check saved data, and that they were learned with the same model and period."""
     if model.get("kind") != KIND:
         raise InputError("it is not a model that ccg_monitor saved")
@@ -120,14 +119,16 @@ def restore(content: Content, predictor: Predictor) -> None:
     predictor.estimator.rebuild()
 
 
-def _names(model: Mapping[str, Any], key: str) -> tuple[str, ...]:
+def _names(model: Mapping[str, object], key: str) -> tuple[str, ...]:
     names = model.get(key)
     if not isinstance(names, list) or not names or not all(isinstance(name, str) for name in names):
         raise InputError(f"its entry {key!r} is damaged")
     return tuple(names)
 
 
-def _numbers(model: Mapping[str, Any], key: str, *shape: int | None, low: float = -1e15, high: float = 1e15) -> Array:
+def _numbers(
+    model: Mapping[str, object], key: str, *shape: int | None, low: float = -1e15, high: float = 1e15
+) -> Array:
     try:
         array = np.array(model[key], dtype=float)
     except (KeyError, TypeError, ValueError, OverflowError) as error:

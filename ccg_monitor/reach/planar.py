@@ -79,10 +79,10 @@ def planar_tube(
         support += (np.abs(along) @ forecast.drift.T[..., None]).sum(axis=0).reshape(steps, -1)
         velocity_radii, integral_radii = velocity_radii + forecast.drift, integral_radii + dt * forecast.drift.cumsum(0)
 
-    turned = np.concatenate([[0.0], integral_radii[:, 2]])
-    off = (turned[:-1] + turned[1:]) / 2
+    before = np.concatenate([np.zeros((1, 3)), integral_radii[:-1]])
+    off = (before[:, 2] + integral_radii[:, 2]) / 2
     speed, speed_radius = np.hypot(*velocities[:, :2].T), np.hypot(*velocity_radii[:, :2].T)
-    errors = dt * velocity_radii if second_order else np.maximum(np.diff(integral_radii, axis=0, prepend=0.0), 0.0)
+    errors = dt * velocity_radii if second_order else np.maximum(integral_radii - before, 0.0)
     support += _left_out(along[:2].reshape(2, steps, -1, steps) / dt, dt * velocities, errors, off)
     # Once the heading is wide open, the distance that can be driven bounds the position better.
     disc = dt * (speed_radius + speed * np.minimum(off, 2.0)).cumsum()[:, None]

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ccg_monitor.errors import InputError
 from ccg_monitor.learning.enclosure import Enclosure, lengths
@@ -20,7 +21,13 @@ ORDER = 20  # generators per state that the product method keeps after each step
 
 
 def reach(
-    models: CMCG, initial: CCG, inputs: Any, noise: Noise, steps: int, confidence: float = 0.95, method: str = "tight"
+    models: CMCG,
+    initial: CCG | ArrayLike,
+    inputs: CCG | Sequence[CCG] | ArrayLike | None,
+    noise: Noise,
+    steps: int,
+    confidence: float = 0.95,
+    method: str = "tight",
 ) -> list[CCG | ReachableSet]:
     """Outer sets of x⁺ = A x + B u (+ offset) + w at the steps 0 to ``steps``, for every model of a set.
 
@@ -56,26 +63,26 @@ def reach(
     if not steps:
         return [initial]
     if method == "product":
-        return _step_by_step(models, initial, sequence, parts, risk)
+        return [*_step_by_step(models, initial, sequence, parts, risk)]
     exact = None if isinstance(models, ProjectedModelSet) else models
     with np.errstate(over="ignore", invalid="ignore"):
         propagation = Propagation(_enclose(models), exact, initial, sequence, parts, risk)
     return [initial, *(ReachableSet(propagation, step) for step in range(1, steps + 1))]
 
 
-def _operand(name: str, value: Any, dimension: int) -> CCG:
+def _operand(name: str, value: object, dimension: int) -> CCG:
     operand = as_ccg(name, value, dimension)
     if operand.is_empty():
         raise InputError(f"{name} is empty")
     return operand
 
 
-def _input_sequence(inputs: Any, steps: int, m: int, offset: bool) -> list[CCG]:
+def _input_sequence(inputs: object, steps: int, m: int, offset: bool) -> list[CCG]:
     """A set per step. The offset is one more input, always 1."""
-    per_step = isinstance(inputs, list | tuple) and any(hasattr(one, "to_ccg") for one in inputs)
-    if per_step and len(inputs) != steps:
-        raise InputError(f"inputs must be one set, or a list of one per step: {steps}, not {len(inputs)}")
-    operands = [_operand("inputs", [] if one is None else one, m) for one in (inputs if per_step else [inputs])]
+    per_step = inputs if isinstance(inputs, list | tuple) and any(hasattr(one, "to_ccg") for one in inputs) else ()
+    if per_step and len(per_step) != steps:
+        raise InputError(f"inputs must be one set, or a list of one per step: {steps}, not {len(per_step)}")
+    operands = [_operand("inputs", [] if one is None else one, m) for one in per_step or [inputs]]
     if offset:
         operands = [operand.cartesian_product([1.0]) for operand in operands]
     return operands if per_step else operands * steps
@@ -102,7 +109,7 @@ def _enclose(models: CMCG) -> Enclosure:
     return Enclosure.around(models, frame.T * spread, frame.T / spread)
 
 
-def _step_by_step(models: CMCG, initial: CCG, inputs: list[CCG], noise: Parts, risk: float) -> list[Any]:
+def _step_by_step(models: CMCG, initial: CCG, inputs: list[CCG], noise: Parts, risk: float) -> list[CCG]:
     """X⁺ = models × (X × U) ⊕ W, reduced. A learned set enters as its enclosure, which has the constraints' gain."""
     if isinstance(models, ModelSet):
         models = models.enclosure.to_cmcg()

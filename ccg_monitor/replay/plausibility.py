@@ -9,6 +9,7 @@ from ccg_monitor.config import Config
 from ccg_monitor.logs.stream import SECOND, Log, Message
 from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.reasons import Hint
+from ccg_monitor.replay.selection import READINGS
 
 STATE, INPUT = 0, 1  # positions among the requests
 TURN_STEP = SECOND // 5  # a turn is measured over at least this long, so that jitter does not count
@@ -18,7 +19,8 @@ LIVE_HINTS = (Hint.OTHER_CLOCK.word, Hint.RELEARNING.word)  # their advice is fo
 
 def watched(messages: Iterator[Message], log: Log, config: Config) -> Iterator[Message]:
     """Pass on a table's messages, and warn of a yaw in degrees and of files that share no moment."""
-    yaw = config.state.fields[2] if config.model == "planar" and len(config.state.fields) == 3 else ""
+    meanings, fields = READINGS[config.model].columns.get("state", ()), config.state.fields
+    yaw = fields[meanings.index("yaw")] if "yaw" in meanings and len(fields) == len(meanings) else ""
     spans: dict[int, tuple[int, int]] = {}
     before, fast = (0, math.nan), 0
     for message in messages:

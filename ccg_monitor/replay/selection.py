@@ -27,11 +27,32 @@ from ccg_monitor.messages.feed import Topic
 from ccg_monitor.messages.layouts import types_for
 
 NOT_THE_STATE = ("goal", "initialpose", "setpoint", "target")  # in a pose topic's name
-LINEAR_TYPES = {
-    "state": ("sensor_msgs/msg/JointState",),
-    "input": ("std_msgs/msg/Float64MultiArray", "std_msgs/msg/Float64", "control_msgs/msg/JointJog"),
-}
 MOST_PERIODS_APART = 1000
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a model's "state" and "input" are found in a log."""
+
+    types: Mapping[str, tuple[str, ...]]  # of topics that can serve, beside those of a ground robot
+    columns: Mapping[str, tuple[str, ...]]  # what a table's columns mean; none if only the user can tell
+    otherwise: str = ""  # advice for a table in which they are not found
+
+
+READINGS = {
+    "planar": Reading(
+        {},
+        {"state": ("x", "y", "yaw"), "input": ("speed", "turn rate")},
+        ". If this is no ground robot, set model=linear; `ccg-monitor inspect` writes parameters to start from",
+    ),
+    "linear": Reading(
+        {
+            "state": ("sensor_msgs/msg/JointState",),
+            "input": ("std_msgs/msg/Float64MultiArray", "std_msgs/msg/Float64", "control_msgs/msg/JointJog"),
+        },
+        {},
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -97,7 +118,7 @@ def route(log: Log, config: Config, topics: Sequence[Topic]) -> list[tuple[Topic
             continue
         if name is not None and (topic.role != "guard" or log.count(name)):
             section = config.state if topic.role == "state" else config.input
-            held, metric = topic.role != "state", config.model == "planar"
+            held, metric = topic.role != "state", bool(READINGS[config.model].columns)
             routes.append((topic, Request(name, section.fields, section.time, held, metric)))
     return routes
 
@@ -151,7 +172,7 @@ def candidates(log: Log, config: Config, role: str) -> list[str]:
     """Return the topics that could carry the "state" or the "input"."""
     if log.kind != "bag":
         return [topic for topic in log.types if _serves(log, config, role, topic)]
-    types = types_for(role) + (LINEAR_TYPES[role] if config.model == "linear" else ())
+    types = types_for(role) + READINGS[config.model].types.get(role, ())
     unlikely = NOT_THE_STATE if role == "state" else ()
     return [
         topic
@@ -185,9 +206,7 @@ def _only_candidate(log: Log, config: Config, role: str, state: str | None, sile
 
 def _other_model(log: Log, config: Config) -> str:
     """Return advice for a log that may not be a ground robot's at all."""
-    if log.kind == "bag" or config.model != "planar":
-        return ""
-    return ". If this is no ground robot, set model=linear; `ccg-monitor inspect` writes parameters to start from"
+    return "" if log.kind == "bag" else READINGS[config.model].otherwise
 
 
 def _inside_only_table(log: Log, name: str, key: str) -> str:
@@ -231,12 +250,13 @@ def _columns(log: Log, config: Config, role: str, topic: str, notes: list[str]) 
     own = _under(columns, section.topic)
     named = [split_unit(name, columns) if log.kind == "table" else (name, "") for name in section.fields]
     fields = tuple(_column(columns, own, name, key, topic) + f":{unit}" * bool(unit) for name, unit in named)
-    if not fields and config.model == "planar":
+    meanings = READINGS[config.model].columns.get(role, ())
+    if not fields and meanings:
         by_name = pose_columns if role == "state" else command_columns
-        fields = by_name(own) or by_name(columns) or _by_position(log, topic, section.time, 3 if role == "state" else 2)
+        fields = by_name(own) or by_name(columns) or _by_position(log, topic, section.time, len(meanings))
         notes.append(f"{key} are {', '.join(fields)}")
     if not fields:
-        meaning = {"state": " (x, y, yaw)", "input": " (speed, turn rate)"}[role] * (config.model == "planar")
+        meaning = f" ({', '.join(meanings)})" if meanings else ""
         raise InputError(
             f"set {key}{meaning} to say what to read from {topic}; its fields are {listing(columns)}"
             + (_other_model(log, config) if role == "state" else "")
@@ -246,7 +266,7 @@ def _columns(log: Log, config: Config, role: str, topic: str, notes: list[str]) 
         spelling = dict(zip(section.fields, fields, strict=True))
         chosen["state.angles"] = [spelling[name] for name in section.angles]
         chosen["markers.fields"] = [spelling[name] for name in config.markers.fields]
-    if role == "input" and config.model == "planar" and section.turn == "auto" and is_steering(fields[-1]):
+    if "turn rate" in meanings and section.turn == "auto" and is_steering(fields[-1]):
         chosen["input.turn"] = "steering"
         notes.append(f"{fields[-1]} is taken as a steering angle (input.turn)")
     return chosen

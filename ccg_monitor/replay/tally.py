@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from dataclasses import asdict, dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,7 @@ MOST_AUDITS = 2048
 PAUSE = 0.5  # seconds of passing commands that end one intervention of the guard
 
 Item = TypeVar("Item")
+Sizes: TypeAlias = "tuple[Array, Array, Array | None]"  # of a tube: seconds ahead, half-widths, and naive errors
 
 
 class Thinned(Generic[Item]):
@@ -103,9 +104,9 @@ class Tally:
         self.tubes = 0
         self.checked: Counter[bool] = Counter()  # by whether the robot moved
         self.covered: Counter[bool] = Counter()
-        self.audits: Thinned[tuple[Array, Array, Array | None]] = Thinned(MOST_AUDITS)  # ahead, widths, naive errors
+        self.audits: Thinned[Sizes] = Thinned(MOST_AUDITS)
         self.published = Coverage()  # while the robot moved
-        self._published_widths: Thinned[Array] = Thinned(MOST_AUDITS)
+        self._published: Thinned[Sizes] = Thinned(MOST_AUDITS)
         self.actions = {"pass": 0, "slow": 0, "stop": 0}
         self.interventions: Events[Intervention] = Events()
         self._intervention: Intervention | None = None
@@ -144,8 +145,8 @@ class Tally:
         if audit.published:
             if audit.actual is not None and audit.moving:
                 self.published.count(bool(audit.covered))
-                if self._published_widths.wants():
-                    self._published_widths.add(audit.tube.half_widths()[len(audit.actual) - 1])
+                if self._published.wants():
+                    self._published.add(_sizes(audit, len(audit.actual)))
             return
         self.tubes += 1
         if audit.covered is None:
@@ -153,7 +154,7 @@ class Tally:
         self.checked[bool(audit.moving)] += 1
         self.covered[bool(audit.moving)] += bool(audit.covered)
         if audit.moving and self.audits.wants():
-            self.audits.add((audit.tube.times - audit.start, audit.tube.half_widths(), audit.naive_errors))
+            self.audits.add(_sizes(audit, len(audit.tube.times)))
 
     def decision(self, time: float, action: str, scale: float, reason: str) -> None:
         self.actions[action] += 1
@@ -169,9 +170,6 @@ class Tally:
         current.end = time
 
     def summary(self, confidence: float) -> dict[str, Any]:
-        ends = [widths[-1] for _, widths, _ in self.audits.items]
-        errors = [naive[-1] for _, _, naive in self.audits.items if naive is not None]
-        published = self._published_widths.items
         return {
             "duration": self.duration,
             "status_counts": {status.value: count for status, count in self.statuses.items()},
@@ -183,13 +181,12 @@ class Tally:
                 "covered": self.covered.total(),
                 "checked_moving": self.checked[True],
                 "covered_moving": self.covered[True],
-                "half_width": np.median(ends, axis=0).tolist() if ends else [],
-                "projection_margin": float(np.quantile(errors, confidence)) if errors else None,
+                **_at_the_horizon(self.audits.items, confidence),
             },
             "published": {
                 "checked": self.published.checked,
                 "covered": self.published.covered,
-                "half_width": np.median(published, axis=0).tolist() if published else [],
+                **_at_the_horizon(self._published.items, confidence),
             },
             "alarms": _listed(self.alarms),
             "violations": {"warned": self.warned, **_listed(self.violations)},
@@ -197,6 +194,18 @@ class Tally:
 
     def guard_summary(self) -> dict[str, Any]:
         return {"commands": self.actions, "interventions": _listed(self.interventions)}
+
+
+def _sizes(audit: Audit, rows: int) -> Sizes:
+    return audit.tube.times[:rows] - audit.start, audit.tube.half_widths()[:rows], audit.naive_errors
+
+
+def _at_the_horizon(tubes: list[Sizes], confidence: float) -> dict[str, object]:
+    ends, errors = [widths[-1] for _, widths, _ in tubes], [naive[-1] for _, _, naive in tubes if naive is not None]
+    return {
+        "half_width": np.median(ends, axis=0).tolist() if ends else [],
+        "projection_margin": float(np.quantile(errors, confidence)) if errors else None,
+    }
 
 
 def _listed(events: Events[Any]) -> dict[str, Any]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -36,7 +35,7 @@ class Balls:
         return cls(np.zeros(size, dtype=int), np.array([float(p)]))
 
     @classmethod
-    def parse(cls, groups: Iterable[tuple[Any, float]] | None, size: int) -> Balls:
+    def parse(cls, groups: Iterable[tuple[Iterable[int], float]] | None, size: int) -> Balls:
         """From (indices, p) pairs that partition range(size). None is one ∞-norm group."""
         if groups is None:
             return cls.single(size)

@@ -7,15 +7,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ccg_monitor.arrays import Array
+from ccg_monitor.arrays import Array, Seed
 from ccg_monitor.errors import InputError
 from ccg_monitor.sets import checks, solvers
 from ccg_monitor.sets.balls import Balls
 from ccg_monitor.sets.convex import ConvexSet
 from ccg_monitor.sets.reduction import reduce_generators
 
-Groups = Iterable[tuple[Any, float]]
+Constraints = tuple[ArrayLike, ArrayLike]
+Groups = Iterable[tuple[Iterable[int], float]]
 
 
 class CCG(ConvexSet):
@@ -29,7 +31,11 @@ class CCG(ConvexSet):
     __array_ufunc__ = None  # NumPy then leaves `matrix @ set` and `vector + set` to this class.
 
     def __init__(
-        self, center: Any, generators: Any = None, groups: Groups | None = None, constraints: Any = None
+        self,
+        center: ArrayLike,
+        generators: ArrayLike | None = None,
+        groups: Groups | None = None,
+        constraints: Constraints | None = None,
     ) -> None:
         center = checks.shaped("center", center, None)
         if generators is None or not checks.numbers("generators", generators).size:
@@ -55,7 +61,7 @@ class CCG(ConvexSet):
         return result
 
     @staticmethod
-    def point(center: Any) -> CCG:
+    def point(center: ArrayLike) -> CCG:
         """{center}."""
         return CCG(center)
 
@@ -65,7 +71,7 @@ class CCG(ConvexSet):
         return CCG(np.zeros(checks.whole("dimension", dimension)), constraints=(np.empty((1, 0)), [1.0]))
 
     @staticmethod
-    def box(lower: Any, upper: Any) -> CCG:
+    def box(lower: ArrayLike, upper: ArrayLike) -> CCG:
         """{x : lower ≤ x ≤ upper}."""
         lower = checks.shaped("lower", lower, None)
         upper = checks.shaped("upper", upper, len(lower))
@@ -75,18 +81,23 @@ class CCG(ConvexSet):
         return CCG._of(lower / 2 + upper / 2, generators, Balls.single(generators.shape[1]))
 
     @staticmethod
-    def zonotope(center: Any, generators: Any, constraints: Any = None) -> CCG:
+    def zonotope(center: ArrayLike, generators: ArrayLike, constraints: Constraints | None = None) -> CCG:
         """{center + generators · β : ‖β‖_∞ ≤ 1}; with ``constraints`` (A, b), a constrained zonotope."""
         return CCG(center, generators, None, constraints)
 
     @staticmethod
-    def ellipsoid(center: Any, generators: Any) -> CCG:
+    def ellipsoid(center: ArrayLike, generators: ArrayLike) -> CCG:
         """{center + generators · β : ‖β‖₂ ≤ 1}. The shape matrix is G Gᵀ."""
         plain = CCG(center, generators)
         return CCG._of(plain.center, plain.generators, Balls.single(plain._balls.size, 2))
 
     @staticmethod
-    def ellipsotope(center: Any, generators: Any, index_sets: Iterable[Any], constraints: Any = None) -> CCG:
+    def ellipsotope(
+        center: ArrayLike,
+        generators: ArrayLike,
+        index_sets: Iterable[Iterable[int]],
+        constraints: Constraints | None = None,
+    ) -> CCG:
         """The CCG of ``center``, ``generators`` and ``constraints`` with a 2-norm on each of the ``index_sets``."""
         return CCG(center, generators, ((indices, 2) for indices in index_sets), constraints)
 
@@ -122,27 +133,27 @@ class CCG(ConvexSet):
         """The set itself. Every set of vectors in the library has this method."""
         return self
 
-    def linear_map(self, matrix: Any) -> CCG:
+    def linear_map(self, matrix: ArrayLike) -> CCG:
         """{matrix · x}, also written ``matrix @ set``. Exact."""
         matrix = checks.shaped("matrix", matrix, None, self.dimension)
         return CCG._of(matrix @ self._center, matrix @ self._generators, self._balls, self.constraints)
 
-    def project(self, axes: Any) -> CCG:
+    def project(self, axes: ArrayLike) -> CCG:
         """{x[axes]}. Exact."""
         return self.linear_map(self._selection("axes", axes))
 
-    def minkowski_sum(self, other: Any) -> CCG:
+    def minkowski_sum(self, other: ConvexSet | ArrayLike) -> CCG:
         """{x + y : y in other}, also written ``set + other``. A vector translates the set. Exact."""
         other = as_ccg("other", other, self.dimension)
         return self._joined(other, self._center + other._center, np.hstack([self._generators, other._generators]))
 
-    def cartesian_product(self, other: Any) -> CCG:
+    def cartesian_product(self, other: ConvexSet | ArrayLike) -> CCG:
         """{(x, y) : y in other}. Exact."""
         other = as_ccg("other", other)
         center = np.concatenate([self._center, other._center])
         return self._joined(other, center, block_diagonal(self._generators, other._generators))
 
-    def intersection(self, other: Any, matrix: Any = None) -> CCG:
+    def intersection(self, other: ConvexSet | ArrayLike, matrix: ArrayLike | None = None) -> CCG:
         """{x : matrix · x in other}, by default with the identity. Exact: it adds a constraint per coordinate."""
         image = self if matrix is None else self.linear_map(matrix)
         other = as_ccg("other", other, image.dimension)
@@ -197,7 +208,7 @@ class CCG(ConvexSet):
         """Whether no coefficients meet the constraints. At most one convex program."""
         return len(self._target) > 0 and self._inside is None
 
-    def contains(self, point: Any) -> Any:
+    def contains(self, point: ArrayLike) -> Any:
         """Whether the set holds ``point``, to a millionth of its size. A bool, or an array for a row each.
 
         At most one convex program per point.
@@ -219,7 +230,7 @@ class CCG(ConvexSet):
         bounds[tied] = np.clip(np.maximum(self._maximize(axes), self._maximize(-axes)), 0.0, 1.0)
         return bounds
 
-    def sample(self, count: int, rng: Any = None) -> Array:
+    def sample(self, count: int, rng: Seed = None) -> Array:
         """``count`` points of the set, a row each. ``rng`` is a NumPy generator or a seed.
 
         The coefficients are uniform, the points are not. Constrained coefficients come from a short hit-and-run walk.
@@ -252,7 +263,7 @@ class CCG(ConvexSet):
         )
 
 
-def as_ccg(name: str, value: Any, dimension: int | None = None) -> CCG:
+def as_ccg(name: str, value: object, dimension: int | None = None) -> CCG:
     """A set of the library as a CCG, or a vector as a single point."""
     result = value.to_ccg() if hasattr(value, "to_ccg") else CCG.point(checks.shaped(name, value, None))
     if dimension is not None and result.dimension != dimension:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ def frozen(values: Array) -> Array:
     return values
 
 
-def numbers(name: str, value: Any) -> Array:
+def numbers(name: str, value: object) -> Array:
     """A new array of finite floats, of any shape."""
     try:
         values = np.asarray(value)
@@ -34,7 +33,7 @@ def numbers(name: str, value: Any) -> Array:
     return values
 
 
-def shaped(name: str, value: Any, *shape: int | None) -> Array:
+def shaped(name: str, value: object, *shape: int | None) -> Array:
     """A new array of finite floats of this shape; None is any length. A number counts as a vector of one."""
     values = numbers(name, value)
     if values.ndim == 0 and len(shape) == 1:
@@ -45,7 +44,7 @@ def shaped(name: str, value: Any, *shape: int | None) -> Array:
     return values
 
 
-def one_or_many(name: str, value: Any, shape: tuple[int, ...]) -> tuple[Array, bool]:
+def one_or_many(name: str, value: object, shape: tuple[int, ...]) -> tuple[Array, bool]:
     """A stack of arrays of this shape, and whether a single one was given. A first axis of length 1 may be left out."""
     values = numbers(name, value)
     if values.shape == shape or (shape[0] == 1 and values.shape == shape[1:]):
@@ -55,31 +54,31 @@ def one_or_many(name: str, value: Any, shape: tuple[int, ...]) -> tuple[Array, b
     return values, False
 
 
-def nonnegative(name: str, value: Any) -> Array:
+def nonnegative(name: str, value: object) -> Array:
     values = numbers(name, value)
     if (values < 0).any():
         raise InputError(f"{name} must not be negative")
     return values
 
 
-def probability(name: str, value: Any) -> float:
+def probability(name: str, value: object) -> float:
     if not isinstance(value, (float, Real)) or not 0.0 < float(value) < 1.0:
         raise InputError(f"{name} must lie strictly between 0 and 1, not {value!r}")
     return float(value)
 
 
-def whole(name: str, value: Any, least: int = 0) -> int:
+def whole(name: str, value: object, least: int = 0) -> int:
     if not isinstance(value, (int, Integral)) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{name} must be an integer of at least {least}, not {value!r}")
     return int(value)
 
 
-def choice(name: str, value: Any, *options: str) -> None:
+def choice(name: str, value: object, *options: str) -> None:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
 
 
-def square_root(name: str, value: Any, size: int | None = None) -> Array:
+def square_root(name: str, value: object, size: int | None = None) -> Array:
     """F of full column rank with F Fᵀ equal to a symmetric positive semidefinite matrix."""
     matrix = shaped(name, value, size, size)
     if matrix.shape[0] != matrix.shape[1] or not matrix.size:

@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ccg_monitor.arrays import Array
+from ccg_monitor.arrays import Array, Seed
 from ccg_monitor.errors import InputError
 from ccg_monitor.sets import checks
 from ccg_monitor.sets.balls import Balls
-from ccg_monitor.sets.ccg import CCG, Groups, as_ccg
+from ccg_monitor.sets.ccg import CCG, Constraints, Groups, as_ccg
 from ccg_monitor.sets.convex import ConvexSet
 from ccg_monitor.sets.product import multiply
 
@@ -25,7 +26,11 @@ class CMCG:
     __array_ufunc__ = None  # NumPy then leaves `matrix @ set` and `matrix + set` to this class.
 
     def __init__(
-        self, center: Any, generators: Any = None, groups: Groups | None = None, constraints: Any = None
+        self,
+        center: ArrayLike,
+        generators: ArrayLike | None = None,
+        groups: Groups | None = None,
+        constraints: Constraints | None = None,
     ) -> None:
         self._center = checks.frozen(checks.shaped("center", center, None, None))
         if generators is None or not checks.numbers("generators", generators).size:
@@ -42,19 +47,19 @@ class CMCG:
         return result
 
     @staticmethod
-    def zonotope(center: Any, generators: Any, constraints: Any = None) -> CMCG:
+    def zonotope(center: ArrayLike, generators: ArrayLike, constraints: Constraints | None = None) -> CMCG:
         """The matrix zonotope of ``center`` and ``generators``; with ``constraints`` (A, b), a CMZ."""
         return CMCG(center, generators, None, constraints)
 
     @staticmethod
-    def ellipsoid(center: Any, generators: Any) -> CMCG:
+    def ellipsoid(center: ArrayLike, generators: ArrayLike) -> CMCG:
         """{center + Σ β_k generators[k] : ‖β‖₂ ≤ 1}."""
         plain = CMCG(center, generators)
         flat = plain.flatten()
         return CMCG.from_flat(CCG._of(flat.center, flat.generators, Balls.single(flat._balls.size, 2)), plain.shape)
 
     @staticmethod
-    def box(lower: Any, upper: Any) -> CMCG:
+    def box(lower: ArrayLike, upper: ArrayLike) -> CMCG:
         """The interval matrix from ``lower`` to ``upper``."""
         lower = checks.shaped("lower", lower, None, None)
         return CMCG.from_flat(CCG.box(lower.ravel(), checks.shaped("upper", upper, *lower.shape).ravel()), lower.shape)
@@ -97,13 +102,13 @@ class CMCG:
     def _contains(self, theta: Array) -> bool:
         return self.flatten().contains(theta.ravel())
 
-    def support(self, direction: Any) -> Any:
+    def support(self, direction: ArrayLike) -> Any:
         """h(H) = max Σ H_ij Θ_ij; −∞ if the set is empty. A float for one ``direction``, an array for a stack."""
         directions, single = checks.one_or_many("direction", direction, self.shape)
         values = self._support(directions) if len(directions) else np.empty(0)
         return float(values[0]) if single else values
 
-    def contains(self, theta: Any) -> Any:
+    def contains(self, theta: ArrayLike) -> Any:
         """Whether the set holds the matrix ``theta``. A bool, or an array for a stack."""
         matrices, single = checks.one_or_many("theta", theta, self.shape)
         found = [self._contains(matrix) for matrix in matrices]
@@ -114,7 +119,7 @@ class CMCG:
         lower, upper = _Entries(self).interval_hull()
         return lower.reshape(self.shape), upper.reshape(self.shape)
 
-    def outline(self, axes: Any = (0, 1), *, sides: int = 64) -> Array:
+    def outline(self, axes: ArrayLike = (0, 1), *, sides: int = 64) -> Array:
         """`CCG.outline`, with about ``sides`` sides, of two entries. ``axes`` count the entries row after row."""
         return _Entries(self).outline(axes, sides=sides)
 
@@ -122,11 +127,11 @@ class CMCG:
         """Whether it holds no matrix."""
         return self.flatten().is_empty()
 
-    def sample(self, count: int, rng: Any = None) -> Array:
+    def sample(self, count: int, rng: Seed = None) -> Array:
         """A stack of ``count`` matrices of the set. ``rng`` is a NumPy generator or a seed."""
         return self.flatten().sample(count, rng).reshape(count, *self.shape)
 
-    def linear_map(self, left: Any = None, right: Any = None) -> CMCG:
+    def linear_map(self, left: ArrayLike | None = None, right: ArrayLike | None = None) -> CMCG:
         """{left · Θ · right}; either may be left out. Exact."""
         center, stack = self._center, self.generators
         if left is not None:
@@ -138,22 +143,22 @@ class CMCG:
         flat = CCG._of(center.ravel(), stack.reshape(-1, center.size).T, self.flatten()._balls, self.constraints)
         return CMCG.from_flat(flat, center.shape)
 
-    def project(self, rows: Any, columns: Any) -> CMCG:
+    def project(self, rows: ArrayLike, columns: ArrayLike) -> CMCG:
         """The submatrices of these ``rows`` and ``columns``. Exact."""
         left = CCG.point(self._center[:, 0])._selection("rows", rows)
         return self.linear_map(left, CCG.point(self._center[0])._selection("columns", columns).T)
 
-    def minkowski_sum(self, other: Any) -> CMCG:
+    def minkowski_sum(self, other: CMCG | ArrayLike) -> CMCG:
         """{Θ + Φ : Φ in other}, also written ``set + other``. A matrix translates the set. Exact."""
         return CMCG.from_flat(self.flatten() + as_cmcg("other", other, *self.shape).flatten(), self.shape)
 
-    def cartesian_product(self, other: Any) -> CMCG:
+    def cartesian_product(self, other: CMCG | ArrayLike) -> CMCG:
         """The matrices with the rows of one of this set above those of one of ``other``. Exact."""
         other = as_cmcg("other", other, None, self.shape[1])
         shape = self.shape[0] + other.shape[0], self.shape[1]
         return CMCG.from_flat(self.flatten().cartesian_product(other.flatten()), shape)
 
-    def intersection(self, other: Any) -> CMCG:
+    def intersection(self, other: CMCG | ArrayLike) -> CMCG:
         """The matrices that ``other`` holds too. Exact."""
         return CMCG.from_flat(self.flatten().intersection(as_cmcg("other", other, *self.shape).flatten()), self.shape)
 
@@ -161,7 +166,7 @@ class CMCG:
         """An outer set with at most ``max_generators``, as `CCG.reduce` makes it."""
         return CMCG.from_flat(self.flatten().reduce(max_generators), self.shape)
 
-    def multiply(self, vectors: Any, *, ball_block: str = "ball", tighten: bool = False) -> CCG:
+    def multiply(self, vectors: ConvexSet | ArrayLike, *, ball_block: str = "ball", tighten: bool = False) -> CCG:
         """An outer set of {Θ z : z in vectors}, also written ``set @ vectors``. Exact if either is a single point.
 
         It keeps both operands' constraints, and has (m₁ + 1)(m₂ + 1) − 1 generators. ``ball_block`` says how the
@@ -190,7 +195,7 @@ class _Entries(ConvexSet):
         return self._matrices._support(directions.reshape(-1, *self._matrices.shape))
 
 
-def as_cmcg(name: str, value: Any, rows: int | None = None, columns: int | None = None) -> CMCG:
+def as_cmcg(name: str, value: object, rows: int | None = None, columns: int | None = None) -> CMCG:
     """A CMCG, or a matrix as a single point."""
     result = value if isinstance(value, CMCG) else CMCG(checks.shaped(name, value, None, None))
     if rows not in (None, result.shape[0]) or columns not in (None, result.shape[1]):

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.errors import InputError
@@ -24,7 +25,7 @@ class ConvexSet(ABC):
     def _support(self, directions: Array) -> Array:
         """The support in each row's direction."""
 
-    def support(self, direction: Any) -> Any:
+    def support(self, direction: ArrayLike) -> Any:
         """h(d) = max d · x over the set; −∞ if it is empty. A float for one direction, an array for a row each."""
         directions, single = checks.one_or_many("direction", direction, (self.dimension,))
         values = self._support(directions) if len(directions) else np.empty(0)
@@ -36,7 +37,7 @@ class ConvexSet(ABC):
         values = self._support(np.concatenate([-axes, axes]))
         return -values[: len(axes)], values[len(axes) :]
 
-    def outline(self, axes: Any = (0, 1), *, sides: int = 64) -> Array:
+    def outline(self, axes: ArrayLike = (0, 1), *, sides: int = 64) -> Array:
         """The corners, anticlockwise, of an outer polygon of the projection on two ``axes``; none if it is empty.
 
         It costs the support in about ``sides`` directions. The second half of them is spread by the shape that the
@@ -61,7 +62,7 @@ class ConvexSet(ABC):
                 corners = _clip(corners, normal, offset)
         return corners
 
-    def _selection(self, name: str, axes: Any) -> Array:
+    def _selection(self, name: str, axes: ArrayLike) -> Array:
         indices = np.atleast_1d(axes)
         if indices.ndim != 1 or indices.dtype.kind not in "iu" or ((indices < 0) | (indices >= self.dimension)).any():
             raise InputError(f"{name} must be coordinates from 0 to {self.dimension - 1}, not {axes!r}")

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from ccg_monitor.sets.cmcg import CMCG
 from ccg_monitor.sets.convex import ConvexSet
 
 
-def plot(region: ConvexSet | CMCG, axes: Any = (0, 1), *, ax: Any = None, sides: int = 64, **style: Any) -> Any:
+def plot(region: ConvexSet | CMCG, axes: ArrayLike = (0, 1), *, ax: Any = None, sides: int = 64, **style: Any) -> Any:
     """Draw the `outline` of a ``region`` on two ``axes`` with about ``sides`` sides, and return the patch.
 
     ``ax`` defaults to pyplot's current axes, and ``style`` goes to `matplotlib.patches.Polygon`. A CMCG's entries are

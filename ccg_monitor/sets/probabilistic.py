@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import chdtri, ndtri
 
-from ccg_monitor.arrays import Array
+from ccg_monitor.arrays import Array, Seed
 from ccg_monitor.sets import checks
 from ccg_monitor.sets.ccg import CCG
 from ccg_monitor.sets.cmcg import CMCG
@@ -40,7 +40,7 @@ def box_to_ball_ratio(dimension: int) -> float:
 class ProbabilisticZonotope:
     """center + bounded · β + gaussian · ξ, with ‖β‖_∞ ≤ 1 and ξ standard normal. Generators are columns."""
 
-    def __init__(self, center: Any, bounded: Any, gaussian: Any) -> None:
+    def __init__(self, center: ArrayLike, bounded: ArrayLike, gaussian: ArrayLike) -> None:
         center = checks.shaped("center", center, None)
         bounded = None if bounded is None else checks.shaped("bounded", bounded, len(center), None)
         self._bounded = CCG(center, bounded)
@@ -56,7 +56,7 @@ class ProbabilisticZonotope:
         width = checks.shaped("sigmas", checks.nonnegative("sigmas", sigmas), 1)
         return self._bounded + CCG(np.zeros(len(self._gaussian)), width * self._gaussian)
 
-    def sample(self, count: int, rng: Any = None) -> Array:
+    def sample(self, count: int, rng: Seed = None) -> Array:
         """``count`` draws, with β uniform. ``rng`` is a NumPy generator or a seed."""
         rng = np.random.default_rng(rng)
         return (
@@ -67,10 +67,10 @@ class ProbabilisticZonotope:
 class ProbabilisticMatrixZonotope:
     """center + Σ β_i bounded[i] + Σ ξ_j gaussian[j], with ‖β‖_∞ ≤ 1 and ξ standard normal."""
 
-    def __init__(self, center: Any, bounded: Any, gaussian: Any) -> None:
+    def __init__(self, center: ArrayLike, bounded: ArrayLike, gaussian: ArrayLike) -> None:
         center = checks.shaped("center", center, None, None)
 
-        def columns(name: str, stack: Any) -> Array:
+        def columns(name: str, stack: ArrayLike) -> Array:
             return checks.shaped(name, stack, None, *center.shape).reshape(-1, center.size).T
 
         bounded = None if bounded is None else columns("bounded", bounded)
@@ -85,6 +85,6 @@ class ProbabilisticMatrixZonotope:
         """The matrix zonotope with ‖ξ‖_∞ ≤ sigmas."""
         return CMCG.from_flat(self._flat.truncate_box(sigmas), self._shape)
 
-    def sample(self, count: int, rng: Any = None) -> Array:
+    def sample(self, count: int, rng: Seed = None) -> Array:
         """``count`` draws, with β uniform. ``rng`` is a NumPy generator or a seed."""
         return self._flat.sample(count, rng).reshape(count, *self._shape)

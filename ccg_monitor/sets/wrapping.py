@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.sets import checks
@@ -42,7 +42,7 @@ def product_error(models: CMCG, vectors: CCG, *, ball_block: str = "ball") -> fl
     return 2 * float(np.linalg.norm(left.multiply(right, ball_block=ball_block).interval_hull()[1]))
 
 
-def wrapping_error(models: CMCG, errors: Any) -> Array:
+def wrapping_error(models: CMCG, errors: ArrayLike) -> Array:
     """d₀ = 0, …, d_K of the recurrence d_{k+1} = κ d_k + errors[k], where κ bounds ‖A‖₂ over ``models`` = {[A B]}.
 
     With each step's `product_error`, d_k bounds the Hausdorff distance from the unreduced step-by-step product to the
