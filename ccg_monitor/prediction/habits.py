@@ -16,8 +16,8 @@ RIDGE = 30.0  # periods of evidence that holding the command counts as
 REFIT = 5  # periods
 PARKED = 100  # periods without any command, after which none is expected
 TRIAL = 60  # predictions after which the assumed strays count half
-HEADROOM = 1.2  # on the strays seen, for those not seen yet
-STEP = 0.02  # of the logarithm of the factor, per miss
+HEADROOM = 1.15  # on the strays seen, for those not seen yet. It is more by the weight of the assumed ones
+STEP = 0.04  # of the logarithm of the factor, per miss
 LARGEST_DEBT = math.log(10.0)
 
 
@@ -73,7 +73,8 @@ class Habits:
     def strays(self, assumed: Array) -> tuple[Array, Array]:
         """Return the past strays (N, K, n) as the tube is to cover them, and ``assumed`` ones as they still count."""
         seen = _lasting(self._strays, assumed.shape[1]) if self._count else 0 * assumed[:1]
-        return HEADROOM * math.exp(self._debt) * seen, assumed * TRIAL / (TRIAL + self._count)
+        youth = TRIAL / (TRIAL + self._count)
+        return (HEADROOM + youth) * math.exp(self._debt) * seen, youth * assumed
 
 
 def _features(past: Array) -> Array:
