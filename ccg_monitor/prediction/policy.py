@@ -81,4 +81,5 @@ def stopping_tube(predictor: Predictor, basis: Basis, future: Future) -> Tube:
     stop = predictor.dynamics.stop(basis.config, basis.origin, signal, max(basis.steps, braking))
     basis, rows = replace(longest, steps=stop.steps), len(plan.inputs) - longest.steps + stop.steps
     forecast = predictor.forecast(basis, Plan(plan.states, plan.inputs[:rows], plan.input_radii[:rows]))
-    return predictor.predict(basis, replace(forecast, states=forecast.states + stop.shift, drift=stop.doubt)).tube
+    forecast = replace(forecast, states=forecast.states + stop.shift, drift=stop.doubt, audited=False)
+    return predictor.predict(basis, forecast).tube

@@ -59,6 +59,7 @@ class Forecast:
     # The system is taken to have no resonance that the centre model lacks. The model's error is then sought only on
     # inputs that go from one end of their range to the other at most once.
     damped: bool = False
+    audited: bool = True  # False for a stop, which the robot seldom makes as predicted
     coupling: Coupling | None = None  # which `spread` leaves to its caller
 
     def widened(self, scale: Array) -> Forecast:
@@ -78,10 +79,11 @@ class Forecast:
         """An estimate of `spread` for a tube that its audit sizes. Balls and noise must be those of single states.
 
         The model's error and the noise of each state are independent, so they add as squares. Bounded noise, and what
-        the inputs may do, add in full.
+        the inputs may do, add in full. So do a state's own two parts if no audit tests the tube.
         """
         steps = gains.shape[2]
-        squares = self._model_error(gains) ** 2 + radius**2 * _dot(gains**2, self.sigma[:steps].T ** 2)
+        error, noise = self._model_error(gains), radius * np.sqrt(_dot(gains**2, self.sigma[:steps].T ** 2))
+        squares = error**2 + noise**2 if self.audited else (error + noise) ** 2
         total = np.sqrt(squares.sum(axis=0)) + self._steered(gains, apart=False)
         return total + _dot(np.abs(gains), self.bound[:steps].T).sum(axis=0) if self.bound.any() else total
 
