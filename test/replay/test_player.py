@@ -14,6 +14,10 @@ from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.reasons import Reason
 from ccg_monitor.replay.report import film
 from ccg_monitor.replay.tally import Tally
+from ccg_monitor.sim.drivers import DEMO_WORLD, heading_for
+from ccg_monitor.sim.robot import Dynamics, Robot
+from ccg_monitor.sim.simulation import Sensors, Simulation
+from ccg_monitor.sim.world import World
 from ccg_monitor.surroundings.finding import Status
 
 Image = pytest.importorskip("PIL.Image")
@@ -21,6 +25,7 @@ pytest.importorskip("rosbags")
 
 ZONE = "</script><img src=x onerror=alert(1)>"
 RED, GREEN = (0xD7, 0x30, 0x1F), (0x2A, 0x9D, 0x5C)
+FREE, UNSEEN, OCCUPIED, MOVING = (0xFF, 0xFF, 0xFF), (0xD5, 0xD9, 0xDE), (0x8D, 0x95, 0x9E), (0x6A, 0x4F, 0xD8)
 
 
 @pytest.fixture(scope="module")
@@ -61,11 +66,14 @@ def arrives(page, time, within=0.01):
     page.wait(lambda: abs(seconds(page) - time) <= within)
 
 
-def painted(page, color):
-    """Count the pixels of a colour in the view, however opaque."""
+def pixels(page):
     data = page.of("#view", "element.toDataURL()").partition(",")[2]
-    pixels = np.array(Image.open(io.BytesIO(base64.b64decode(data))).convert("RGB"))
-    return int((np.abs(pixels - color) < 5).all(axis=2).sum())
+    return np.array(Image.open(io.BytesIO(base64.b64decode(data))).convert("RGB"), int)
+
+
+def painted(page, color, opacity=1.0):
+    """Count the view's pixels of a colour that was laid over white."""
+    return int((np.abs(pixels(page) - (255 - opacity * (255 - np.array(color)))) < 4).all(axis=2).sum())
 
 
 def test_a_click_on_an_alarm_shows_that_moment_with_names_as_text(page, result):
@@ -82,10 +90,10 @@ def test_a_click_on_an_alarm_shows_that_moment_with_names_as_text(page, result):
 def test_the_slider_shows_the_tube_in_the_colour_of_the_status_and_what_the_guard_would_do(page, result):
     page.of("#span", "(element.value = 2, element.dispatchEvent(new Event('change')))")
     (violation,) = result.summary["violations"]["first"]
-    for time, shown, absent in ((9.0, GREEN, RED), (violation["time"], RED, GREEN)):
+    for time, shown, absent in ((9.0, GREEN, RED), (round(violation["time"] - 0.4, 1), RED, GREEN)):
         page.of("#slider", f"(element.value = {round(time * 10)}, element.dispatchEvent(new Event('input')))")
         arrives(page, time)
-        assert painted(page, shown) > 1000 and not painted(page, absent)
+        assert painted(page, shown, 0.25) > 1000 and not painted(page, absent)
     assert page.of("#guard").startswith("The guard would stop the robot (keep-out zone")
 
 
@@ -114,6 +122,29 @@ def test_without_javascript_the_figures_show_and_the_player_does_not(browser, re
     assert browser.of("#player", "element.offsetHeight") == 0
     assert browser.value("document.images.length > 3 && [...document.images].every(image => image.naturalWidth > 100)")
     assert browser.of("table .moment", "element.disabled && element.offsetWidth > 0")
+
+
+def test_the_map_and_a_walker_are_drawn_where_they_are(browser, tmp_path):
+    def messages():
+        simulation = Simulation(Robot(Dynamics()), DEMO_WORLD, Sensors(), heading_for(0.0, 0.0))
+        for item in simulation.run(3.0):
+            walker = (-1.4, 0.8 * simulation.robot.time - 1.4, 0.2)
+            simulation.world = World(DEMO_WORLD.walls, np.array([(1.0, -0.5, 0.3), walker]))
+            yield f"/{item.topic}", item.type_name, round(item.time * 1e9), item.message
+
+    def colour_at(x, y):
+        height, width, _ = (view := pixels(browser)).shape
+        scale = height / float(browser.of("#span", "element.value"))
+        return tuple(view[round(height / 2 - y * scale), round(width / 2 + x * scale)])
+
+    replay(write_bag(tmp_path / "bag", messages()), tmp_path, report=True)
+    browser.open(tmp_path / "report.html")
+    browser.of("#slider", "(element.value = 25, element.dispatchEvent(new Event('input')))")
+    browser.wait(lambda: browser.of("#clock") == "2.5 s")
+    assert (colour_at(1.7, 0.85), colour_at(1.7, -0.85)) == (FREE, UNSEEN)
+    assert painted(browser, OCCUPIED) > 100 and painted(browser, MOVING) > 50
+    red, green, blue = colour_at(-1.25, 1.3)  # ahead of the walker
+    assert blue > red > green and not browser.complaints
 
 
 def test_a_linear_log_plays_too(browser, tmp_path):

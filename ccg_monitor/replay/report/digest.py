@@ -15,7 +15,7 @@ from ccg_monitor.prediction.audit import Audit
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube
 from ccg_monitor.replay.report.film import Film
 from ccg_monitor.replay.tally import Alarm, Tally, Thinned
-from ccg_monitor.surroundings.finding import Status
+from ccg_monitor.surroundings.finding import Scenery, Status
 
 LANES = (*(status.value for status in Status), "violation", "miss", "guard", "change")
 COLUMNS = 1024  # of a plot over time
@@ -89,6 +89,7 @@ class CloseUp:
     state_time: float  # that moment on the tube's clock
     obstacles: Array
     trace: list[tuple[float, Array]] = field(default_factory=list)
+    scenery: Scenery = field(default_factory=Scenery)
 
 
 class Digest:
@@ -106,6 +107,7 @@ class Digest:
         self.poses: Thinned[tuple[float, float, int]] = Thinned(MOST_POSES)  # x, y, position in LANES
         self.tubes: Thinned[tuple[PlanarTube, Status]] = Thinned(MOST_TUBES)
         self.obstacles = PointMap()
+        self.scenery = Scenery()  # at the last look
         self.close_ups: list[CloseUp] = []
         self.film = Film(monitor, tally)
         self._recent: deque[tuple[float, Array]] = deque(maxlen=2 * round(self.config.horizon / self.config.period))
@@ -153,6 +155,7 @@ class Digest:
         if time - self._looked >= max(LOOK_EVERY, time / 500):
             self._looked = time
             self.obstacles.add(self.monitor.obstacle_points())
+            self.scenery = self.monitor.scenery()
 
     def _close_up(self, time: float, alarm: Alarm, verdict: Verdict) -> None:
         unsafe = verdict.status is Status.UNSAFE
@@ -166,7 +169,8 @@ class Digest:
         if isinstance(verdict.tube, PlanarTube):
             points = points[np.argsort(np.hypot(*(points - verdict.tube.centers[0, :2]).T))[:2000]]
         now = self.monitor.clock.state_time(self._start + time)
-        self.close_ups.append(CloseUp(alarm, self.tally.alarms.count, time, verdict, now, points, list(self._recent)))
+        number, trace = self.tally.alarms.count, list(self._recent)
+        self.close_ups.append(CloseUp(alarm, number, time, verdict, now, points, trace, self.monitor.scenery()))
 
     def audit(self, audit: Audit) -> None:
         if audit.covered is not None and not audit.covered:

@@ -24,7 +24,8 @@ COLORS = {
     "guard": "#1f6fb5",
     "change": "#8c5a2b",
 }
-INK, TUBE, KEEP_OUT, KEEP_IN = "#1b1f24", "#1f6fb5", "#b03fc4", "#1f8fb5"
+ZONES = {"keep_out": "#b03fc4", "keep_in": "#1f8fb5", "contact": "#8c5a2b"}
+INK, TUBE, MOVING = "#1b1f24", "#1f6fb5", "#6a4fd8"
 WIDE = 10.0  # inches
 STYLE: Any = {
     "font.size": 9.5,

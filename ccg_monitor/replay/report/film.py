@@ -18,11 +18,12 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube
+from ccg_monitor.replay.report.drawing import label
 from ccg_monitor.replay.tally import MOST_EVENTS, Tally
-from ccg_monitor.surroundings.finding import ALARMS
+from ccg_monitor.surroundings.finding import ALARMS, Scenery
 
 MOST_BYTES = 7_000_000
-MOST_STEPS, MOST_STATES, MOST_POINTS = 6, 8, 300
+MOST_STEPS, MOST_STATES, MOST_POINTS, MOST_TRACKS = 6, 8, 300, 30
 CELL = 0.02  # metres to which obstacles are rounded
 DECISION_LASTS = 1.0  # seconds for which the guard's answer is shown if no other command comes
 
@@ -96,7 +97,10 @@ class Film:
             content |= _linear(verdict.tube, now) if isinstance(verdict.tube, LinearTube) else {}
             kept = None if state is None else _digits(np.array(state[:MOST_STATES]))
         else:
-            content |= {} if state is None else _planar(verdict, self._monitor.obstacle_points(), np.array(state[:2]))
+            if state is not None:
+                origin, times = np.array(state[:2]), now + np.linspace(0, self._monitor.config.horizon, MOST_STEPS)
+                content |= _planar(verdict, self._monitor.obstacle_points(), origin)
+                content |= _scenery(self._monitor.scenery(), origin, times)
             kept = None if state is None else [round(float(x), 3) for x in state]
         packed = zlib.compress(json.dumps(content, separators=(",", ":")).encode())
         reel.add(Frame(row, round(time, 6), verdict.status.value, kept, base64.b64encode(packed).decode()))
@@ -133,6 +137,29 @@ def _planar(verdict: Verdict, obstacles: Array, origin: Array) -> dict[str, Any]
         corners = (half - centers[:, None, :2]).reshape(len(steps), -1)
         content["tube"] = _whole(np.column_stack([centers - (*origin, 0.0), tube.heading_radii[steps], corners]))
     return content
+
+
+def _scenery(scenery: Scenery, origin: Array, times: Array) -> dict[str, Any]:
+    """In mm. A track is a disc (x, y, radius) per time, and the map a letter per cell, row by row from the bottom."""
+    tracks = [
+        np.column_stack([(center - complex(*origin)).real, (center - complex(*origin)).imag, radii])
+        for movers in scenery.movers
+        for center, radii in zip(*movers.discs(times), strict=True)
+    ]
+    tracks.sort(key=lambda discs: math.hypot(*discs[0, :2]))
+    content = {
+        "zones": [(label(name), kind, _whole(corners - origin)) for name, kind, corners in scenery.zones],
+        "tracks": [_whole(discs) for discs in tracks[:MOST_TRACKS]],
+    }
+    if not any(map(len, scenery.cells.values())):
+        return content
+    first = np.vstack(list(scenery.cells.values())).min(axis=0)
+    places = {name: np.rint((middles - first) / scenery.cell).astype(int) for name, middles in scenery.cells.items()}
+    letters = np.full(np.vstack(list(places.values())).max(axis=0)[::-1] + 1, ord("u"), np.uint8)
+    for name, (columns, rows) in ((name, cells.T) for name, cells in places.items()):
+        letters[rows, columns] = ord(name[0])
+    corner, lines = _whole(first - scenery.cell / 2 - origin), [row.tobytes().decode() for row in letters]
+    return {**content, "map": {"corner": corner, "cell": round(1000 * scenery.cell), "rows": lines}}
 
 
 def _linear(tube: LinearTube, now: float) -> dict[str, Any]:

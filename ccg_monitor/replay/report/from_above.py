@@ -17,7 +17,8 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.reach.tubes import PlanarTube
 from ccg_monitor.replay.report.digest import LANES, CloseUp, Digest
-from ccg_monitor.replay.report.drawing import COLORS, INK, KEEP_IN, KEEP_OUT, WIDE, label, new_figure
+from ccg_monitor.replay.report.drawing import COLORS, INK, MOVING, WIDE, ZONES, label, new_figure
+from ccg_monitor.surroundings.finding import Scenery
 
 OBSTACLE = "#59626b"
 NUMBER_SIZE = 17.0  # points
@@ -29,7 +30,7 @@ def path_map(digest: Digest) -> Figure:
     spread = np.ptp(path, axis=0) + 3.0
     figure = new_figure(WIDE, float(np.clip(WIDE * spread[1] / spread[0], 3.5, 6.5)))
     plot = figure.subplots()
-    _surroundings(plot, digest.config, digest.obstacles.points, 2.0)
+    _surroundings(plot, digest.scenery, digest.obstacles.points, 2.0)
     sizes = [np.ptp(tube.polygons.reshape(-1, 2), axis=0).prod() for tube, _ in digest.tubes.items]
     for (tube, status), size in zip(digest.tubes.items, sizes, strict=True):
         alpha = 0.25 * min(1.0, 0.01 * spread.prod() / max(size, 1e-9))  # a huge tube must not hide the rest
@@ -86,7 +87,11 @@ def planar_close_up(close_up: CloseUp, config: Config) -> Figure:
     assert isinstance(tube, PlanarTube)
     figure = new_figure(3.3, 3.0)
     plot, color = figure.subplots(), COLORS[verdict.status.value]
-    _surroundings(plot, config, close_up.obstacles, 5.0)
+    _surroundings(plot, close_up.scenery, close_up.obstacles, 5.0)
+    for movers in close_up.scenery.movers:
+        for centers, radii in zip(*movers.discs(tube.times), strict=True):
+            discs = centers[:, None] + radii[:, None] * np.exp(2j * np.pi * np.arange(24) / 24)
+            plot.add_artist(_swept(np.stack([discs.real, discs.imag], axis=2), facecolor=MOVING, alpha=0.2))
     bodies = np.array([body(config, pose) for pose in tube.centers])
     swept = (bodies - tube.centers[:, None, :2])[:, :, None] + tube.polygons[:, None]
     swept = swept.reshape(len(bodies), -1, 2)
@@ -121,14 +126,12 @@ def _swept(polygons: Array, **style: Any) -> PathPatch:
     return PathPatch(Path.make_compound_path(*pieces), linewidth=0, **style)
 
 
-def _surroundings(plot: Any, config: Config, obstacles: Array, size: float) -> None:
+def _surroundings(plot: Any, scenery: Scenery, obstacles: Array, size: float) -> None:
     plot.scatter(*obstacles.T, s=size, color=OBSTACLE, linewidths=0, rasterized=True)
-    for name, zone in config.zones.items():
-        for corners, color, filled in ((zone.keep_out, KEEP_OUT, True), (zone.keep_in, KEEP_IN, False)):
-            if corners:
-                polygon = np.reshape(corners, (-1, 2))
-                plot.fill(*polygon.T, facecolor=f"{color}22" if filled else "none", edgecolor=color, linestyle="--")
-                plot.text(*polygon[0], f" {label(name)}", color=color, va="bottom", clip_on=True, in_layout=False)
+    for name, kind, polygon in scenery.zones:
+        color = ZONES[kind]
+        plot.fill(*polygon.T, facecolor=f"{color}22" if kind == "keep_out" else "none", edgecolor=color, linestyle="--")
+        plot.text(*polygon[0], f" {label(name)}", color=color, va="bottom", clip_on=True, in_layout=False)
 
 
 def _frame(plot: Any, points: Array, border: float) -> None:

@@ -135,7 +135,8 @@ def _close_ups(summary: Summary, digest: Digest) -> Iterator[Html]:
     planar, total = summary["model"] == "planar", summary["alarms"]["count"]
     legend = (
         "In metres. The outline is the body, the strong colour its origin's tube, the pale one the room that the body "
-        "may take, and crosses the points that caused the alarm. The black line is where the robot really went."
+        "may take, and crosses the points that caused the alarm. The black line is where the robot really went, "
+        "and violet is where something that moves may go."
         if planar
         else "The tube in colour, the limit dashed, and in black what the state really did."
     )

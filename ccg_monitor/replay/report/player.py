@@ -12,7 +12,7 @@ import numpy as np
 
 from ccg_monitor.config import Config
 from ccg_monitor.replay.report.digest import LANES, Digest
-from ccg_monitor.replay.report.drawing import COLORS, KEEP_IN, KEEP_OUT, label
+from ccg_monitor.replay.report.drawing import COLORS, ZONES, label
 from ccg_monitor.replay.report.film import CELL, MOST_STATES
 from ccg_monitor.replay.report.from_above import body
 from ccg_monitor.replay.report.markup import Html, tag
@@ -32,7 +32,8 @@ CONTROLS = Html("""<canvas id="view" role="img" aria-label="The robot at the cho
 LEGENDS = {
     "planar": "The outline is the robot. The tube of its centre has the colour of the status, and the pale shape "
     "around it is the room that the body may take. The black line is where the robot really went next. Dark dots are "
-    "obstacles, and crosses those that caused an alarm.",
+    "obstacles, and crosses those that caused an alarm. In the square round the robot, white is free, grey "
+    "is unseen, and dark grey is occupied. A violet circle is something that moves, with where it may go.",
     "linear": "The black line is what each state really did, and the dashed lines are its limits. The tube has the "
     "colour of the status.",
 }
@@ -71,13 +72,7 @@ def player(digest: Digest, names: list[str]) -> Iterator[Html]:
 
 
 def _planar(config: Config) -> dict[str, Any]:
-    zones = [
-        {"name": label(name), "corners": np.reshape(corners, (-1, 2)).tolist(), "color": color, "filled": filled}
-        for name, zone in config.zones.items()
-        for corners, color, filled in ((zone.keep_out, KEEP_OUT, True), (zone.keep_in, KEEP_IN, False))
-        if corners
-    ]
-    return {"body": body(config, np.zeros(3)).round(4).tolist(), "zones": zones, "cell": CELL}
+    return {"body": body(config, np.zeros(3)).round(4).tolist(), "zones": ZONES, "cell": CELL}
 
 
 def _linear(config: Config, names: list[str]) -> dict[str, Any]:

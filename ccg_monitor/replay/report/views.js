@@ -1,7 +1,8 @@
 "use strict";
 // Draws one frame of the film. A view gets a 2D context, its size in CSS pixels, and the frame with its content.
 
-const INK = "#1b1f24";
+const [INK, MOVING, BEYOND_MAP] = ["#1b1f24", "#6a4fd8", "#f3f4f6"];
+const CELLS = { f: "#ffffff", u: "#d5d9de", o: "#8d959e" }; // free, unseen, occupied
 const film = JSON.parse(document.getElementById("film").textContent);
 const frames = film.frames.map(([row, time, status, state, packed], index) => ({ row, time, status, state, packed, index }));
 
@@ -51,6 +52,9 @@ function hull(points) {
 
 const swept = (shapes) => shapes.slice(1).map((shape, step) => hull([...shapes[step], ...shape]));
 
+const circle = (x, y, radius) =>
+  Array.from({ length: 24 }, (_, i) => [x + radius * Math.cos((i * Math.PI) / 12), y + radius * Math.sin((i * Math.PI) / 12)]);
+
 function bodyAt(x, y, yaw) {
   const [cos, sin] = [Math.cos(yaw), Math.sin(yaw)];
   return film.body.map(([u, v]) => [x + cos * u - sin * v, y + sin * u + cos * v]);
@@ -89,11 +93,18 @@ function fromAbove(pen, width, height, frame, content, span) {
   const near = (points, unit) => points.map(([x, y]) => pixel([x0 + x * unit, y0 + y * unit]));
   const color = film.colors[frame.status];
 
-  for (const zone of film.zones) {
-    const corners = pixels(zone.corners);
-    if (zone.filled) fill(pen, [corners], `${zone.color}22`);
-    stroke(pen, corners, zone.color, 1.5, { closed: true, dashed: true });
-    write(pen, zone.name, corners[0][0] + 4, corners[0][1] - 4, zone.color);
+  if (content.map) drawMap(pen, width, height, content.map, near([content.map.corner], 0.001)[0], scale);
+  for (const [name, kind, outline] of content.zones) {
+    const corners = near(outline, 0.001);
+    if (kind === "keep_out") fill(pen, [corners], `${film.zones[kind]}22`);
+    stroke(pen, corners, film.zones[kind], 1.5, { closed: true, dashed: true });
+    write(pen, name, corners[0][0] + 4, corners[0][1] - 4, film.zones[kind]);
+  }
+  for (const track of content.tracks) {
+    const discs = track.map((disc) => near(circle(...disc), 0.001));
+    fill(pen, swept(discs), `${MOVING}30`);
+    stroke(pen, discs[0], MOVING, 2, { closed: true });
+    stroke(pen, near(track, 0.001), MOVING, 1);
   }
   const past = span ? around(frame, 20, 0) : placed;
   stroke(pen, pixels(past.map((other) => other.state)), "#1b1f2440", 1);
@@ -115,6 +126,18 @@ function fromAbove(pen, width, height, frame, content, span) {
   const metres = 10 ** Math.floor(Math.log10(width / 4 / scale));
   stroke(pen, [[16, height - 14], [16 + metres * scale, height - 14]], INK, 2);
   write(pen, `${metres} m`, 16, height - 20);
+}
+
+function drawMap(pen, width, height, { cell, rows }, [left, bottom], scale) {
+  pen.fillStyle = BEYOND_MAP;
+  pen.fillRect(0, 0, width, height);
+  const size = (cell * scale) / 1000;
+  rows.forEach((row, up) => {
+    [...row].forEach((letter, across) => {
+      pen.fillStyle = CELLS[letter];
+      pen.fillRect(Math.floor(left + across * size), Math.floor(bottom - (up + 1) * size), Math.ceil(size), Math.ceil(size));
+    });
+  });
 }
 
 function drawTube(pen, steps, color, toPixels) {
