@@ -1,6 +1,8 @@
 # Sourced by scripts/demo and scripts/test: makes virtual environments in the checkout, once.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 cd "$root"
+# pip compiles nothing here, since little of it is used. What is used must then be compiled once, not at every start.
+unset PYTHONDONTWRITEBYTECODE
 
 # Reads pip's output, and tells what it is at: every second on a terminal, else every five.
 progress() {
