@@ -103,6 +103,7 @@ def test_ten_minutes_parked_cost_nothing(noise):
 
 
 def test_the_model_set_and_each_step_are_sets_of_the_library():
+    pytest.importorskip("cvxpy")
     watch = trained()
     tube = watch.run(1.0, steady(0.4, 0.6))[-1].tube
     models = watch.monitor.model_set
