@@ -9,6 +9,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from ccg_monitor.inspection.own_parts import OwnPartsOfLog
 from ccg_monitor.inspection.suggestion import starting_parameters
 from ccg_monitor.logs.opening import open_log
 from ccg_monitor.logs.stream import SECOND, Log
@@ -28,6 +29,7 @@ class Pace:
         self.first = self.last = time
         self.count = self.decoded = self.zero = self.repeated = self.backwards = 0
         self.gap = self.gap_start = 0.0
+        self.own_parts = OwnPartsOfLog()
         self.fields: list[str] = []
         self.joints: dict[str, None] = {}  # of all messages, since several drivers often share one topic
         self.stamps: list[tuple[float, float]] = []  # the first and the last that are not zero, with their times
@@ -39,6 +41,8 @@ class Pace:
         self.first, self.last, self.count = min(self.first, time), max(self.last, time), self.count + 1
         if message is None:
             return
+        if hasattr(message, "ranges") and hasattr(message, "range_min"):
+            self.own_parts.add(message)
         if not self.decoded:
             self.fields = numeric_fields(message)
         self.decoded += 1
@@ -71,6 +75,8 @@ class Pace:
         ):
             if count:
                 yield f"{count} of {self.count} {what}"
+        if sectors := self.own_parts.sectors():
+            yield f"returns travel with the robot: if they are parts of it, set scan.ignore_angles: {sectors}"
         if self.stamps:
             (first, first_stamp), (last, last_stamp) = self.stamps[0], self.stamps[-1]
             speed = (last_stamp - first_stamp) / (last - first) if last - first > 5 else 1.0

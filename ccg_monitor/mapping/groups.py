@@ -9,18 +9,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.geometry.polygons import unit
 from ccg_monitor.sensing.view import GRAZING, View
 
 FURTHEST = 10.0  # metres to which things are tracked
 AGES = (0.1, 0.5, 1.4)  # seconds by which the views are older that a new one is compared with
 INSIDE = 0.1  # metres for which an earlier beam must have gone on beyond a return
-ASKEW, DRIFT = 0.04, 0.3  # radians, and share of the turn and the way since, by which an earlier view may be misplaced
+ASKEW, DRIFT = 0.04, 0.2  # radians, and share of the turn and the way since, by which an earlier view may be misplaced
 STILL = 0.04  # metres, beyond the noise, within which a return has not moved
 NOVEL_SHARE = 0.3  # of a group's returns
 WALL, AGREEING = 1.2, 0.7  # metres of surface that make a wall, and the share of walls that show a pose to be right
-LINK = 0.5  # metres between two returns of one thing, such as its two legs
-WIDEST = 0.9  # metres; what is wider is followed in pieces
-DEPTH = 0.7  # share of its half-width by which a thing's middle is behind the returns
+LINK = 0.08  # metres between two returns of one thing, beyond twice the spacing of the beams
+LEG, STRIDE = 0.12, 0.7  # metres: the most radius of a leg, and the most distance between two
+WIDEST = 0.65  # metres; what is wider is followed in pieces
+DEPTH = 0.78  # share of its half-width by which a thing's middle is behind the returns
 
 
 @dataclass(frozen=True)
@@ -38,19 +40,31 @@ def find_groups(view: View, earlier: Sequence[View]) -> Groups:
     beams, points, novel = _changes(view, references)
     if not len(beams):
         return Groups(np.empty(0, complex), np.empty(0), np.empty(0, bool), of_beams)
-    gaps = np.abs(points - np.roll(points, 1))
+    spacings = view.step * view.reach[beams]
+    gaps = np.abs(points - np.roll(points, 1)) - 2 * spacings
     first = int(gaps.argmax())  # so that no group is cut where the scan begins
-    beams, points, novel, gaps = (np.roll(values, -first) for values in (beams, points, novel, gaps))
+    beams, points, novel, gaps, spacings = (np.roll(a, -first) for a in (beams, points, novel, gaps, spacings))
     gaps[0] = math.inf
-    starts, labels = _pieces(points, np.flatnonzero(gaps > LINK))
-    counts = np.diff(starts, append=len(points))
-    means = np.add.reduceat(points, starts) / counts
-    offsets = means - view.origin
-    spacing = view.step * np.abs(offsets)
-    radii = np.minimum(np.maximum.reduceat(np.abs(points - means[labels]), starts) + spacing / 2, WIDEST)
-    of_beams[beams[novel]] = labels[novel]
-    is_novel = np.bincount(labels, novel) >= np.maximum(NOVEL_SHARE * counts, 2)
-    return Groups(means + DEPTH * radii * offsets / np.maximum(np.abs(offsets), 1e-9), radii, is_novel, of_beams)
+    starts, pieces = _pieces(points, np.flatnonzero(gaps > LINK))
+    ends = np.append(starts[1:], len(points))
+    radii = np.minimum((np.abs(points[ends - 1] - points[starts]) + spacings[starts]) / 2, WIDEST)
+    offsets = np.add.reduceat(points, starts) / (ends - starts) - view.origin
+    places = view.origin + offsets + DEPTH * radii * unit(offsets)
+    firsts = _pairs(places, radii)
+    lasts, groups = np.append(firsts[1:], len(places)) - 1, firsts.searchsorted(pieces, side="right") - 1
+    of_beams[beams[novel]] = groups[novel]
+    is_novel = np.bincount(groups, novel) >= np.maximum(NOVEL_SHARE * np.bincount(groups), 2)
+    return Groups((places[firsts] + places[lasts]) / 2, radii[firsts], is_novel, of_beams)
+
+
+def _pairs(places: Array, radii: Array) -> Array:
+    """Return the first piece of each group, where two thin neighbours are the legs of one person."""
+    apart = np.where((radii[1:] < LEG) & (radii[:-1] < LEG), np.abs(np.diff(places)), math.inf)
+    is_first, is_taken = np.ones(len(places), bool), np.zeros(len(places), bool)
+    for index in apart.argsort()[: np.count_nonzero(apart < STRIDE)].tolist():
+        if not (is_taken[index] or is_taken[index + 1]):
+            is_taken[index : index + 2], is_first[index + 1] = True, False
+    return np.flatnonzero(is_first)
 
 
 def _changes(view: View, references: list[View]) -> tuple[Array, Array, Array]:

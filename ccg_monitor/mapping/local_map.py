@@ -65,6 +65,7 @@ class LocalMap:
             view = replace(view, struck=struck)
         groups, tracker = find_groups(view, earlier), self._tracker(SENSED)
         numbers = tracker.update(view.time, groups.places, groups.radii, groups.novel)
+        tracker.refute(view)
         moving = tracker.tracks["number"][tracker.tracks["moved"] == view.time]
         if len(moving):  # they are no longer where they were
             points = self._memory.points

@@ -9,11 +9,14 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.mapping import walking
 from ccg_monitor.prediction.calibration import Calibration
+from ccg_monitor.sensing.view import View
 
 HISTORY = 14  # sightings
 GATE, TOP_SPEED = 0.45, 3.0  # metres from its prediction within which a thing is found again, and m/s while it has none
+WIDE = 0.1  # radians round the bearing of a thing in which it is looked for
 GAP = 0.25  # seconds between two sightings in a row
-COASTING = 1.0  # seconds for which a thing that is hidden is taken to go on
+UNBORNE = 4.0  # seconds for which one is followed that never stands where space was free, as when it walks away
+COASTING = 1.5  # seconds for which a thing that is hidden is taken to go on
 STREAK = 3  # sightings in a row in space that was free, before a thing counts as moving
 LINGERING = 1.5  # seconds for which a thing that has stopped keeps its tube
 MOST_MOVING = 64  # beyond this, nothing is called safe
@@ -21,7 +24,7 @@ MOST_TRACKS = 3 * MOST_MOVING  # with those that have not shown yet whether they
 LEAST_SIZE = 0.2  # metres of radius: a laser sees only the legs of a person
 AUDIT = 1.0  # seconds for which a prediction must hold
 # A thing that is mistaken for another misses its tube by far, so the calibration starts from a prior and has a limit.
-LEAST_SCALE, MOST_SCALE, PRIOR_AUDITS = 0.9, 1.4, 100
+LEAST_SCALE, MOST_SCALE, PRIOR_AUDITS = 1.0, 1.4, 100
 FAINT_GATE = 0.25  # metres; the gate for what may as well be a wall that has come into view
 
 _TRACK = np.dtype(
@@ -59,6 +62,14 @@ class Tracker:
         tracks = self.tracks
         return tracks.compress((now - tracks["moved"] < LINGERING) & (now - tracks["motion"]["time"] < COASTING))
 
+    def refute(self, view: View) -> None:
+        """End the tracks that have been missed for a moment, and would by now be where a view shows nothing."""
+        motions = self.tracks["motion"]
+        if (missed := view.time - motions["time"] > GAP).any():
+            beams, ranges = view.locate(walking.reach(motions, np.array(view.time))[0])
+            is_gone = (ranges + GATE < view.surely_free(WIDE)[beams]) & (ranges > view.optics.keep + GATE)
+            self.tracks = self.tracks.compress(~(missed & is_gone))
+
     def restart(self) -> None:
         self.tracks, self.overflowed = self.tracks[:0], -math.inf
 
@@ -69,7 +80,7 @@ class Tracker:
         """
         tracks = self.tracks
         tracks = tracks.compress(
-            (np.abs(time - tracks["motion"]["time"]) < COASTING) & (time - tracks["borne"] < LINGERING)
+            (np.abs(time - tracks["motion"]["time"]) < COASTING) & (time - tracks["borne"] < UNBORNE)
         )
         found = _associate(tracks, time, places, novel)
         born = np.flatnonzero(novel & (found < 0))
@@ -98,7 +109,7 @@ class Tracker:
         for field, values in (("times", time), ("places", places)):
             tracks[field][:, :-1] = tracks[field][:, 1:]
             tracks[field][:, -1] = values
-        tracks["size"] = np.maximum(np.maximum(radii, LEAST_SIZE), 0.9 * tracks["size"])
+        tracks["size"] = np.maximum(radii if certain else (radii + tracks["size"]) / 2, LEAST_SIZE)
         tracks["motion"], is_steady = walking.fit(tracks["times"], tracks["places"])
         tracks["borne"][novel] = time
         is_credible = (tracks["streak"] >= STREAK) | (time - tracks["moved"] < LINGERING)
@@ -113,7 +124,9 @@ class Tracker:
     def _audit(self, tracks: Array, time: float, places: Array) -> None:
         centers, radii = walking.reach(tracks["audited"], np.array(time))
         ages, is_open = time - tracks["audited"]["time"], tracks["scale"] > 0
-        scores = np.abs(places - centers) / np.maximum(radii, 1e-9) * (is_open & (ages < 1.1 * AUDIT))
+        scores = (
+            (np.abs(places - centers) - walking.MOST_NOISE) / np.maximum(radii, 1e-9) * (is_open & (ages < 1.1 * AUDIT))
+        )
         tracks["score"] = np.maximum(tracks["score"], scores)
         due = is_open & (ages >= 0.95 * AUDIT)
         for score, scale in zip(tracks["score"][due], tracks["scale"][due], strict=True):
@@ -129,7 +142,8 @@ def _associate(tracks: Array, time: float, places: Array, novel: Array) -> Array
     ahead, is_new = time - motions["time"], tracks["times"][:, -2] == -math.inf
     distances = np.abs(places - (motions["place"] + motions["velocity"] * ahead)[:, None])
     gates = GATE + np.abs(ahead) * np.where(is_new, TOP_SPEED / 2, walking.SLOWEST * 2)
-    rows, columns = np.nonzero(distances < np.minimum(gates[:, None], np.where(novel, 2 * GATE, FAINT_GATE)))
+    faint = FAINT_GATE + walking.SLOWEST * np.abs(ahead)
+    rows, columns = np.nonzero(distances < np.minimum(gates[:, None], np.where(novel, 2 * GATE, faint[:, None])))
     taken: set[int] = set()
     order = (distances[rows, columns] + np.abs(ahead[rows]) * walking.SLOWEST + 0.1 * is_new[rows]).argsort()
     for row, column in zip(rows[order].tolist(), columns[order].tolist(), strict=True):

@@ -13,14 +13,15 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 
-WINDOW = 0.65  # seconds of sightings that a fit uses
+WINDOW = 0.85  # seconds of sightings that a fit uses
 SLOWEST, FASTEST = 0.2, 6.0  # m/s
 SPEED = 1.5  # m/s, the prior's deviation of the velocity
 NOISE, MOST_NOISE = 0.03, 0.08  # metres, the deviation of a sighting
-DEVIATIONS = 2.5  # the ellipsoid's radius
+BIAS = 0.2  # metres by which all sightings may be off alike, as when a body is half hidden
+DEVIATIONS = 2.0  # the ellipsoid's radius
 SWERVE = 0.12  # m/s by which a step may differ from those before it at once
 MOST_DRIFT = 0.7  # m/s; a walker is not further than this from a velocity that fits
-ACCELERATION, MANOEUVRE = 0.4, 1.0  # m/s², and the seconds for which a walker keeps that up
+ACCELERATION, MANOEUVRE = 0.3, 1.0  # m/s², and the seconds for which a walker keeps that up
 
 MOTION = np.dtype(
     [("time", float), ("place", complex), ("velocity", complex), ("offset", float), ("drift", float)], align=True
@@ -41,7 +42,7 @@ def fit(times: Array, places: Array) -> tuple[Array, Array]:
     deviation = noise / np.sqrt(spread)
     motions = np.empty(len(times), MOTION)
     motions["time"], motions["place"], motions["velocity"] = times[:, -1], mean_place - velocity * mean_age, velocity
-    motions["offset"] = DEVIATIONS * np.hypot(noise / np.sqrt(counts), deviation * mean_age)
+    motions["offset"] = BIAS + DEVIATIONS * np.hypot(noise / np.sqrt(counts), deviation * mean_age)
     motions["drift"] = np.minimum(DEVIATIONS * deviation + SWERVE, MOST_DRIFT)
     speeds = np.abs(velocity)
     return motions, (speeds > np.maximum(SLOWEST, 3 * deviation)) & (speeds < FASTEST) & (noise < MOST_NOISE)

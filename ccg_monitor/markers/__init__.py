@@ -7,6 +7,7 @@ import numpy as np
 from ccg_monitor.markers.body_zones import draw_body_zones
 from ccg_monitor.markers.linear import draw_linear
 from ccg_monitor.markers.planar import draw_planar
+from ccg_monitor.markers.scenery import draw_scenery
 from ccg_monitor.markers.shapes import DELETE_ALL, Marker, Picture
 from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.monitor.verdict import Verdict
@@ -22,6 +23,7 @@ def draw(monitor: ManagedMonitor, verdict: Verdict) -> Picture:
     config = monitor.config_in_force
     state = monitor.state if monitor.state is not None and np.isfinite(monitor.state).all() else None
     markers = [*_DRAWINGS[config.model](config, verdict, state, monitor.state_names), *draw_body_zones(config, state)]
+    markers += draw_scenery(monitor.scenery(), config.horizon)
     drawable = [m for m in markers if np.isfinite(m.points).all() and np.isfinite([*m.position, *m.scale]).all()]
     return Picture(
         frame=monitor.state_frame or DEFAULT_FRAME,

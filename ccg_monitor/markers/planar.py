@@ -10,13 +10,13 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.markers import shapes
-from ccg_monitor.markers.shapes import CULPRIT, KEEP_IN, KEEP_OUT, WHITE, Marker
+from ccg_monitor.markers.shapes import CULPRIT, LAYER, WHITE, Marker
 from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.reach.tubes import PlanarTube
+from ccg_monitor.surroundings.finding import Status
 
 SIDES = 20
 TURNS = np.arange(SIDES) * math.tau / SIDES
-LAYER = 0.002  # metres between flat shapes, so that they do not flicker through each other
 MOST_POINTS = 200
 
 
@@ -48,10 +48,10 @@ def draw_planar(
         body = np.vstack([shapes.edges(outline), nose]) @ rotation + (x, y)
         yield shapes.lines("footprint", 0, body, WHITE, width, top)
 
-    yield from _zones(config, text_size)
     if len(verdict.points):
         shown = shapes.lift(verdict.points[:: math.ceil(len(verdict.points) / MOST_POINTS)], 2 * top)
-        yield Marker("obstacles", 0, shapes.SPHERE_LIST, color=CULPRIT, scale=(3 * width,) * 3, points=shown)
+        kind, color = ("unseen", shapes.UNSEEN) if verdict.status is Status.UNKNOWN else ("obstacles", CULPRIT)
+        yield Marker(kind, 0, shapes.SPHERE_LIST, color=color, scale=(3 * width,) * 3, points=shown)
     yield shapes.status_label(verdict, np.array([x, y + reach + 2.5 * text_size]), text_size, 0.3)
 
 
@@ -69,19 +69,3 @@ def _swept(tube: PlanarTube, rows: slice, corners: Array, rounding: float) -> Ar
     support = (tube.polygons[rows] @ normals).max(axis=(0, 1)) + body.max(axis=0) + rounding + tube.bulge[steps].max()
     along = (np.roll(support, -1) - support * math.cos(TURNS[1])) / math.sin(TURNS[1])
     return (support * normals + along * np.stack([-normals[1], normals[0]])).T
-
-
-def _zones(config: Config, text_size: float) -> Iterator[Marker]:
-    polygons = [
-        (f"{name}\n{kind}", np.reshape(points, (-1, 2)), color)
-        for name, zone in config.zones.items()
-        for kind, points, color in (("keep out", zone.keep_out, KEEP_OUT), ("keep in", zone.keep_in, KEEP_IN))
-        if points
-    ]
-    for number, (name, polygon, color) in enumerate(polygons):
-        yield shapes.lines("zones", number, shapes.edges(polygon), color, 0.025, LAYER)
-        # The name goes where the robot does not: into a keep-out zone, and above a keep-in zone.
-        where = np.array(
-            [polygon[:, 0].mean(), polygon[:, 1].mean() if color == KEEP_OUT else polygon[:, 1].max() + 1.2 * text_size]
-        )
-        yield shapes.label("zone_names", number, name, where, color, 0.8 * text_size, 0.1)

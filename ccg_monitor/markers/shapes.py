@@ -16,13 +16,16 @@ from ccg_monitor.surroundings.finding import Status
 
 # The constants of visualization_msgs/Marker.
 ADD, DELETE_ALL = 0, 3
-LINE_STRIP, LINE_LIST, SPHERE_LIST, TEXT, TRIANGLE_LIST = 4, 5, 7, 9, 11
+LINE_STRIP, LINE_LIST, CUBE_LIST, SPHERE_LIST, TEXT, TRIANGLE_LIST = 4, 5, 6, 7, 9, 11
 
 Color = tuple[float, float, float, float]
 WHITE: Color = (1.0, 1.0, 1.0, 1.0)
 CULPRIT: Color = (0.2, 1.0, 1.0, 1.0)  # stands out against a tube of any status
 KEEP_OUT: Color = (0.85, 0.35, 0.95, 1.0)
 KEEP_IN: Color = (0.3, 0.65, 1.0, 1.0)
+CONTACT: Color = (0.55, 0.9, 0.75, 1.0)
+UNSEEN: Color = (0.65, 0.45, 1.0, 1.0)
+MOVING: Color = (1.0, 0.45, 0.75, 1.0)
 STATUS_COLORS: dict[Status, Color] = {
     Status.SAFE: (0.15, 0.85, 0.3, 1.0),
     Status.WARNING: (1.0, 0.7, 0.05, 1.0),
@@ -30,6 +33,7 @@ STATUS_COLORS: dict[Status, Color] = {
     Status.UNKNOWN: (0.7, 0.7, 0.7, 1.0),
 }
 MOST_SLICES = 10
+LAYER = 0.002  # metres between flat shapes, so that they do not flicker through each other
 
 
 @dataclass(frozen=True)

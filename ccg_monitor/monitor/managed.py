@@ -159,6 +159,8 @@ class ManagedMonitor(Monitor):
             covered=audited.covered,
             published_checked=published.checked,
             published_covered=published.covered,
+            tracks_checked=self._surroundings.track_audit()[0],
+            tracks_covered=self._surroundings.track_audit()[1],
             scale=float(predictor.scale.max()) if predictor else 1.0,
             changes=self.changes,
             hints=(*timeline.hints(), *(predictor.hints() if predictor else ()), *self._surroundings.hints()),

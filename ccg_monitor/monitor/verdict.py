@@ -52,6 +52,8 @@ class Health:
     covered: int
     published_checked: int  # tubes that verdicts were given on, while the robot moved
     published_covered: int
+    tracks_checked: int  # the same for the tubes of moving things
+    tracks_covered: int
     scale: float  # the calibration's factor on the tube's width
     changes: int  # changes of dynamics noticed
     hints: tuple[Reason, ...]  # things to put right that do not stop the verdicts

@@ -66,6 +66,8 @@ class HealthReport:
                 "published_coverage": f"{health.published_covered / (health.published_checked or math.nan):.4f}",
                 "published_checked": health.published_checked,
                 "published_covered": health.published_covered,
+                "tracks_coverage": f"{health.tracks_covered / (health.tracks_checked or math.nan):.4f}",
+                "tracks_checked": health.tracks_checked,
                 "calibration_scale": f"{health.scale:.2f}",
                 "changes_of_dynamics": health.changes,
             }

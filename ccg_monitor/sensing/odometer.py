@@ -19,8 +19,8 @@ MOVING = 0.02  # metres or radians between two views
 FIRST_DEBT, MOST_DEBT = 1.0, 60.0  # seconds of driving in agreement that restore trust
 FORGIVING = 0.3  # seconds by which each such second shortens the next distrust
 MOST_LATENESS, FORGETTING = 1.0, 20.0  # seconds, and those of agreement in which it fades
-LEAST_WAY, LEAST_TURN = 0.005, 0.03  # sums of squared moves that tell a mount's direction, and the whole of it
-ON_BODY = 1e-3  # the weight of the prior that the sensor is near the origin
+LEAST_WAY, LEAST_TURN = 0.003, 0.03  # sums of squared moves that tell a mount's direction, and the whole of it
+ON_BODY = 5e-3  # the weight of the prior that the sensor is near the origin
 ASKEW, ASIDE = 0.12, 0.07  # radians and metres by which a mount may differ from the assumed one
 
 

@@ -44,6 +44,7 @@ class Source:
         self.grid: Map | None = None
         self._stamps: dict[str, float] = {}
         self._latest: Observation | None = None
+        self._is_latest_refused = False  # on arrival, so that an earlier message which is read later clears nothing
         self._fault = NO_REASON  # why the latest message was of no use
         self._sightings: deque[Sightings] = deque(maxlen=MOST_SCANS)
         self._sighted = -math.inf
@@ -77,7 +78,7 @@ class Source:
 
     def add(self, observation: Observation) -> None:
         """Take a message. It is read when it is first needed."""
-        self._latest, self._fault = observation, NO_REASON
+        self._latest, self._is_latest_refused = observation, True
         if isinstance(observation, Unreadable):
             self._fault = Unknown.UNUSABLE(topic=self.topic, why=observation.reason)
         elif isinstance(observation, Grid):
@@ -85,13 +86,13 @@ class Source:
         elif observation.stamp and observation.stamp == self._stamps.get(observation.frame):
             self._fault = Unknown.SOURCE_FROZEN(topic=self.topic, key=self.key)
         elif isinstance(observation, Sightings):
-            self._stamps = {observation.frame: observation.stamp}
+            self._stamps, self._fault = {observation.frame: observation.stamp}, NO_REASON
             self._sightings.append(observation)
         elif isinstance(observation, Scan | Cloud):
             self._add_returns(observation)
 
     def _add_returns(self, observation: Scan | Cloud) -> None:
-        self._grid, frame = None, observation.frame
+        self._grid, self._is_latest_refused, frame = None, False, observation.frame
         if frame not in self.sensors:
             if len(self.sensors) >= MOST_SENSORS:
                 self._stamps.pop(oldest := next(iter(self.sensors)), None)
@@ -106,7 +107,7 @@ class Source:
     def _add_grid(self, grid: Grid) -> None:
         """Take a grid. It can time out only once three in a row have come within the time-out of each other."""
         is_repeat = self._grid is not None and grid.stamp != 0 and grid.stamp == self._grid.stamp
-        self._grid, self._grid_pose = grid, None
+        self._grid, self._grid_pose, self._fault = grid, None, NO_REASON
         if not is_repeat:
             self._grid_times.append(grid.received)
         if len(self._grid_times) == 3 and (interval := np.diff(self._grid_times).max()) <= self._rules.source.timeout:
@@ -201,6 +202,7 @@ class Source:
         elif view.is_informative or self._sink.blocks(view):
             self._sink.add(view, pose, self._rules.source.memory)
             sensor.recent.append(view)
+            self._fault = self._fault if self._is_latest_refused else NO_REASON
             sensor.heard, sensor.delay = reading.observation.received, reading.arrival - reading.time
         else:
             self._fault = sensor.uninformative()

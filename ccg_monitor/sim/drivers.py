@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,13 @@ from ccg_monitor.sim.world import World
 Twist = tuple[float, float, float]
 Driver = Callable[[float, Array], Twist | None]  # None sends nothing
 
-DEMO_WORLD = World.room(-4.0, -3.5, 3.5, 3.5)
+
+def _stroll(time: float) -> Array:
+    """Somebody walks to and fro along the demo's rear wall."""
+    return np.array([[-3.4, 2.5 * math.sin(0.35 * time), 0.2]])
+
+
+DEMO_WORLD = replace(World.room(-4.0, -3.5, 3.5, 3.5), walkers=_stroll)
 DEMO_ROAMING = 20.0  # seconds in open space before the demo's robot makes for the wall at x = 3.5
 
 

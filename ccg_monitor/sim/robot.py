@@ -38,6 +38,7 @@ class Robot:
     def __init__(self, dynamics: Dynamics, pose: Sequence[float] = (0.0, 0.0, 0.0), seed: int = 0) -> None:
         self.dynamics = dynamics
         self.time = 0.0
+        self.last_command: tuple[float, ...] = (0.0, 0.0, 0.0)
         self._pose = [float(value) for value in pose]
         self._velocity = [0.0, 0.0, 0.0]
         self._pending: deque[tuple[float, tuple[float, ...]]] = deque()
@@ -54,7 +55,8 @@ class Robot:
 
     def command(self, values: Sequence[float]) -> None:
         """Send forward speed, sideways speed and turn, now. The base reads what is not finite as zero."""
-        self._pending.append((self.time, tuple(float(v) if math.isfinite(v) else 0.0 for v in values)))
+        self.last_command = tuple(float(v) if math.isfinite(v) else 0.0 for v in values)
+        self._pending.append((self.time, self.last_command))
 
     def advance(self, until: float) -> None:
         while until - self.time > 1e-9:

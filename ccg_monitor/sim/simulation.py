@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from types import SimpleNamespace as Fields
 from typing import Any
@@ -14,7 +15,7 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.messages.fields import RosMessage
 from ccg_monitor.sim.drivers import Driver, Twist
 from ccg_monitor.sim.robot import Robot
-from ccg_monitor.sim.world import Laser, World
+from ccg_monitor.sim.world import Camera, Laser, World
 
 EPOCH = 1000.0  # stamp of time zero, since a stamp of zero means "none"
 
@@ -30,6 +31,9 @@ class Sensors:
     scan_rate: float = 10.0
     laser: Laser = field(default_factory=Laser)
     command_rate: float = 20.0
+    camera: Camera | None = None  # in the laser's place
+    mount: tuple[float, float, float] = (0.0, 0.0, 0.0)  # x, y and yaw
+    frame: str = "base_link"  # with another, the monitor has to be told the mount
 
 
 @dataclass(frozen=True)
@@ -42,12 +46,16 @@ class Published:
     message: RosMessage
 
 
+Fault = Callable[[Published], Published]
+
+
 class Simulation:
     """Runs the robot. Its driver's commands are only published: whoever listens passes them to ``robot.command``."""
 
     def __init__(self, robot: Robot, world: World, sensors: Sensors, driver: Driver, seed: int = 0) -> None:
         self.robot, self.world, self.sensors, self.driver = robot, world, sensors, driver
         self.least_distance = math.inf  # from the body origin to any surface, at the odometry's times
+        self.faults: list[Fault] = []  # each message goes through them in turn
         self._random = np.random.default_rng([seed, 1])
         rates = {"odom": sensors.odometry_rate, "scan": sensors.scan_rate, "cmd_vel": sensors.command_rate}
         self._intervals = {topic: 1.0 / rate for topic, rate in rates.items() if rate > 0}
@@ -55,22 +63,36 @@ class Simulation:
 
     def run(self, until: float) -> Iterator[Published]:
         """Advance to a time of the robot, and yield what is published on the way."""
+        for item in self._run(until):
+            yield functools.reduce(lambda spoilt, fault: fault(spoilt), self.faults, item)
+
+    def _run(self, until: float) -> Iterator[Published]:
         while self._due[topic := min(self._due, key=self._due.__getitem__)] <= until + 1e-9:
             self.robot.advance(self._due[topic])
             jitter = self.sensors.odometry_jitter * self._random.uniform(-1, 1) if topic == "odom" else 0.0
             self._due[topic] += self._intervals[topic] * (1 + jitter)
             time, pose = EPOCH + self.robot.time, self.robot.pose
             if topic == "odom":
-                self.least_distance = min(self.least_distance, self.world.distance(pose))
+                self.least_distance = min(self.least_distance, self.world.at(self.robot.time).distance(pose))
                 spread = [self.sensors.position_noise, self.sensors.position_noise, self.sensors.yaw_noise]
                 measured = pose + self._random.standard_normal(3) * spread
                 yield Published(topic, "nav_msgs/msg/Odometry", time, odometry(time, measured, self.robot.velocity))
             elif topic == "scan":
-                ranges = self.world.scan(pose, self.sensors.laser, self._random)
-                yield Published(topic, "sensor_msgs/msg/LaserScan", time, laser_scan(time, self.sensors.laser, ranges))
+                yield self._sense(time, pose)
             elif (command := self.driver(self.robot.time, pose)) is not None:
                 yield Published(topic, "geometry_msgs/msg/Twist", time, twist(command))
         self.robot.advance(until)
+
+    def _sense(self, time: float, pose: Array) -> Published:
+        sensors, world = self.sensors, self.world.at(self.robot.time)
+        place = complex(*pose[:2]) + complex(*sensors.mount[:2]) * np.exp(1j * pose[2])
+        eye = np.array([place.real, place.imag, pose[2] + sensors.mount[2]])
+        if sensors.camera is None:
+            kind, message = "LaserScan", laser_scan(time, sensors.laser, world.scan(eye, sensors.laser, self._random))
+        else:
+            kind, message = "PointCloud2", point_cloud(time, world.cloud(eye, sensors.camera, self._random))
+        message.header.frame_id = sensors.frame
+        return Published("scan", f"sensor_msgs/msg/{kind}", time, message)
 
 
 def twist(command: Twist | Array) -> Any:
@@ -106,6 +128,19 @@ def laser_scan(time: float, laser: Laser, ranges: Array) -> Any:
         range_min=laser.range_min,
         range_max=laser.range_max,
         ranges=ranges,
+    )
+
+
+def point_cloud(time: float, points: Array) -> RosMessage:
+    return Fields(
+        header=_header(time, "base_link"),
+        height=1,
+        width=len(points),
+        fields=[Fields(name=axis, offset=4 * index, datatype=7) for index, axis in enumerate("xyz")],
+        is_bigendian=False,
+        point_step=12,
+        row_step=12 * len(points),
+        data=points.astype("<f4").tobytes(),
     )
 
 

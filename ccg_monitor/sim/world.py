@@ -1,9 +1,10 @@
-"""Walls and posts, and a laser that sees them."""
+"""Walls, posts and walkers, and the lasers and depth cameras that see them."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ccg_monitor.arrays import Array
 
 @dataclass(frozen=True)
 class Laser:
-    """A laser at the body origin, facing forward. It reports −inf for too near and +inf for too far."""
+    """A laser that reports −inf for too near and +inf for too far."""
 
     beams: int = 360
     field_of_view: float = 2 * math.pi
@@ -30,9 +31,29 @@ class Laser:
 
 
 @dataclass(frozen=True)
+class Camera:
+    """A level depth camera. Its cloud leaves out what is nearer than ``least_depth`` or beyond ``most_depth``."""
+
+    height: float = 0.35
+    pixels: tuple[int, int] = (60, 40)
+    field_of_view: tuple[float, float] = (1.4, 0.95)
+    least_depth: float = 0.28
+    most_depth: float = 4.5
+    noise: float = 0.004
+
+
+@dataclass(frozen=True)
 class World:
     walls: Array = field(default_factory=lambda: np.empty((0, 2, 2)))  # (N, 2, 2) the two ends of each
     posts: Array = field(default_factory=lambda: np.empty((0, 3)))  # (M, 3) x, y, radius
+    wall_height: float = math.inf  # for a camera; a laser sees every wall
+    walkers: Callable[[float], Array] | None = None  # further posts, by the time
+
+    def at(self, time: float) -> World:
+        """Return the world with its walkers where they are at a time."""
+        if self.walkers is None:
+            return self
+        return replace(self, posts=np.vstack([self.posts, np.reshape(self.walkers(time), (-1, 3))]), walkers=None)
 
     @classmethod
     def room(cls, left: float, bottom: float, right: float, top: float) -> World:
@@ -49,8 +70,32 @@ class World:
 
     def scan(self, pose: Array, laser: Laser, random: np.random.Generator) -> Array:
         """Return the laser's ranges from a pose."""
-        angles = pose[2] + laser.angles
-        cos, sin = np.cos(angles)[:, None], np.sin(angles)[:, None]
+        ranges = np.minimum(*self._cast(pose, laser.angles)) + random.normal(0.0, laser.noise, laser.beams)
+        ranges[ranges > laser.range_max] = np.inf
+        ranges[ranges < laser.range_min] = -np.inf
+        return np.asarray(ranges, np.float32)
+
+    def cloud(self, pose: Array, camera: Camera, random: np.random.Generator) -> Array:
+        """Return the camera's (N, 3) points, with x ahead and z up. A ray that clears the nearest wall clears all."""
+        across, up = (
+            np.tan(angle / 2) * np.linspace(-1.0, 1.0, count)
+            for angle, count in zip(camera.field_of_view, camera.pixels, strict=True)
+        )
+        walls, posts = (
+            ranges[:, None] / np.hypot(1.0, across[:, None]) for ranges in self._cast(pose, np.arctan(across))
+        )
+        floor = np.where(up < 0, camera.height / np.maximum(-up, 1e-9), np.inf)
+        with np.errstate(invalid="ignore"):
+            walls = np.where(camera.height + up * walls <= self.wall_height, walls, np.inf)
+        depths = np.minimum(np.minimum(walls, posts), floor) + random.normal(0.0, camera.noise, camera.pixels)
+        columns, rows = np.nonzero((depths >= camera.least_depth) & (depths <= camera.most_depth))
+        return np.asarray(
+            depths[columns, rows, None] * np.column_stack([np.ones(len(rows)), across[columns], up[rows]])
+        )
+
+    def _cast(self, pose: Array, angles: Array) -> tuple[Array, Array]:
+        """Return the range of the nearest wall, and of the nearest post, at each angle."""
+        cos, sin = np.cos(pose[2] + angles)[:, None], np.sin(pose[2] + angles)[:, None]
         (x, y), (dx, dy) = (self.walls[:, 0] - pose[:2]).T, (self.walls[:, 1] - self.walls[:, 0]).T
         px, py = (self.posts[:, :2] - pose[:2]).T
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -59,8 +104,4 @@ class World:
             walls = np.where((travel >= 0) & (share >= -1e-9) & (share <= 1 + 1e-9), travel, np.inf)
             entry = cos * px + sin * py - np.sqrt(self.posts[:, 2] ** 2 - (cos * py - sin * px) ** 2)
             posts = np.where(entry >= 0, entry, np.inf)
-        ranges = np.minimum(walls.min(axis=1, initial=np.inf), posts.min(axis=1, initial=np.inf))
-        ranges += random.normal(0.0, laser.noise, laser.beams)
-        ranges[ranges > laser.range_max] = np.inf
-        ranges[ranges < laser.range_min] = -np.inf
-        return ranges.astype(np.float32)
+        return walls.min(axis=1, initial=np.inf), posts.min(axis=1, initial=np.inf)

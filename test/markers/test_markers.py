@@ -3,12 +3,15 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from support.stage import Stage, across, ahead, laser
 
 from ccg_monitor.config import Config
 from ccg_monitor.markers import draw, shapes
+from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube
 from ccg_monitor.reasons import Reason
+from ccg_monitor.sim.crowds import Crowd
 from ccg_monitor.surroundings.finding import Status
 
 BOX = [0.5, 0.2, -0.5, 0.2, -0.5, -0.2, 0.5, -0.2]
@@ -29,9 +32,11 @@ def linear_tube(fields):
     return LinearTube(times, centers, 0.1 * times[:, None] + 0 * centers, np.empty((0, fields)), np.empty((6, 0)))
 
 
-def picture(verdict, values=(), state=None, names=(), frame="odom"):
+def picture(verdict, values=(), state=None, names=(), frame="odom", scenery=None):
     config = Config.from_values(dict(values))
-    drawn = draw(SimpleNamespace(config_in_force=config, state=state, state_names=names, state_frame=frame), verdict)
+    scenery = scenery or ManagedMonitor(dict(values)).scenery()
+    monitor = SimpleNamespace(config_in_force=config, state=state, state_names=names, state_frame=frame, scenery=lambda: scenery)
+    drawn = draw(monitor, verdict)
     assert_rviz_accepts(drawn)
     return drawn
 
@@ -126,3 +131,16 @@ def test_a_single_field_is_drawn_against_time():
     drawn = linear_picture(1, {"limits.upper": [2.0]})
     assert named(drawn, "path")[0].points[-1, :2].tolist() == [0.5, 1.5]
     assert named(drawn, "limits")[0].points[:, 1].tolist() == [2.0, 2.0]
+
+
+def test_the_map_the_tracks_and_the_unseen_place_are_drawn():
+    walker = Crowd.straight(1.0 - 3j, 0.8j).discs
+    stage = Stage(across(1.6, 0.5), sensors=laser(field_of_view=math.pi), walkers=walker).run(0.5, ahead(-0.2))
+    drawn = draw(stage.monitor, stage.verdicts[-1])
+    assert_rviz_accepts(drawn)
+    occupied, free, unseen = (named(drawn, f"map_{state}")[0].points for state in ("occupied", "free", "unseen"))
+    assert (np.abs(occupied[:, :2] - (1.6, 0)).max(axis=1) < 0.01).any() and free[:, 0].min() > -0.3
+    assert {(-1.0, 0.0), (1.8, 0.0)} <= {(x, y) for x, y, _ in unseen.round(3).tolist()}
+    assert (named(drawn, "unseen")[0].points[:, 0] < -0.1).all()
+    assert named(drawn, "tracks")[0].points[:, :2] == pytest.approx(np.array([[1, -1.8], [1, -1.0]]), abs=0.15)
+    assert len(named(drawn, "track_tubes")[0].points) > 30

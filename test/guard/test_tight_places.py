@@ -1,0 +1,67 @@
+"""Doors, bays, docks and dust: the guard lets the robot through."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.stage import Stage, across, ahead, block
+
+from ccg_monitor.sim import faults
+
+LONG = {"footprint.points": [0.4, 0.22, -0.4, 0.22, -0.4, -0.22, 0.4, -0.22]}
+DOCK = {"zones.charger.contact": [0.9, -0.4, 1.2, -0.4, 1.2, 0.4, 0.9, 0.4]}
+
+
+def door(half_width):
+    return block(1.0, half_width, 1.2, 2.0) + block(1.0, -2.0, 1.2, -half_width)
+
+
+@pytest.mark.parametrize(("values", "half_width"), [({}, 0.25), (LONG, 0.27)])
+def test_a_door_that_leaves_five_centimetres_is_passed_briskly(values, half_width):
+    free, guarded = (
+        Stage(door(half_width), values=values, guarded=on).run(12.0, ahead(0.4), lambda pose: pose[0] > 2.2)
+        for on in (False, True)
+    )
+    assert guarded.contact_speed is None and len(guarded.verdicts) <= 1.5 * len(free.verdicts)
+
+
+def test_a_door_that_is_too_narrow_is_not():
+    stage = Stage(door(0.195)).run(6.0, ahead(0.4))
+    assert stage.contact_speed is None and 0.7 < stage.x < 1.0
+
+
+@pytest.mark.parametrize("learned", [{}, {"learning.file": ""}])
+def test_a_long_body_backs_out_of_a_bay_that_leaves_two_centimetres(learned):
+    bay = [[(-0.45, y), (0.43, y)] for y in (-0.24, 0.24)] + across(0.43, 0.24)
+    stage = Stage(bay, values={**LONG, **learned})
+    assert stage.run(1.0, ahead(0.1)).x < 0.015
+    assert stage.run(10.0, ahead(-0.15), lambda pose: pose[0] < -0.9).x < -0.9 and stage.contact_speed is None
+
+
+def test_in_a_contact_zone_the_robot_creeps_up_to_the_dock_and_can_leave():
+    stage = Stage(across(1.0, 0.3), values=DOCK).run(6.0, ahead(0.5))
+    assert 0 < stage.contact_speed < 0.17 and stage.decisions[-1].reason.cause == "docking"
+    assert stage.run(0.1, ahead(-0.1)).decisions[-1].action == "pass"
+
+
+@pytest.mark.parametrize(
+    ("walls", "values"), [(across(0.8, 0.3), DOCK), (across(1.0, 0.3), {**DOCK, "zones.charger.enabled": False})]
+)
+def test_a_contact_zone_excuses_nothing_outside_it_or_while_it_is_off(walls, values):
+    assert Stage(walls, values=values).run(5.0, ahead(0.5)).contact_speed is None
+
+
+def test_dust_changes_neither_command_nor_status():
+    assert Stage(faults=[faults.dust(0.5)]).run(8.0, ahead(0.5)).is_undisturbed()
+
+
+@pytest.mark.parametrize("side", [0.004, 0.12])
+def test_a_chair_leg_that_only_some_scans_hit_stops_the_robot(side):
+    random = np.random.default_rng(0)
+    dropouts = faults.spoilt_ranges(
+        lambda angles, ranges: np.where((ranges < 3) & (random.random() < 0.5), math.inf, ranges)
+    )
+    stage = Stage(faults=[dropouts])
+    stage.simulation.world = replace(stage.simulation.world, posts=np.array([[2.0, side, 0.008]]))
+    assert stage.run(8.0, ahead(0.6)).contact_speed is None and stage.x > 1.6
