@@ -65,9 +65,7 @@ def main():
     parser.add_argument("--seconds", type=float, default=400.0)
     options = parser.parse_args()
     crowds = {path.stem: recorded(path) for path in options.recordings}
-    print(
-        f"{'':28}{'judged':>8}{'tracked':>9}{'held':>8}{'radius':>8}   constant velocity's margin for as many, for 97%"
-    )
+    print(f"{'':28}{'judged':>8}{'tracked':>9}{'held':>8}{'radius':>8}   baseline's margin: as many, 97%")
     for name, crowd in (crowds or {"generated": Crowd.generated(0, 8, options.seconds)}).items():
         for legs in (False, True):
             rows = judge(crowd, options.seconds, legs=legs)

@@ -35,7 +35,9 @@ def linear_tube(fields):
 def picture(verdict, values=(), state=None, names=(), frame="odom", scenery=None):
     config = Config.from_values(dict(values))
     scenery = scenery or ManagedMonitor(dict(values)).scenery()
-    monitor = SimpleNamespace(config_in_force=config, state=state, state_names=names, state_frame=frame, scenery=lambda: scenery)
+    monitor = SimpleNamespace(
+        config_in_force=config, state=state, state_names=names, state_frame=frame, scenery=lambda: scenery
+    )
     drawn = draw(monitor, verdict)
     assert_rviz_accepts(drawn)
     return drawn
