@@ -43,7 +43,8 @@ def find_groups(view: View, earlier: Sequence[View]) -> Groups:
     spacings = view.step * view.reach[beams]
     gaps = np.abs(points - np.roll(points, 1)) - 2 * spacings
     first = int(gaps.argmax())  # so that no group is cut where the scan begins
-    beams, points, novel, gaps, spacings = (np.roll(a, -first) for a in (beams, points, novel, gaps, spacings))
+    order = np.roll(np.arange(len(beams)), -first)
+    beams, points, novel, gaps, spacings = beams[order], points[order], novel[order], gaps[order], spacings[order]
     gaps[0] = math.inf
     starts, pieces = _pieces(points, np.flatnonzero(gaps > LINK))
     ends = np.append(starts[1:], len(points))
