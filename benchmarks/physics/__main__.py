@@ -2,7 +2,7 @@
 
     python -m benchmarks.physics [--runs 1100]       drives the runs that are not yet stored, and prints the tables
     python -m benchmarks.physics --trace 17          drives one run again, with a line per command
-    python -m benchmarks.physics --animate 4 run.gif
+    python -m benchmarks.physics --animate 191 docs/images/physics.gif
 
 After a change to the monitor, give --fresh. After a change to the benchmark, delete the folder of --out.
 """

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from benchmarks.physics.filters import Guarded
+from benchmarks.physics.filters import Guarded, Unfiltered
 from benchmarks.physics.plant import Plant
 from benchmarks.physics.robots import Command
 from benchmarks.physics.runs import PERIOD, Case, Outcome, run
 from ccg_monitor.arrays import Array
 
-LEFT, RIGHT, HALF_HEIGHT, CAPTION = -0.6, 7.8, 2.3, 0.45  # metres
+LEFT, RIGHT, HALF_HEIGHT, CAPTION = -0.6, 7.8, 2.3, 0.4  # metres
 SCALE, SMOOTHING = 72, 3  # pixels per metre, and how much larger a frame is drawn
 ACTIONS = {"pass": "#1b8a4b", "slow": "#d98a00", "stop": "#c62828"}
 
@@ -30,13 +30,15 @@ def _placed(points: Array, pose: Array) -> Array:
 
 
 def animate(case: Case, model: Path, path: Path) -> Outcome:
-    """Draw the robot where it truly is, and its footprint along the tube of each verdict."""
+    """Draw the robot where it truly is, its footprint along each verdict's tube, and the same drive unguarded."""
     robot, ring = case.setup.robot, np.exp(2j * np.pi * np.arange(24) / 24)
     body = robot.radius * ring if robot.radius else np.array(robot.corners) @ (1, 1j)
-    size = (round((RIGHT - LEFT) * SCALE), round((2 * HALF_HEIGHT + CAPTION) * SCALE))
+    size = (round((RIGHT - LEFT) * SCALE), round((2 * (HALF_HEIGHT + CAPTION)) * SCALE))
     guarded, font = Guarded(robot, model), ImageFont.load_default(15 * SMOOTHING)
     frames: list[Image.Image] = []
     trail: list[tuple[complex, str]] = []
+    unguarded: list[Array] = []
+    crashes = run(case, Unfiltered(), watch=lambda plant, *_: unguarded.append(plant.pose)).end == "contact"
 
     def watch(plant: Plant, asked: Command, sent: Command | None) -> None:
         image = Image.new("RGB", (size[0] * SMOOTHING, size[1] * SMOOTHING), "white")
@@ -51,6 +53,8 @@ def animate(case: Case, model: Path, path: Path) -> Outcome:
             pen.polygon(_pixels(complex(x, y) + radius * ring), "#5f6670")
         for wall in case.course.obstacles.walls:
             pen.line(_pixels(wall @ (1, 1j)), "#5f6670", 3 * SMOOTHING)
+        ghost, crashed = unguarded[min(len(frames), len(unguarded) - 1)], crashes and len(frames) >= len(unguarded)
+        pen.polygon(_pixels(_placed(body, ghost)), None, ACTIONS["stop"] if crashed else "#8d959e", 2 * SMOOTHING)
         trail.append((complex(pose[0], pose[1]), ACTIONS[action]))
         for (start, colour), (end, _) in pairwise(trail):
             pen.line(_pixels(np.array([start, end])), colour, 3 * SMOOTHING)
@@ -58,6 +62,8 @@ def animate(case: Case, model: Path, path: Path) -> Outcome:
         texts = (f"driver asks {asked[0]:.1f} m/s", f"guard: {action}", f"robot moves at {plant.speed:.1f} m/s")
         for x, text, colour in zip((10, 240, 410), texts, ("black", ACTIONS[action], "black"), strict=True):
             pen.text((x * SMOOTHING, 7 * SMOOTHING), text, colour, font)
+        note = "outline: the same drive without the guard" + ", which has crashed" * crashed
+        pen.text((10 * SMOOTHING, (size[1] - 22) * SMOOTHING), note, ACTIONS["stop"] if crashed else "#5f6670", font)
         frames.append(image.reduce(SMOOTHING))
 
     outcome = run(case, guarded, watch=watch)
