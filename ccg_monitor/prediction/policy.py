@@ -39,7 +39,7 @@ def foresee(predictor: Predictor, now: float) -> Tube:
         return tube
     habitual, held = config.future.policy == "learned" and not predictor.habits.parked, future
     if habitual:
-        rows = predictor.habits.commands(held.center, math.ceil(config.horizon / config.period - 1e-6) + 2)
+        rows = predictor.habits.commands(held.center, round((basis.origin.until - now) / config.period) + 2)
         future = Future(rows, held.radius, config.period, rows[-1])
     plan = predictor.plan(basis, future)
     prediction = predictor.predict(basis, predictor.forecast(basis, plan))

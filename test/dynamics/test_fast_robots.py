@@ -77,9 +77,14 @@ def test_an_error_of_the_speed_reaches_the_heading(width, bound, whole):
 
 
 @pytest.mark.parametrize(
-    ("a", "b"), [([[0.8, 0.1], [0.0, 0.9]], [[0.2, 0.0], [0.0, 0.1]]), (0.8 * np.eye(2), [[0.0, 0.2], [0.2, 0.0]])]
+    ("a", "b"),
+    [
+        ([[0.8, 0.1], [0.0, 0.9]], [[0.2, 0.0], [0.0, 0.1]]),
+        (0.8 * np.eye(2), [[0.0, 0.2], [0.2, 0.0]]),
+        (0.8 * np.eye(2), 0.2 * np.eye(2)),
+    ],
 )
-def test_axes_that_are_coupled_keep_the_general_model(a, b):
+def test_axes_that_are_coupled_or_simply_linear_keep_the_general_model(a, b):
     loop = Loop(Plant(np.array(a), np.array(b), 0.1, sigma=0.002))
     assert coverage(loop.run(150)) >= 0.98
     assert loop.monitor.model_set.contains(np.hstack([a, b, np.zeros((2, 1))]))

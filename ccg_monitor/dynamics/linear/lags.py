@@ -45,7 +45,7 @@ class LinearLearner:
         parameters = self._least[0] * sizes[0] + self._least[1] * sizes[1] + 1
         self.min_samples = parameters + max(parameters, 15)
         self._risk, self._known, self._offset = risk, known, offset
-        self._axes = AxesLearner(risk) if by_axis else None
+        self._axes = AxesLearner(risk, offset=offset) if by_axis else None
         self.forget()
 
     def forget(self) -> None:
@@ -58,7 +58,8 @@ class LinearLearner:
         targets = samples.targets - (0.0 if known is None else known.mean)
         if self._fits % 4 == 0:
             score, self._lags = self._best_lags(samples, targets)
-            self.by_axis = self._axes is not None and self._axes.score(samples, RESOLUTION) < score
+            plain = self._lags[0] == 1
+            self.by_axis = self._axes is not None and self._axes.score(samples, RESOLUTION, plain=plain) < score
         self._fits += 1
         if self._axes and self.by_axis:
             return self._axes.fit(samples)
