@@ -97,8 +97,8 @@ class Yard:
         return odometry
 
     def _scan(self):
-        """``board`` is a range and a bearing in degrees, at which eleven beams end."""
-        ranges = np.full(360, math.inf)
+        """``board`` is a range and a bearing in degrees, at which eleven beams end. The others meet a far wall."""
+        ranges = np.full(360, 8.0)
         if self.board:
             ranges[(np.arange(-5, 6) + self.board[1] + 180) % 360] = self.board[0]
         angles = {"angle_min": -math.pi, "angle_increment": math.radians(1)}
