@@ -17,6 +17,7 @@ REFIT = 5  # periods
 PARKED = 100  # periods without any command, after which none is expected
 TRIAL = 60  # predictions after which the assumed strays count half
 HEADROOM = 1.15  # on the strays seen, for those not seen yet. It is more by the weight of the assumed ones
+VAGUE = 3.0  # times the usual width: a stray within so wide a tube tells of a young model, and not of the commands
 STEP = 0.04  # of the logarithm of the factor, per miss
 LARGEST_DEBT = math.log(10.0)
 
@@ -34,6 +35,8 @@ class Habits:
         self._commands: deque[Array] = deque(maxlen=MEMORY)
         self._gains, self._age, self._parked = np.empty((0, len(SPANS), 0)), 0, 0
         self._strays, self._count, self._debt = np.empty((0, 0, 0)), 0, 0.0
+        self._widths: deque[tuple[float, float]] = deque(maxlen=MEMORY)
+        self._telling = np.empty(0, dtype=bool)
 
     @property
     def parked(self) -> bool:
@@ -63,8 +66,14 @@ class Habits:
         expected = latest + (features[:, -1:] @ self._gains)[:, 0].T
         return np.asarray(expected.clip(past.min(axis=1), past.max(axis=1)))
 
-    def record(self, stray: Array, covered: bool) -> None:
-        """Take a prediction's stray (K, n), and whether its tube held."""
+    def record(self, stray: Array, covered: bool, width: float, expected: bool) -> None:
+        """Take a prediction's stray (K, n), and whether its tube held.
+
+        ``width`` is that of the model's own tube, and the stray was ``expected`` if that tube held too.
+        """
+        self._widths.append((width, width * expected))
+        widths, excuses = np.transpose(self._widths)
+        self._telling = excuses <= VAGUE * np.median(widths[-TRIAL:])
         steps = max(len(stray), self._strays.shape[1])
         earlier = _lasting(self._strays[1 - MEMORY :], steps) if self._count else np.empty((0, steps, stray.shape[1]))
         self._strays, self._count = np.concatenate([earlier, _lasting(stray[None], steps)]), self._count + 1
@@ -72,7 +81,7 @@ class Habits:
 
     def strays(self, assumed: Array) -> tuple[Array, Array]:
         """Return the past strays (N, K, n) as the tube is to cover them, and ``assumed`` ones as they still count."""
-        seen = _lasting(self._strays, assumed.shape[1]) if self._count else 0 * assumed[:1]
+        seen = _lasting(self._strays[self._telling], assumed.shape[1]) if self._count else 0 * assumed[:1]
         youth = TRIAL / (TRIAL + self._count)
         return (HEADROOM + youth) * math.exp(self._debt) * seen, youth * assumed
 

@@ -299,6 +299,7 @@ class Predictor:
         if basis.config.future.policy == "learned" and waiting.prediction and (moving or not covered):
             states = self.states.series.interpolate(basis.origin.time + dt * np.arange(basis.steps + 1))
             signal = self.dynamics.signal(states)[-basis.steps :]
-            self.habits.record(signal - waiting.prediction.forecast.states, covered)
+            own, stray = waiting.prediction.tube, signal - waiting.prediction.forecast.states
+            self.habits.record(stray, covered, own.half_widths()[-1].max(), bool(own.gauge(actual)[1:].max() <= 1))
         naive = self.dynamics.naive_errors(tube, waiting.command, actual)
         return Audit(basis.now, tube, actual, covered, moving, naive, published=True)
