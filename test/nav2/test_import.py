@@ -1,6 +1,7 @@
 """`ccg-monitor import-nav2`: what it prints is read back as the node would read it."""
 
 import math
+import re
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -8,7 +9,7 @@ import pytest
 from support.recordings import drive, replay, write_bag
 
 from ccg_monitor.cli import main
-from ccg_monitor.config import Config
+from ccg_monitor.config import PARAMETERS, Config
 from ccg_monitor.config.file import load_parameters
 
 BRING_UP = (Path(__file__).parent / "bring_up.yaml").read_text()
@@ -157,3 +158,12 @@ def test_a_replay_takes_the_logs_footprint_or_else_the_configured_one(tmp_path, 
     result = replay(write_bag(tmp_path / "bag", messages), tmp_path / "out", settings=settings)
     assert result.rows()[-1]["status"] == ("unsafe" if published else "safe")
     assert ("the configured one is used" in result.err) != published
+
+
+def test_the_manual_names_only_parameters_that_exist_and_its_example_works(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "nav2.md").read_text(encoding="utf-8")
+    keys = re.findall(r"`((?:ZONE|SOURCE|guard|footprint|nav2|node|zones|learning|state|input)\.[\w.]+)", page)
+    assert len(keys) > 30
+    assert {key.replace("ZONE", "body_zones.NAME").replace("SOURCE", "scan") for key in keys} <= PARAMETERS.keys()
+    (tmp_path / "zones.yaml").write_text(re.search("```yaml\n(.*?)```", page, re.DOTALL)[1])
+    assert len(Config.from_values(load_parameters(tmp_path / "zones.yaml").values).body_zones) == 4
