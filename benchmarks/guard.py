@@ -4,6 +4,7 @@
 
 Each seeded robot starts cold, drives about for 25 s behind the guard, and then makes one run in each of five scenes
 with a controller that heeds no obstacle. A sixth run, at a wall, comes after its braking has worsened without notice.
+In a seventh it crosses a crowd that does not give way.
 """
 
 import argparse
@@ -20,6 +21,7 @@ import numpy as np
 
 from ccg_monitor.config import Config
 from ccg_monitor.sim.courses import Guarded, drive, following
+from ccg_monitor.sim.crowds import Crowd
 from ccg_monitor.sim.drivers import roaming
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import Sensors, Simulation, twist_values
@@ -126,6 +128,28 @@ def run(name, case, between, start=0.0, dynamics=None):
     return simulation.least_distance - RADIUS, seconds, slowest
 
 
+def crossing(case, between, start=0.0):
+    """Return whether the robot was moving when somebody touched it, and the seconds that it took to cross if nobody did."""
+    robot = Robot(case.dynamics, seed=case.seed)
+    robot.time = start
+    paths = Crowd.generated(case.seed, 6, TIME_LIMIT).paths
+    crowd = Crowd(
+        [
+            (start + times, places + 4)
+            for times, places in paths
+            if times[0] > 0 or np.abs(places[times < 2] + 4).min() > 2
+        ]
+    )
+    simulation = Simulation(
+        robot, World(walkers=crowd.discs), case.sensors, lambda time, pose: (0.0, 0.0, 0.0), case.seed
+    )
+    drive(simulation, between, 1.5)
+    simulation.driver, began = following(np.array([[0.0, 0.0], [30.0, 0.0]]), case.speed, 3.0), robot.time
+    drive(simulation, between, TIME_LIMIT, lambda: simulation.least_distance < RADIUS or robot.pose[0] > 8)
+    touched = simulation.least_distance < RADIUS
+    return touched and abs(robot.velocity[0]) > 0.1, math.nan if touched else robot.time - began
+
+
 def trial(seed):
     case, guarded = draw(seed), Guarded(CONFIG.values())
     wander = roaming(seed, speed=case.speed, reach=4.0)
@@ -140,6 +164,7 @@ def trial(seed):
         result[name] = run(name, case, between, simulation.robot.time + 2)
         if name == "open":
             result["passed"] = [decision.action == "pass" for time, decision in between.decisions[15:]]
+    result["crowd"] = crossing(case, copy.deepcopy(guarded), simulation.robot.time + 2)
     worse = replace(case.dynamics, lag=2 * case.dynamics.lag, acceleration=case.dynamics.acceleration / 2)
     result["worse"] = run("wall", case, guarded, simulation.robot.time + 2, worse)
     result["worse baseline"] = run("wall", case, Approach(LOOK_AHEADS[0]), dynamics=worse)
@@ -149,6 +174,7 @@ def trial(seed):
         if min(gap for gap, _, _ in runs.values()) > 0:
             result["own look-ahead"] = look_ahead
             break
+    result["crowd baseline"] = crossing(case, Approach(look_ahead))
     return result
 
 
@@ -184,9 +210,15 @@ def main():
     print(f"unchanged in open space: {np.mean(np.concatenate([robot['passed'] for robot in robots])):.2%}")
     through = sum(robot["corridor"][2] > 0.03 and robot["corridor"][1] < TIME_LIMIT - 0.1 for robot in robots)
     print(f"corridor without a stop: {through} of {len(robots)}")
+    print(
+        f"corridor not passed by the robots {[r['case'].seed for r in robots if r['corridor'][1] > TIME_LIMIT - 0.1]}"
+    )
     for label, key in (("guard", "worse"), (f"approach rule, {LOOK_AHEADS[0]} s", "worse baseline")):
         contacts = sum(robot[key][0] <= 0 for robot in robots)
         print(f"twice the lag and half the deceleration, unannounced; {label}: {contacts} contacts in {len(robots)}")
+    for label, key in (("guard", "crowd"), ("approach rule, tuned for each robot", "crowd baseline")):
+        hits, seconds = np.transpose([robot[key] for robot in robots])
+        print(f"crowd; {label}: {hits.sum():.0f} contacts while moving; {np.nanmedian(seconds):.1f} s where untouched")
     print(f"({time.perf_counter() - began:.0f} s)")
 
 

@@ -21,6 +21,8 @@ from ccg_monitor.timeline.samples import Command
 from ccg_monitor.timeline.timeline import Timeline
 
 RECHECK = 1.25  # periods that a command is cleared for at a recheck: until the next one, if that is a little late
+BETWEEN = 0.1  # seconds between commands for which no recheck is needed
+GUESSING = 0.5  # seconds for which an answer tells where to look for the next
 TEST_AFTER, TEST_FOR, TEST_SHARE = 2.0, 1.0, 0.2  # a brake test: after seconds held back, for seconds, at this share
 
 
@@ -35,7 +37,7 @@ class Guard:
         self.last: Decision | None = None
         self._sent: Command | None = None  # the last one that was not a stop, while the base may be following it
         self._steered = False
-        self._stop_began = self._vetted = self._held_back_since = math.nan
+        self._stop_began = self._vetted = self._answered = self._held_back_since = math.nan
 
     def vet(self, command: Command) -> Decision:
         """Answer a command from the controller."""
@@ -59,15 +61,13 @@ class Guard:
         if self._sent is None:
             repeating = self.last is not None and self.last.action == "stop" and self._stop_is_recent(now)
             return self.halt(now, self.last.reason) if repeating and self.last else None
-        vetting = self._vetting(now, RECHECK * config.period)
-        if isinstance(vetting, Reason):
-            return self.halt(now, vetting)
-        if reason := self._zone_objection(now):
+        if reason := self._trouble(now) or self._zone_objection(now):
             return self.halt(now, reason)
-        if 0 <= now - self._vetted <= min(self._reaction_time - RECHECK * config.period, config.period):
-            vetting.prepare()
+        if 0 <= now - self._vetted <= min(self._reaction_time - RECHECK * config.period, config.period) + 1e-3:
+            if self.predictor is not None:
+                self.predictor.prepare_stops()
             return None  # it was cleared until after the next recheck
-        reason = vetting.objection(np.array(self._sent.values), CREEP_STRAY)
+        reason = self._vetting(now, RECHECK * config.period).objection(np.array(self._sent.values), CREEP_STRAY)
         return self.halt(now, reason) if reason else None
 
     def halt(self, now: float, reason: Reason) -> Decision:
@@ -83,16 +83,18 @@ class Guard:
         is_overdue = not 0 <= now - self._vetted <= self._reaction_time
         return reason if share == 0 or (is_overdue and share < self.last.scale - 1e-9) else NO_REASON
 
-    def _vetting(self, now: float, hold: float) -> Vetting | Reason:
-        """Return the judgement of this moment, or why there can be none."""
+    def _trouble(self, now: float) -> Reason:
+        """Return why no command can be judged at this moment."""
         trouble = self._timeline.state_trouble(now) or self._surroundings.trouble(now)
-        if trouble or self.predictor is None:
-            return trouble or Unknown.NO_STATE(topic=self.config.state.topic)
+        return trouble or (NO_REASON if self.predictor else Unknown.NO_STATE(topic=self.config.state.topic))
+
+    def _vetting(self, now: float, hold: float) -> Vetting:
+        assert self.predictor is not None
         return Vetting(self.predictor, self._surroundings, now, hold)
 
     @property
     def _reaction_time(self) -> float:
-        return max(self.config.future.reaction_time, RECHECK * self.config.period)
+        return max(self.config.future.reaction_time, RECHECK * self.config.period + min(self.config.period, BETWEEN))
 
     def _fallback(self) -> Array:
         config = self.config
@@ -111,9 +113,9 @@ class Guard:
         if (values == fallback).all():
             self._held_back_since = math.nan
             return Decision("pass", 1.0, tuple(command.values))
+        if reason := self._trouble(command.received):
+            return self._stop(reason)
         vetting = self._vetting(command.received, self._reaction_time)
-        if isinstance(vetting, Reason):
-            return self._stop(vetting)
         most, limit = vetting.most(values)
         share, zone = self._zones.share(self.config.body_zones, command.values, command.received)
         held_back = most < share and vetting.wants_evidence
@@ -121,12 +123,19 @@ class Guard:
             most, limit = share, zone
         if testing and self._is_testing(command.received, held_back=held_back):
             most, limit = TEST_SHARE * most, Restraint.BRAKE_TEST()
-        scale, reason = vetting.largest(values, most)
+        scale, reason = vetting.largest(values, most, self._guess(values - fallback, command.received))
         if scale >= 1:
             return Decision("pass", 1.0, tuple(command.values))
         if scale <= 0:
             return self._stop(reason or limit)
         return Decision("slow", scale, tuple((fallback + scale * (values - fallback)).tolist()), reason or limit)
+
+    def _guess(self, wanted: Array, now: float) -> float:
+        """Return the scale that gives about what was sent last, if that was cut short a moment ago; else 1."""
+        last = self.last
+        if last is None or last.action == "pass" or not 0 <= now - self._answered <= GUESSING:
+            return 1.0
+        return max(float((last.values - self._fallback()) @ wanted / (wanted @ wanted)), 0.0)
 
     def _is_testing(self, now: float, *, held_back: bool) -> bool:
         """A command that is always cut to the limit never shows the robot braking, so the limit would never rise."""
@@ -145,7 +154,7 @@ class Guard:
         elif not (insist or self._stop_is_recent(now)):
             decision = replace(decision, send=False)
         self._sent = None if np.array_equal(decision.values, self._fallback()) else command
-        self.last = decision
+        self.last, self._answered = decision, now
         if decision.send:
             self._timeline.add_command(command)
         return decision

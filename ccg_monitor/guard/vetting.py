@@ -17,7 +17,8 @@ from ccg_monitor.surroundings.base import Surroundings
 from ccg_monitor.surroundings.finding import Admission
 from ccg_monitor.timeline.commands import Future
 
-HALVINGS = 3  # of the interval in which the largest scale is sought
+TRIES = 3  # scales per command
+GROWTH, SHRINKING = 1.0, 0.6  # the most by which a scale that is fine is raised, and the factor on one that is not
 
 
 class Vetting:
@@ -34,6 +35,7 @@ class Vetting:
         self._state_time = predictor.timeline.clock.state_time(now)
         self._fallback, self._creep, self._gains = dynamics.fallback(config), dynamics.creep(config), dynamics.gains
         self._basis: Basis | None = None
+        self._is_creep_only = False  # whether the last learned tube was refused only for being no creep
         self._ignorance = surroundings.doubt() or predictor.refutation()  # why there is no basis
         try:
             if not self._ignorance:
@@ -50,11 +52,6 @@ class Vetting:
         """Whether the limit on commands would rise if the robot were seen to brake."""
         return self._braking_limits is not None and not self._surroundings.doubt()
 
-    def prepare(self) -> None:
-        """Do now what the next command would otherwise wait for."""
-        if self._basis is not None:
-            self._predictor.prepare_stops(self._basis)
-
     def most(self, values: Array) -> tuple[float, Reason]:
         """Return the largest scale that the state of learning allows, and why it is below 1."""
         if self._basis is None:
@@ -66,31 +63,41 @@ class Vetting:
     def _share(self, values: Array, limits: Array) -> float:
         return 1.0 / self._dynamics.load(np.abs((values - self._fallback) * self._gains), limits)
 
-    def largest(self, values: Array, most: float) -> tuple[float, Reason]:
-        """Return the largest scale up to ``most`` that was found to be fine, and what is wrong with a larger one."""
+    def largest(self, values: Array, most: float, guess: float) -> tuple[float, Reason]:
+        """Return the largest scale up to ``most`` that was found to be fine, and what is wrong with a larger one.
 
-        def scaled(scale: float) -> Array:
-            return self._fallback + scale * (values - self._fallback)
-
-        reason = self.objection(scaled(most)) if most > 0 else NO_REASON
-        if not reason:
-            return most, NO_REASON
-        low, high, creep = 0.0, most, self._share(values, self._creep)
-        if creep < most and self._creeping_tubes(scaled(creep)):  # near its goal, halving the whole is too coarse
-            low, high = (0.0, creep) if self.objection(scaled(creep)) else (creep, most)
-        for _ in range(HALVINGS):
-            middle = (low + high) / 2
-            low, high = (low, middle) if self.objection(scaled(middle)) else (middle, high)
+        Only a few are tried, starting from a guess. The next command starts from the result, and so refines it.
+        """
+        creep = self._share(values, self._creep)
+        low, high, reason = 0.0, most, NO_REASON
+        scale = min(max(guess, creep) or most, most)
+        for _ in range(TRIES if most > 0 else 0):
+            if objection := self.objection(self._fallback + scale * (values - self._fallback)):
+                high, reason = scale, objection
+            elif (low := scale) >= most:
+                break
+            if not reason:
+                scale = most
+            elif self._is_creep_only and low < creep < high:
+                scale = creep
+            else:
+                scale = (
+                    low + min((high - low) / 2, GROWTH * low)
+                    if low
+                    else high * (SHRINKING if high > creep else SHRINKING**2)
+                )
         return low, reason
 
     def objection(self, values: Array, slack: float = 1e-9) -> Reason:
         """Return why a command must not be followed. It counts as a creep up to ``slack`` above that."""
         creeping, reason = self._share(values, self._creep) >= 1 - slack, self._ignorance
-        bounded = False
+        learned = None
         if self._basis is not None:
             future = Future(values, np.zeros(len(values)), self._hold, self._fallback)
             try:
-                admission, bounded = self._admit(stopping_tube(self._predictor, self._basis, future)), True
+                learned = stopping_tube(self._predictor, self._basis, future)
+                admission = self._admit(learned)
+                self._is_creep_only = admission.clear and admission.creep_only
                 if admission.clear and (creeping or not admission.creep_only):
                     return NO_REASON
                 reason = _refusal(admission)
@@ -100,8 +107,10 @@ class Vetting:
             return reason
         if self._braking_limits is None:  # nothing but the model bounds the motion, and it has to be learned somehow
             inside = self._surroundings.nearest(self._predictor.states.measured or ())[0] > 0
-            return NO_REASON if inside and not bounded else reason
+            return NO_REASON if inside and learned is None else reason
         tubes = self._creeping_tubes(values)
+        if tubes and learned is not None and learned.half_widths()[-1].max() < tubes[0].half_widths()[-1].max():
+            return reason  # they would need more room still
         for tube in tubes or ():
             if not (admission := self._admit(tube)).clear:
                 return _refusal(admission)

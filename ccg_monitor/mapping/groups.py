@@ -33,11 +33,11 @@ class Groups:
     of_beams: Array  # (N,) the group of each beam whose return stands where space was free; else −1
 
 
-def find_groups(view: View, earlier: Sequence[View]) -> Groups:
-    """Compare a view with earlier ones of its sensor, which come oldest first."""
+def find_groups(view: View, earlier: Sequence[View], *, following: bool) -> Groups:
+    """Compare a view with earlier ones of its sensor, oldest first. ``following`` tells whether there are tracks."""
     of_beams = np.full(len(view.reach), -1)
     references = _references(view, earlier)
-    beams, points, novel = _changes(view, references)
+    beams, points, novel = _changes(view, references, following=following)
     if not len(beams):
         return Groups(np.empty(0, complex), np.empty(0), np.empty(0, bool), of_beams)
     spacings = view.step * view.reach[beams]
@@ -68,26 +68,30 @@ def _pairs(places: Array, radii: Array) -> Array:
     return np.flatnonzero(is_first)
 
 
-def _changes(view: View, references: list[View]) -> tuple[Array, Array, Array]:
-    """Return the beams and the returns that are not known to stand still, and which are where space was free."""
+def _changes(view: View, references: list[View], *, following: bool) -> tuple[Array, Array, Array]:
+    """Return the beams and the returns that may be moving, and which of them are where space was free."""
     beams = np.flatnonzero(view.struck) if references else np.empty(0, int)
     points = view.origins[beams] + view.reach[beams] * np.exp(1j * view.bearings[beams])
-    novel, wanted = np.zeros(len(beams), bool), view.reach[beams] < FURTHEST
+    novel, wanted, walls = np.zeros(len(beams), bool), view.reach[beams] < FURTHEST, None
+    tolerance = STILL + 3 * view.optics.noise
     for reference in references if wanted.any() else ():
         found, ranges = reference.locate(points)
         turn, way = abs(view.bearings[0] - reference.bearings[0]), abs(view.origin - reference.origin)
-        free = reference.surely_free(ASKEW + DRIFT * min(turn, 1.0))[found]
-        if reference.guessed:  # near the end of its reach, such a sensor's surfaces come and go
-            free = np.minimum(free, reference.reach.max() / 2)
-        entered = (ranges + INSIDE + DRIFT * min(way, 1.0) + view.tolerance < free) & (ranges > reference.optics.keep)
-        is_oldest = reference is references[0] and view.time - reference.time >= AGES[1]
-        if is_oldest or entered.any():
-            still = reference.shows_again(found, ranges, STILL + 3 * view.optics.noise)
-            wanted &= ~(still & is_oldest)
-            # If most walls seem to have moved, it is the pose that is off.
-            if entered.any() and (walls := _on_walls(view, beams, points)).any() and still[walls].mean() < AGREEING:
-                entered &= ~walls
+        needed = ranges + (INSIDE + DRIFT * min(way, 1.0) + view.tolerance)
+        entered = wanted & ~novel & (needed < reference.surely_free(ASKEW + DRIFT * min(turn, 1.0))[found])
+        if not entered.any():
+            continue
+        # Near the end of its reach, the surfaces of a sensor without a value for open space come and go.
+        entered &= (ranges > reference.optics.keep) & ~(reference.guessed & (needed > reference.reach.max() / 2))
+        walls = _on_walls(view, beams, points) if walls is None else walls
+        # If most walls seem to have moved, it is the pose that is off.
+        if (entered & walls).any() and reference.shows_again(found[walls], ranges[walls], tolerance).mean() < AGREEING:
+            entered &= ~walls
         novel |= entered
+    if not (novel.any() or following):
+        return beams[:0], points[:0], novel[:0]
+    if references and view.time - references[0].time >= AGES[1]:
+        wanted &= ~references[0].shows_again(*references[0].locate(points), tolerance)
     return beams[wanted], points[wanted], novel[wanted]
 
 

@@ -63,7 +63,10 @@ class LocalMap:
             struck = view.struck.copy()
             struck[view.beams[dust]] = False
             view = replace(view, struck=struck)
-        groups, tracker = find_groups(view, earlier), self._tracker(SENSED)
+        tracker = self._tracker(SENSED)
+        groups = find_groups(view, earlier, following=len(tracker.tracks) > 0)
+        if not (len(groups.places) or len(tracker.tracks)):
+            return np.full(len(view.hits), -1)
         numbers = tracker.update(view.time, groups.places, groups.radii, groups.novel)
         tracker.refute(view)
         moving = tracker.tracks["number"][tracker.tracks["moved"] == view.time]

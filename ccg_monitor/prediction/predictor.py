@@ -231,9 +231,10 @@ class Predictor:
         steps, origin = self.dynamics.most_steps, replace(basis.origin, until=math.inf, stalled=False)
         return replace(basis, steps=steps, origin=origin, response=self._response(basis.response.models, steps))
 
-    def prepare_stops(self, basis: Basis) -> None:
-        """Work out what all stops from a basis share."""
-        self.lengthened(basis).response.own_gains  # noqa: B018
+    def prepare_stops(self) -> None:
+        """Work out now what all stops under the present model set share, so that no command waits for it."""
+        if self.estimator.fit is not None:
+            self._response(self.estimator.fit.models, self.dynamics.most_steps).own_gains  # noqa: B018
 
     def expect(self, basis: Basis, plan: Plan, prediction: Prediction | None, published: Tube) -> None:
         """Have a prediction audited once its time has passed."""

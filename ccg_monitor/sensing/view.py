@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -57,11 +58,11 @@ class View:
     sensor: tuple[str, str] = field(default=("", ""))  # its source's key, and its frame
     proven: bool = True  # False while it is a guess which way the sensor looks
 
-    @property
+    @cached_property
     def origin(self) -> complex:
         return complex(self.origins[len(self.origins) // 2])
 
-    @property
+    @cached_property
     def step(self) -> float:
         """The mean angle between two beams."""
         return float(self.bearings[-1] - self.bearings[0]) / max(len(self.bearings) - 1, 1)
@@ -108,8 +109,14 @@ class View:
         return beams, np.abs(offsets)
 
     def _beams_before(self, offsets: Array) -> Array:
-        angles = np.angle(offsets * np.exp(-1j * (self.bearings[0] + math.pi))) + math.pi
-        return (self.bearings - self.bearings[0]).searchsorted(angles, side="right") - 1
+        back, starts = self._fan
+        turned = offsets * back
+        return starts.searchsorted(np.arctan2(turned.imag, turned.real), side="right")
+
+    @cached_property
+    def _fan(self) -> tuple[complex, Array]:
+        """The turn that takes the first beam to −π, and the bearings of the others after it."""
+        return -cmath.exp(-1j * self.bearings[0]), self.bearings[1:] - (self.bearings[0] + math.pi)
 
     def following(self, values: Array) -> Array:
         """Return for each beam the value of the next; 0 beyond the edge of the fan."""

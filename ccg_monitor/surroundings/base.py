@@ -53,7 +53,7 @@ class Surroundings(ABC, Generic[TubeType]):
     def admits(self, tube: TubeType, now: float, padding: float) -> Admission:
         """Tell whether a tube keeps the limits and stays ``padding`` metres clear, or else leaves what is too close."""
         if reason := self.trouble(now) or self._flaw(tube):
-            return Admission(False, False, reason, math.nan)
+            return Admission(False, False, reason)
         return self._admit(tube, padding)
 
     def nearest(self, state: Sequence[float] | Array) -> tuple[float, Reason]:

@@ -78,6 +78,14 @@ def encounter(body: Body, tube: PlanarTube, movers: Movers, until: float = math.
 _ENDS = (slice(None, -1), slice(1, None))
 
 
+def may_meet(body: Body, tube: PlanarTube, movers: Movers, until: float, padding: float) -> bool:
+    """Tell quickly whether any of the things could get near the tube before a time."""
+    motions, start = movers.motions, complex(*tube.centers[0, :2])
+    reaches = movers.discs(np.array([until]))[1][:, 0] + np.abs(motions["velocity"]) * np.abs(until - motions["time"])
+    own = np.abs(as_complex(tube.polygons) - start).max() + tube.bulge.max() + body.reach + padding
+    return bool((np.abs(motions["place"] - start) < reaches + own).any())
+
+
 def rest_time(body: Body, tube: PlanarTube) -> float:
     """Return when the robot has come to rest for good in a stopping tube, and has stood for a moment."""
     most = np.abs(tube.velocities) + np.minimum(tube.velocity_radii, np.abs(tube.velocities))

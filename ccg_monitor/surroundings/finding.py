@@ -47,7 +47,6 @@ class Admission:
     clear: bool
     creep_only: bool  # the tube heads into unseen space, or up to a dock
     reason: Reason  # why it is not clear, or else why it is only for a creep
-    margin: float  # least signed clearance; for `planar` a lower bound, capped a little above the padding
 
 
 @dataclass(frozen=True)
@@ -61,4 +60,4 @@ class Scenery:
 
 
 CLEAR = Finding(Status.SAFE, NO_REASON, math.inf, math.inf)
-ADMITTED = Admission(True, False, NO_REASON, math.inf)
+ADMITTED = Admission(True, False, NO_REASON)

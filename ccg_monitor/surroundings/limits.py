@@ -47,7 +47,7 @@ class Slacks:
         recovering = (self.tube[0] < 0) & (self.center >= self.center[0] - 1e-12).all(axis=0)
         refused = (self.tube < 0).any(axis=0) & ~recovering
         reason = self.causes[refused.argmax()] if refused.any() else NO_REASON
-        return Admission(not reason, False, reason, float(self.tube.min()))
+        return Admission(not reason, False, reason)
 
 
 def linear_slacks(

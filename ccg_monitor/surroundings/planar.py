@@ -21,7 +21,7 @@ from ccg_monitor.reach.tubes import PlanarTube
 from ccg_monitor.reasons import NO_REASON, Advice, Hint, Reason, Restraint, Unknown, Violation
 from ccg_monitor.sensing.observations import FOOTPRINT, Frames, Observation, Track
 from ccg_monitor.surroundings.base import Surroundings
-from ccg_monitor.surroundings.encounters import describe, encounter, rest_time
+from ccg_monitor.surroundings.encounters import describe, encounter, may_meet, rest_time
 from ccg_monitor.surroundings.escape import Escape
 from ccg_monitor.surroundings.finding import ADMITTED, CLEAR, Admission, Finding, Scenery, Status
 from ccg_monitor.surroundings.footprint import PublishedFootprint
@@ -32,7 +32,7 @@ from ccg_monitor.surroundings.returns import latest_returns
 from ccg_monitor.surroundings.zones import Zones
 
 HAIR = 1e-6  # the margin of a tube that is shown not to touch, by less than the bound's tolerance
-LOOKOUT = 0.1  # metres beyond the padding to which the margin of an admission is worked out
+LOOKOUT = 0.1  # metres beyond the padding to which the edges of zones and grids are fetched
 SHOWN, SHOWN_CELL = 2.0, 0.1  # metres round the body, and between the places, at which the map is drawn
 
 
@@ -137,25 +137,24 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
     def _admit(self, tube: PlanarTube, padding: float) -> Admission:
         slacks = self._slacks(tube)
         limited = slacks.admission() if slacks else ADMITTED
-        margin, padding, short = limited.margin, max(padding, HAIR), paths.merged(tube, self._body.arm)
+        padding, short = max(padding, HAIR), paths.merged(tube, self._body.arm)
         if self._perception.mount_doubt and self._perception.sight.way(tube.centers):
             padding += self._body.reach  # the sensor may be anywhere on the body
         if reason := limited.reason or self._meeting(tube, padding):
-            return Admission(False, False, reason, margin)
+            return Admission(False, False, reason)
         sweep, docking = Sweep(self._body, short), NO_REASON
         for hazard in self._hazards(sweep, padding + LOOKOUT):
-            clearance = hazard.margin(sweep, padding + LOOKOUT, padding)
-            margin = min(margin, clearance)
+            clearance = hazard.margin(sweep, padding, padding)
             if clearance >= padding or Escape(self._body, tube).excuses(hazard, sweep, padding):
                 continue
             if not (docking := self._docking(hazard, tube, sweep, padding)):
-                return Admission(False, False, hazard.cause, margin)
+                return Admission(False, False, hazard.cause)
         if docking:
-            return Admission(True, True, docking, margin)
+            return Admission(True, True, docking)
         if self._has_crept_enough(tube):
-            return Admission(False, True, Restraint.CREPT_ENOUGH(metres=self._config.blind.creep), margin)
+            return Admission(False, True, Restraint.CREPT_ENOUGH(metres=self._config.blind.creep))
         is_unseen = len(self._unseen(short)) > 0
-        return Admission(True, is_unseen, self._unseen_reason() if is_unseen else NO_REASON, margin)
+        return Admission(True, is_unseen, self._unseen_reason() if is_unseen else NO_REASON)
 
     def _has_crept_enough(self, tube: PlanarTube) -> bool:
         """Without odometry to rely on, there is no telling how far the robot has crept."""
@@ -167,8 +166,11 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
     def _meeting(self, tube: PlanarTube, padding: float) -> Reason:
         """Return the moving thing that may reach the robot before it is at rest."""
         for movers in self._perception.movers:
-            met = encounter(self._body, tube, movers, rest_time(self._body, tube))
-            if met.margin < padding:
+            until = rest_time(self._body, tube)
+            if (
+                may_meet(self._body, tube, movers, until, padding)
+                and (met := encounter(self._body, tube, movers, until)).margin < padding
+            ):
                 return describe(movers, met.index, tube.centers[0], self._perception.sources[movers.source].topic)
         return NO_REASON
 

@@ -29,7 +29,7 @@ class TestWall:
     def test_the_padding_is_kept(self, kind, values, front):
         scene = facing(kind, values, front + 1.0)
         assert scene.admits(stop(0.92)).clear
-        assert scene.admits(stop(0.92)).margin == pytest.approx(0.07, abs=0.01)
+        assert scene.check(stop(0.92)).margin == pytest.approx(0.07, abs=0.01)
         refusal = scene.admits(stop(0.95))
         assert not refusal.clear and refusal.reason
 
