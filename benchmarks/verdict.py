@@ -1,6 +1,6 @@
 """Time and memory of the monitor itself, each beside a baseline in the same run.
 
-python benchmarks/verdict.py [planar] [arm] [window] [day]
+python benchmarks/verdict.py [planar] [arm] [window] [day] [journey]
 """
 
 import os
@@ -16,8 +16,8 @@ from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.sim.drivers import DEMO_WORLD, roaming
 from ccg_monitor.sim.linear_system import Plant
 from ccg_monitor.sim.robot import Dynamics, Robot
-from ccg_monitor.sim.simulation import EPOCH, Sensors, Simulation, twist_values
-from ccg_monitor.sim.world import Laser
+from ccg_monitor.sim.simulation import EPOCH, Sensors, Simulation, laser_scan, odometry, twist_values
+from ccg_monitor.sim.world import Laser, World
 
 
 def milliseconds(work, *arguments):
@@ -97,13 +97,33 @@ def day():
     for period, (now, _) in enumerate(periods(monitor, sensors, 864_000), 1):
         monitor.step(now)
         if period / 36_000 in (1, 6, 12, 24):
-            kilobytes = int(Path("/proc/self/status").read_text().partition("VmRSS:")[2].split()[0])
             health = monitor.health()
             held = health.covered / health.checked
-            print(f"  {period // 36_000:2} h  {kilobytes * 1024 / 1e6:.1f} MB; {held:.2%} held", flush=True)
+            print(f"  {period // 36_000:2} h  {resident():.1f} MB; {held:.2%} held", flush=True)
+
+
+def journey():
+    """The map and the tracks alone, with a scan every two seconds. The first hour is the baseline."""
+    monitor, laser = ManagedMonitor({"state.timeout": 5, "scan.timeout": 5}), Laser(field_of_view=4.5)
+    print("Resident memory over a day's journey of 10 km among posts and people, on odometry that drifts")
+    for scan in range(1, 43_201):
+        now, x, random = EPOCH + 2 * scan, scan / 4.32, np.random.default_rng(scan)
+        columns = np.arange(int(x) - 12, int(x) + 13)
+        posts = np.column_stack([columns, np.where(columns % 2, 1, -1) * (2 + np.sin(columns)), np.full(25, 0.2)])
+        people = np.column_stack([x + random.uniform(-5, 5, 3), random.uniform(1, 4, 3), np.full(3, 0.2)])
+        ranges = World(posts=np.vstack([posts, people])).scan(np.array([x, 0.0, 0.0]), laser, random)
+        monitor.receive("odom", "nav_msgs/msg/Odometry", odometry(now, np.array([1.02 * x, 0, 0]), np.zeros(3)), now)
+        monitor.receive("scan", "sensor_msgs/msg/LaserScan", laser_scan(now, laser, ranges), now)
+        monitor.step(now)
+        if scan / 1800 in (1, 6, 12, 24):
+            print(f"  {scan // 1800:2} h  {resident():.1f} MB; {len(monitor.obstacle_points())} points", flush=True)
+
+
+def resident():
+    return int(Path("/proc/self/status").read_text().partition("VmRSS:")[2].split()[0]) * 1024 / 1e6
 
 
 if __name__ == "__main__":
-    for benchmark in (planar, arm, window, day):
+    for benchmark in (planar, arm, window, day, journey):
         if benchmark.__name__ in (sys.argv[1:] or ("planar", "arm", "window")):
             benchmark()

@@ -14,7 +14,7 @@ from ccg_monitor.sensing.view import View
 HISTORY = 14  # sightings
 GATE, TOP_SPEED = 0.45, 3.0  # metres from its prediction within which a thing is found again, and m/s while it has none
 WIDE = 0.1  # radians round the bearing of a thing in which it is looked for
-GAP = 0.25  # seconds between two sightings in a row
+GAP = 0.25  # seconds for which a thing may be missed, unless the sensor is slower than that
 UNBORNE = 4.0  # seconds for which one is followed that never stands where space was free, as when it walks away
 COASTING = 1.5  # seconds for which a thing that is hidden is taken to go on
 STREAK = 3  # sightings in a row in space that was free, before a thing counts as moving
@@ -52,7 +52,7 @@ class Tracker:
         self.overflowed = -math.inf  # when there were last too many
         self._calibration = Calibration(1, confidence, LEAST_SCALE)
         self._calibration.restore(np.full((PRIOR_AUDITS, 1), 0.5), np.zeros(1))
-        self._count = 0
+        self._count, self._updated = 0, -math.inf
 
     @property
     def scale(self) -> float:
@@ -92,11 +92,9 @@ class Tracker:
             found[born], self._count = len(tracks) + np.arange(len(born)), self._count + len(born)
             tracks = np.concatenate((tracks, new))
         self.tracks, seen = tracks, found >= 0
-        if not seen.any():
-            return found
         sighted = tracks.take(found[seen])
         self._follow(sighted, time, places[seen], radii[seen], novel[seen], certain=certain)
-        tracks[found[seen]] = sighted
+        tracks[found[seen]], self._updated = sighted, time
         if np.count_nonzero(time - tracks["moved"] < LINGERING) > MOST_MOVING:
             self.overflowed = time
         found[seen] = sighted["number"]
@@ -104,7 +102,7 @@ class Tracker:
 
     def _follow(self, tracks: Array, time: float, places: Array, radii: Array, novel: Array, *, certain: bool) -> None:
         self._audit(tracks, time, places)
-        is_unbroken = time - tracks["times"][:, -1] < GAP
+        is_unbroken = tracks["times"][:, -1] >= min(time - GAP, self._updated)
         tracks["streak"] = novel * (1 + tracks["streak"] * is_unbroken)
         for field, values in (("times", time), ("places", places)):
             tracks[field][:, :-1] = tracks[field][:, 1:]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ SECTOR = 0.1  # radians, and
 EXTENT = 0.5  # metres, that must vanish at once. Less may be something that moves, or a dark patch
 THIN = 0.08  # metres; if that is all there was to see, it must be more, or the beams may just miss it
 COVERED = 0.6  # share of a silent sector that must have had returns for it to be a hole
+RELIABLE = 4.0  # metres within which a surface does not just fade
 FEW = 3  # returns
 FADING = 0.85  # share of the sensor's reach beyond which a surface may just have left it
 NOISY = 0.004  # metres of noise with which no two pictures are the same
@@ -44,11 +46,12 @@ class Blindness:
         degrees = np.floor(np.degrees(local.bearings)).astype(int) % 360
         if self.is_blind:
             self._recover(degrees[~view.silent & (view.reach > 0)])
-        if before is not None:
-            for beams, share in self._vanished(before, view):
-                self._blind[degrees[beams]] = True
-                self._covered[degrees[beams]] |= share > COVERED
-                self._blind |= np.roll(self._blind, 1) & np.roll(self._blind, -1)
+        for beams, is_hole in self._vanished(before, view) if before is not None else ():
+            first = degrees[beams[0]]
+            sector = np.arange(first, first + (degrees[beams[-1]] - first) % 360 + 1) % 360
+            sector = np.arange(360) if len(beams) == len(degrees) else sector
+            self._blind[sector] = True
+            self._covered[sector] |= is_hole
         blind = self._blind[degrees] & view.silent
         if not blind.any():
             return view
@@ -72,26 +75,27 @@ class Blindness:
         self._covered &= self._blind
 
     @staticmethod
-    def _vanished(before: View, view: View) -> list[tuple[Array, float]]:
-        """Return the runs of silent beams in which much has gone missing, and the share of each that had returned."""
+    def _vanished(before: View, view: View) -> Iterator[tuple[Array, bool]]:
+        """Yield each run of silent beams in which much has gone missing, and whether it is a hole in a surface."""
         beams, ranges = view.locate(before.hits)
         limit = view.reach[view.silent].max(initial=0.0) or np.inf
         quiet = view.silent & view.following(view.silent)
         lost = quiet[beams] & (ranges > view.optics.keep) & (ranges < FADING * limit)
         if lost.sum() < FEW:
-            return []
+            return
         widths = np.zeros(len(view.reach))
         widths[beams[lost]] = ranges[lost] * view.step
         is_dark = view.silent.all() and lost.all() and widths.sum() > THIN
         starts, lengths = runs(view.silent, closed=view.closed)
         wide = lengths * view.step >= SECTOR
-        sectors = [
-            np.arange(start, start + length) % len(widths)
-            for start, length in zip(starts[wide], lengths[wide], strict=True)
-        ]
-        return [
-            (sector, (widths[sector] > 0).mean()) for sector in sectors if is_dark or widths[sector].sum() >= EXTENT
-        ]
+        is_near = np.isin(np.arange(len(widths)), beams[lost & (ranges < RELIABLE)])
+        for start, length in zip(starts[wide], lengths[wide], strict=True):
+            sector = np.arange(start, start + length) % len(widths)
+            if is_dark or widths[sector].sum() >= EXTENT:
+                gone = np.flatnonzero(widths[sector])
+                # Distant surfaces flicker. That says nothing of the open space beside them.
+                sector = sector if is_dark or is_near[sector].any() else sector[gone[0] : gone[-1] + 1]
+                yield sector, len(gone) > COVERED * length
 
 
 class Repetition:
