@@ -129,7 +129,7 @@ def run(name, case, between, start=0.0, dynamics=None):
 
 
 def crossing(case, between, start=0.0):
-    """Return whether the robot was moving when somebody touched it, and the seconds that it took to cross if nobody did."""
+    """Return whether the robot was moving when somebody touched it, and its seconds to cross if nobody did."""
     robot = Robot(case.dynamics, seed=case.seed)
     robot.time = start
     paths = Crowd.generated(case.seed, 6, TIME_LIMIT).paths

@@ -13,6 +13,7 @@ import pytest
 from support.recordings import LINEAR, START, counting, drive, replay, run, write_bag, write_table, write_ulog
 
 from ccg_monitor.config.file import load_parameters
+from ccg_monitor.inspection.survey import inspect_log
 
 pytest.importorskip("rosbags")
 pytest.importorskip("tqdm")
@@ -222,3 +223,15 @@ def test_inspect_writes_parameters_that_replay_and_overwrites_none(logs, tmp_pat
     assert replay(logs / "two", tmp_path / "out", "--config", config).status == 0
     assert run("inspect", logs / "bag", "--save-config", config).status == 2
     assert "/a/odom" in config.read_text()
+
+
+@pytest.mark.parametrize("part", [True, False])
+def test_inspect_gives_the_setting_that_masks_the_robots_own_parts(tmp_path, part):
+    def with_mast(topic, type_name, time, message):
+        if topic == "/scan" and part:
+            message.ranges[10:13] = 0.12  # from −140° to −132°
+        return topic, type_name, time, message
+
+    write_bag(tmp_path / "bag", (with_mast(*item) for item in drive(20)))
+    told = [text for text in inspect_log(tmp_path / "bag")["topics"]["/scan"]["trouble"] if "ignore_angles" in text]
+    assert [json.loads(text.rpartition(": ")[2]) for text in told] == [pytest.approx([-2.52, -2.23], abs=0.02)] * part
