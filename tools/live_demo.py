@@ -43,6 +43,8 @@ WHY = {
     "learning": "it is still learning",
     "braking_unseen": "it has not seen it brake from more",
     "brake_test": "to test the brakes",
+    "overrun": "this machine is too busy",
+    "node_stalled": "this machine is too busy",
     "obstacle": "to keep room to stop",
 }
 LEGEND = """The status tells what would happen within a second if the robot kept its present command, and the margin is

@@ -51,6 +51,7 @@ class SimulatedRobot:
         self.simulation = simulation
         self._node, self._on_odometry = node, on_odometry
         self._began = time.monotonic() - simulation.robot.time
+        self._began_ns = node.get_clock().now().nanoseconds - round(simulation.robot.time * 1e9)  # for the stamps
         self._publishers = {
             topic: node.create_publisher(message_class(type_name), driver_topic if topic == "cmd_vel" else topic, 10)
             for topic, type_name in TYPES.items()
@@ -66,13 +67,13 @@ class SimulatedRobot:
         self.simulation.robot.command(twist_values(message))
 
     def _advance(self) -> None:
-        robot, elapsed, now = self.simulation.robot, time.monotonic() - self._began, self._node.get_clock().now()
+        robot, elapsed = self.simulation.robot, time.monotonic() - self._began
         for published in self.simulation.run(elapsed):
             publisher = self._publishers[published.topic]
             message = as_message(published.message, publisher.msg_type())
             if published.topic != "cmd_vel":
                 stamp = message.header.stamp
-                stamp.sec, stamp.nanosec = divmod(now.nanoseconds - round((elapsed - robot.time) * 1e9), 10**9)
+                stamp.sec, stamp.nanosec = divmod(self._began_ns + round(robot.time * 1e9), 10**9)
             publisher.publish(message)
             if published.topic == "odom" and self._on_odometry:
                 self._on_odometry(message)
