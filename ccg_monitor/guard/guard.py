@@ -118,7 +118,8 @@ class Guard:
         vetting = self._vetting(command.received, self._reaction_time)
         most, limit = vetting.most(values)
         share, zone = self._zones.share(self.config.body_zones, command.values, command.received)
-        held_back = most < share and vetting.wants_evidence
+        is_groping = self.last is not None and self.last.reason.cause == Unknown.UNSEEN.word  # more speed is no use
+        held_back = most < share and vetting.wants_evidence and not is_groping
         if share <= most:
             most, limit = share, zone
         if testing and self._is_testing(command.received, held_back=held_back):

@@ -13,7 +13,7 @@ from ccg_monitor.geometry.polygons import unit
 from ccg_monitor.sensing.view import GRAZING, View
 
 FURTHEST = 10.0  # metres to which things are tracked
-AGES = (0.1, 0.5, 1.4)  # seconds by which the views are older that a new one is compared with
+AGES = (0.1, 0.5, 1.0)  # seconds by which the views are older that a new one is compared with
 INSIDE = 0.1  # metres for which an earlier beam must have gone on beyond a return
 ASKEW, DRIFT = 0.04, 0.2  # radians, and share of the turn and the way since, by which an earlier view may be misplaced
 STILL = 0.04  # metres, beyond the noise, within which a return has not moved
@@ -46,7 +46,10 @@ def find_groups(view: View, earlier: Sequence[View], *, following: bool) -> Grou
     order = np.roll(np.arange(len(beams)), -first)
     beams, points, novel, gaps, spacings = beams[order], points[order], novel[order], gaps[order], spacings[order]
     gaps[0] = math.inf
-    starts, pieces = _pieces(points, np.flatnonzero(gaps > LINK))
+    starts, pieces, is_cut = _pieces(points, np.flatnonzero(gaps > LINK))
+    if (novel & is_cut).any():  # where a wide thing is cut is chance, so each piece must itself be seen to move
+        stayed = references[-1].shows_again(*references[-1].locate(points), STILL + 3 * view.optics.noise)
+        novel &= ~is_cut | (np.bincount(pieces, stayed) < (1 - NOVEL_SHARE) * np.bincount(pieces))[pieces]
     ends = np.append(starts[1:], len(points))
     radii = np.minimum((np.abs(points[ends - 1] - points[starts]) + spacings[starts]) / 2, WIDEST)
     offsets = np.add.reduceat(points, starts) / (ends - starts) - view.origin
@@ -110,11 +113,14 @@ def _references(view: View, earlier: Sequence[View]) -> list[View]:
     return [earlier[index] for index in sorted(chosen)] if earlier else []
 
 
-def _pieces(points: Array, starts: Array) -> tuple[Array, Array]:
-    """Cut the runs of points that are too wide into equal pieces. Return where each starts, and each point's piece."""
+def _pieces(points: Array, starts: Array) -> tuple[Array, Array, Array]:
+    """Cut the runs of points that are too wide into equal pieces.
+
+    Return where each piece starts, each point's piece, and which points are of a run that was cut.
+    """
     counts = np.diff(starts, append=len(points))
     runs = np.repeat(np.arange(len(starts)), counts)
     pieces = np.maximum.reduceat(np.abs(points - points[starts][runs]), starts) // WIDEST + 1
     within = (np.arange(len(points)) - starts[runs]) * pieces[runs] // counts[runs]
     is_first = (np.diff(runs, prepend=-1) != 0) | (np.diff(within, prepend=-1) != 0)
-    return np.flatnonzero(is_first), np.cumsum(is_first) - 1
+    return np.flatnonzero(is_first), np.cumsum(is_first) - 1, pieces[runs] > 1
