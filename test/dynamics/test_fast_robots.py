@@ -27,11 +27,6 @@ def test_a_fast_robot_is_covered_by_a_narrow_tube(name, widest):
     assert widths(verdicts[200:]).max() > 1.3 * widths(verdicts[200:]).min()
 
 
-def test_the_wild_predictions_of_a_young_model_do_not_widen_learned_tubes():
-    _, verdicts = ride("drone", 30.0, 101, {"future.policy": "learned"})
-    assert verdicts[-1].tube.radii.max() < 12 < max(verdict.tube.radii.max() for verdict in verdicts if verdict.tube)
-
-
 def test_a_saved_car_is_a_car_again_and_tells_its_wheelbase(tmp_path):
     monitor, _ = ride("small car", 20.0, seed=1)
     assert 1 / monitor.describe_model().responses[-1].gain == pytest.approx(0.36, abs=0.06)

@@ -74,6 +74,16 @@ def test_commands_that_follow_a_pattern_are_foreseen():
     assert np.abs(habits.commands(wave[299], 5) - coming).max() < 0.5 * np.abs(wave[299] - coming).max()
 
 
+@pytest.mark.parametrize(("width", "expected", "kept"), [(90.0, True, 1), (90.0, False, 50), (0.2, False, 50)])
+def test_a_stray_within_a_young_models_wide_tube_is_left_out(width, expected, kept):
+    habits = Habits(0.01)
+    habits.record(np.full((5, 1), 50.0), True, width, expected)
+    for _ in range(9):
+        habits.record(np.ones((5, 1)), True, 0.2, False)
+    seen, _ = habits.strays(np.zeros((1, 5, 1)))
+    assert seen.max() / seen.min() == pytest.approx(kept)
+
+
 @pytest.mark.parametrize("confidence", [0.8, 0.99])
 def test_learned_tubes_of_a_linear_system_hold_as_often_as_stated(confidence):
     limits = {"limits.normals": [2.0], "limits.offsets": [9.0], "confidence": confidence}
