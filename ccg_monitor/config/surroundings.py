@@ -222,7 +222,7 @@ class BlindConfig:
 
 @dataclass(frozen=True)
 class MovingConfig:
-    enabled: bool = setting("bool", True, "Track what moves, and check the tube against where it may go.", live=True)
+    enabled: bool = setting("bool", True, "Find what moves in lasers and clouds, and check where it may go.", live=True)
     confidence: float = setting(
         "float", 0.98, "Chance that a moving thing stays in its tube for a second.", low=0.5, high=0.999999
     )

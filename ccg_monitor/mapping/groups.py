@@ -13,7 +13,7 @@ from ccg_monitor.geometry.polygons import unit
 from ccg_monitor.sensing.view import GRAZING, View
 
 FURTHEST = 10.0  # metres to which things are tracked
-AGES = (0.1, 0.5, 1.0)  # seconds by which the views are older that a new one is compared with
+AGES = (0.2, 0.5, 1.0)  # seconds by which the views are older that a new one is compared with
 INSIDE = 0.1  # metres for which an earlier beam must have gone on beyond a return
 ASKEW, DRIFT = 0.04, 0.2  # radians, and share of the turn and the way since, by which an earlier view may be misplaced
 STILL = 0.04  # metres, beyond the noise, within which a return has not moved
@@ -47,9 +47,9 @@ def find_groups(view: View, earlier: Sequence[View], *, following: bool) -> Grou
     beams, points, novel, gaps, spacings = beams[order], points[order], novel[order], gaps[order], spacings[order]
     gaps[0] = math.inf
     starts, pieces, is_cut = _pieces(points, np.flatnonzero(gaps > LINK))
-    if (novel & is_cut).any():  # where a wide thing is cut is chance, so each piece must itself be seen to move
+    if novel.any():  # what has only appeared does not move. Of a wide thing, which is cut by chance, more must change
         stayed = references[-1].shows_again(*references[-1].locate(points), STILL + 3 * view.optics.noise)
-        novel &= ~is_cut | (np.bincount(pieces, stayed) < (1 - NOVEL_SHARE) * np.bincount(pieces))[pieces]
+        novel &= (np.bincount(pieces, stayed) / np.bincount(pieces))[pieces] < 1 - NOVEL_SHARE * is_cut
     ends = np.append(starts[1:], len(points))
     radii = np.minimum((np.abs(points[ends - 1] - points[starts]) + spacings[starts]) / 2, WIDEST)
     offsets = np.add.reduceat(points, starts) / (ends - starts) - view.origin

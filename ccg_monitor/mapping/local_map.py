@@ -76,9 +76,8 @@ class LocalMap:
         return np.append(numbers, -1)[groups.of_beams[view.beams]]
 
     def add_sightings(self, key: str, time: float, places: Array, radii: Array) -> None:
-        if self.config.moving.enabled:
-            radii = np.where(np.isnan(radii), self.config.moving.radius, radii)
-            self._tracker(key).update(time, places, radii, np.ones(len(places), bool), certain=True)
+        radii = np.where(np.isnan(radii), self.config.moving.radius, radii)
+        self._tracker(key).update(time, places, radii, np.ones(len(places), bool), certain=True)
 
     def _tracker(self, key: str) -> Tracker:
         if key not in self.trackers:
@@ -138,7 +137,7 @@ class LocalMap:
         return [
             Movers(key or self._sensed_by, tracks["motion"], tracks["size"], tracker.scale)
             for key, tracker, tracks in moving
-            if len(tracks) and self.config.moving.enabled
+            if len(tracks) and (key or self.config.moving.enabled)
         ]
 
     def is_crowded(self, now: float) -> bool:

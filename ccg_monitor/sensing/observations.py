@@ -33,6 +33,9 @@ class Track(Protocol):
     def locate(self, stamp: float, received: float) -> float:
         """Return a message's time on the state's clock."""
 
+    def is_measured(self, time: float) -> bool:
+        """Tell whether a time lies between two states with none missing between them."""
+
     def pose(self, time: float) -> Array | None:
         """Return x, y and yaw at a time on the state's clock, or None if they are not known."""
 

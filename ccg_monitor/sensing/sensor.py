@@ -46,6 +46,12 @@ class Reading:
     def is_early(self) -> bool:
         return self.time > self.arrival + EARLY
 
+    def is_timed(self, track: Track) -> bool:
+        """Tell whether its pose is measured, at a time that is not just guessed from when it came."""
+        stamp = self.observation.stamp
+        is_guessed = stamp != 0 and self.time == self.arrival and abs(self.time - stamp) > EARLY
+        return not (is_guessed or self.is_early) and track.is_measured(self.time)
+
     def placed(self, track: Track) -> View | None:
         """Return the view in the state's frame, by the poses as they are known so far."""
         first = track.pose(self.time)
@@ -95,15 +101,15 @@ class Sensor:
         self._mount = (self._mount or MountCheck()) if mount.assumed else None
         reading.local = view and replace(view, sensor=self.name, proven=self._mount is None or self._mount.aimed)
 
-    def screen(self, reading: Reading, view: View, pose: Array) -> View | Reason:
-        """Return what can be believed of a placed view, or why none of it can."""
+    def screen(self, reading: Reading, view: View, pose: Array, *, timed: bool) -> View | Reason:
+        """Return what can be believed of a placed view, or why none of it can. ``timed`` is as ``Reading.is_timed``."""
         self.last, local, observation = reading, reading.local, reading.observation
         assert local is not None
         if self._repetition.is_frozen(view, observation.ranges if isinstance(observation, Scan) else local.reach):
             return Unknown.SOURCE_REPEATS(topic=self._rules.source.topic)
         view = self._blindness.screened(view, local)
         self._sample(local, reading, pose)
-        leg = None if view.optics.kind == "range" or reading.is_early else self._odometer.leg(view, pose)
+        leg = None if view.optics.kind == "range" or not timed else self._odometer.leg(view, pose)
         if leg is not None and self._mount is not None:
             self._mount.add(leg)
         if leg is not None and not self.doubt:

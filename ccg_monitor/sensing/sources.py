@@ -196,7 +196,7 @@ class Source:
     def _use(self, sensor: Sensor, reading: Reading, placed: View) -> None:
         pose = self._track.pose(reading.time)
         assert pose is not None
-        view = sensor.screen(reading, placed, pose)
+        view = sensor.screen(reading, placed, pose, timed=reading.is_timed(self._track))
         if isinstance(view, Reason):
             self._fault = view
         elif view.is_informative or self._sink.blocks(view):

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown
@@ -138,6 +140,10 @@ class Timeline:
 
     def locate(self, stamp: float, received: float) -> float:
         return self.clock.locate(stamp, received)
+
+    def is_measured(self, time: float) -> bool:
+        times = np.array([time])
+        return time <= self.end + 1e-6 and not self.states.has_gap(times, times, self.config.period)[0]
 
     def pose(self, time: float) -> Array | None:
         return self.states.pose(time)

@@ -104,7 +104,7 @@ def tracker_message(kind, x, y, stamp):
 
 @pytest.mark.parametrize("kind", ["PoseArray", "Odometry", "Marker", "MarkerArray"])
 def test_tracks_from_outside_count_and_time_out(kind):
-    scene = Scene({"scan.topic": "", "sources.people.topic": "people"})
+    scene = Scene({"scan.topic": "", "sources.people.topic": "people", "moving.enabled": kind != "Marker"})
     for tenth in range(-8, 1):
         now = START + tenth / 10
         scene.push("people", f"some_msgs/msg/{kind}", tracker_message(kind, 1.0, 0.12 * tenth - 1.2, now), now).points(

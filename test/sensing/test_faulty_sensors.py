@@ -171,3 +171,13 @@ def test_a_robot_that_was_never_commanded_has_its_surroundings_checked():
     assert set(stage.run(1.0, lambda time, pose: None).statuses) == {"safe"}
     stage.simulation.world = replace(stage.simulation.world, posts=np.array([[0.255, 0.0, 0.05]]))
     assert stage.run(0.5, lambda time, pose: None).statuses[-1] in ("warning", "unsafe")
+
+
+def test_odometry_with_gaps_is_not_blamed_for_the_turns_in_them():
+    def gappy(item):
+        return replace(item, topic="lost") if item.topic == "odom" and item.time % 1 > 0.2 else item
+
+    stage = Stage(guarded=False, base=replace(BASE, lag=0.05, turn_acceleration=20.0))
+    stage.simulation.faults.append(gappy)
+    assert "odometry_wrong" not in stage.run(6.0, lambda time, pose: (0.0, 0.0, 2.0 * (-1) ** int(2 * time))).causes
+    assert not stage.monitor._surroundings.doubt()

@@ -122,6 +122,9 @@ class Scene:
     def locate(self, stamp, received):
         return stamp or received
 
+    def is_measured(self, time):
+        return time <= self.end
+
     def pose(self, time):
         pose = self._pose(time)
         return None if pose is None else np.array(pose, float)
