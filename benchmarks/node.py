@@ -1,7 +1,7 @@
 """The running node over real DDS: its CPU and memory, and the guard's delay from command in to command out.
 
 Each stands beside a bare rclpy node in the same run, which has the same subscriptions, or passes commands straight
-on. Needs ROS and Linux. Takes about a minute and a half.
+on. Needs ROS and Linux. Takes about three minutes. `busy` also tells how much other load the guard holds.
 """
 
 import os
@@ -45,7 +45,7 @@ RELAY = 'node.create_subscription(Twist, "bare_in", node.create_publisher(Twist,
 class Scene:
     """The simulated robot with 50 Hz odometry and a 10 Hz scan of 720 beams, a monitor, and a bare node."""
 
-    def __init__(self, parameters, bare, command_rate):
+    def __init__(self, parameters, bare, command_rate, driver_topic="cmd_vel"):
         self.node = rclpy.create_node("robot", namespace=private_namespace("benchmark"))
         self.executor = SingleThreadedExecutor()
         self.executor.add_node(self.node)
@@ -56,7 +56,7 @@ class Scene:
         )
         sensors = Sensors(laser=Laser(beams=720), command_rate=command_rate)
         self.simulation = Simulation(Robot(Dynamics()), DEMO_WORLD, sensors, roaming())
-        SimulatedRobot(self.node, self.simulation)
+        SimulatedRobot(self.node, self.simulation, driver_topic)
 
     def __enter__(self):
         return self
@@ -131,9 +131,28 @@ def latency():
             print(f"  {name:10}  {len(values)} commands: median {median:.1f} ms, 99% {high:.1f}, most {most:.1f}")
 
 
+def busy():
+    """Other processes spin at the same priority. The run with none is the baseline."""
+    with Scene({"guard.enabled": True}, "", command_rate=20.0, driver_topic="cmd_vel_raw") as scene:
+        print(f"A guarded robot on {os.cpu_count()} cores: verdicts lost to an overrun, which stop it")
+        scene.spin(WARM_UP)
+        for count in (0, 2, 4, 8):
+            spinners = [subprocess.Popen([sys.executable, "-S", "-c", "while True: pass"]) for _ in range(count)]
+            first = len(scene.monitor.statuses)
+            try:
+                scene.spin(MEASURE / 2)
+            finally:
+                for spinner in spinners:
+                    spinner.kill()
+                    spinner.wait()
+            causes = [heard.values["cause"] for heard in scene.monitor.statuses[first:]]
+            lost = sum(cause in ("overrun", "node_stalled") for cause in causes)
+            print(f"  {count} busy processes: {lost} of {len(causes)}")
+
+
 if __name__ == "__main__":
     isolate(os.environ)
     rclpy.init(args=[])
-    for benchmark in (load, latency):
+    for benchmark in (load, latency, busy):
         if benchmark.__name__ in (sys.argv[1:] or [benchmark.__name__]):
             benchmark()
