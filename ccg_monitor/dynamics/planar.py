@@ -191,8 +191,8 @@ class Planar(Dynamics):
         errors = self.period * (self.signal(actual) - shares * tube.velocities).cumsum(axis=0)
         scores = (np.abs(errors) / prediction.radii).max(axis=0)
         worst = float(tube.gauge(actual)[1:].max())
-        if worst > 1 >= scores.max():  # no velocity left its own bounds, so the nearest to them takes the blame
-            scores[scores.argmax()] = worst
+        # The position is bounded more tightly than each velocity alone, so the one nearest its bounds takes the blame.
+        scores[scores.argmax()] = max(worst, scores.max())
         inputs = prediction.forecast.regressors[:, 3 * self.learner.state_lags : -1]
         commanded = inputs.reshape(len(inputs), self.learner.input_lags, -1)[..., :3].any()
         return scores, worst <= 1, bool(commanded and self.moved(actual))

@@ -137,8 +137,8 @@ def _first_order(response: Response, forecast: Forecast, along: Array, rho: floa
     steps = along.shape[2]
     impulse, step = response.own_gains[..., :steps, :steps]
     gains, own = along @ impulse, np.concatenate([impulse, step], axis=1)
-    if forecast.coupling is None:
-        return forecast.independent(gains, rho), forecast.spread(own, None, rho, apart=True)
+    if forecast.coupling is None:  # A base that can go sideways meets its acceleration limit both ways at once.
+        return forecast.independent(gains, rho, together=2), forecast.spread(own, None, rho, apart=True)
     slopes, _, means = forecast.coupling
     each = np.concatenate([gains, (np.eye(3)[..., None, None] * own).reshape(3, -1, steps)], axis=1)
     each[0] += (each * (forecast.models.center @ slopes.T)[:, None]).sum(axis=0) @ (means @ impulse[0])

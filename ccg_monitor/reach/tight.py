@@ -75,16 +75,19 @@ class Forecast:
         """
         return self.first_order(gains, apart) + self.remainder(gains, excess, radius, apart)
 
-    def independent(self, gains: Array, radius: float) -> Array:
+    def independent(self, gains: Array, radius: float, together: int = 1) -> Array:
         """An estimate of `spread` for a tube that its audit sizes. Balls and noise must be those of single states.
 
         The model's error and the noise of each state are independent, so they add as squares. Bounded noise, and what
-        the inputs may do, add in full. So do a state's own two parts if no audit tests the tube.
+        the inputs may do, add in full. So do the first states that err ``together``, and a state's own two parts if
+        no audit tests the tube.
         """
         steps = gains.shape[2]
         error, noise = self._model_error(gains), radius * np.sqrt(_dot(gains**2, self.sigma[:steps].T ** 2))
-        squares = error**2 + noise**2 if self.audited else (error + noise) ** 2
-        total = np.sqrt(squares.sum(axis=0)) + self._steered(gains, apart=False)
+        parts = np.hypot(error, noise) if self.audited else error + noise
+        total = np.sqrt(parts[:together].sum(axis=0) ** 2 + (parts[together:] ** 2).sum(axis=0)) + self._steered(
+            gains, apart=False
+        )
         return total + _dot(np.abs(gains), self.bound[:steps].T).sum(axis=0) if self.bound.any() else total
 
     def first_order(self, gains: Array, apart: bool = False) -> Array:
