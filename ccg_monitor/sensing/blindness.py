@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ EXTENT = 0.5  # metres, that must vanish at once. Less may be something that mov
 THIN = 0.08  # metres; if that is all there was to see, it must be more, or the beams may just miss it
 COVERED = 0.6  # share of a silent sector that must have had returns for it to be a hole
 RELIABLE = 4.0  # metres within which a surface does not just fade
+STILL = 0.6  # seconds for which a small thing must have stood
 FEW = 3  # returns
 FADING = 0.85  # share of the sensor's reach beyond which a surface may just have left it
 NOISY = 0.004  # metres of noise with which no two pictures are the same
@@ -28,7 +30,8 @@ class Blindness:
         self._body = body
         self._blind = np.zeros(360, bool)  # by degree in the body frame
         self._covered = np.zeros(360, bool)  # the part of that which may have something right in front of it
-        self._before: View | None = None
+        self._farthest = 0.0  # of all returns: a sensor may reach less far than it says
+        self._earlier: deque[View] = deque()
 
     @property
     def is_blind(self) -> bool:
@@ -36,11 +39,15 @@ class Blindness:
 
     def restart(self) -> None:
         """The next view's pose does not continue the last."""
-        self._before = None
+        self._earlier.clear()
 
     def screened(self, view: View, local: View) -> View:
         """Return a view without its blind beams. ``local`` is the same in the body frame."""
-        before, self._before = self._before, view
+        before = self._earlier[-1] if self._earlier else None
+        self._earlier.append(view)
+        while view.time - self._earlier[0].time > STILL and len(self._earlier) > 2:
+            self._earlier.popleft()
+        self._farthest = max(self._farthest, view.reach.max(initial=0.0, where=view.struck))
         if not (view.silent.any() or self.is_blind) or view.optics.kind == "range":
             return view
         degrees = np.floor(np.degrees(local.bearings)).astype(int) % 360
@@ -74,18 +81,17 @@ class Blindness:
         self._blind &= counts == 0
         self._covered &= self._blind
 
-    @staticmethod
-    def _vanished(before: View, view: View) -> Iterator[tuple[Array, bool]]:
+    def _vanished(self, before: View, view: View) -> Iterator[tuple[Array, bool]]:
         """Yield each run of silent beams in which much has gone missing, and whether it is a hole in a surface."""
         beams, ranges = view.locate(before.hits)
-        limit = view.reach[view.silent].max(initial=0.0) or np.inf
+        limit = min(view.reach[view.silent].max(initial=0.0) or np.inf, max(self._farthest, RELIABLE / FADING))
         quiet = view.silent & view.following(view.silent)
         lost = quiet[beams] & (ranges > view.optics.keep) & (ranges < FADING * limit)
         if lost.sum() < FEW:
             return
         widths = np.zeros(len(view.reach))
         widths[beams[lost]] = ranges[lost] * view.step
-        is_dark = view.silent.all() and lost.all() and widths.sum() > THIN
+        is_dark = view.silent.all() and (widths.sum() >= EXTENT or self._was_still_and_near(before, widths.sum()))
         starts, lengths = runs(view.silent, closed=view.closed)
         wide = lengths * view.step >= SECTOR
         is_near = np.isin(np.arange(len(widths)), beams[lost & (ranges < RELIABLE)])
@@ -96,6 +102,12 @@ class Blindness:
                 # Distant surfaces flicker. That says nothing of the open space beside them.
                 sector = sector if is_dark or is_near[sector].any() else sector[gone[0] : gone[-1] + 1]
                 yield sector, len(gone) > COVERED * length
+
+    def _was_still_and_near(self, before: View, width: float) -> bool:
+        """Tell whether something small that was all there was to see cannot just have been missed."""
+        oldest = self._earlier[0]
+        beams, ranges = oldest.locate(before.hits)
+        return bool(width > THIN and (oldest.shows_again(beams, ranges, oldest.tolerance) & (ranges < RELIABLE)).all())
 
 
 class Repetition:

@@ -9,6 +9,7 @@ import pytest
 from support.stage import BASE, SENSORS, Stage, across, ahead, block, camera, laser
 
 from ccg_monitor.sim import faults
+from ccg_monitor.sim.crowds import Crowd
 from ccg_monitor.sim.drivers import roaming
 
 NO_HALL = np.empty((0, 2, 2))
@@ -181,3 +182,18 @@ def test_odometry_with_gaps_is_not_blamed_for_the_turns_in_them():
     stage.simulation.faults.append(gappy)
     assert "odometry_wrong" not in stage.run(6.0, lambda time, pose: (0.0, 0.0, 2.0 * (-1) ** int(2 * time))).causes
     assert not stage.monitor._surroundings.doubt()
+
+
+@pytest.mark.parametrize("thing", ["wall", "walker"])
+def test_what_fades_before_the_stated_range_leaves_the_sensor_seeing(thing):
+    fading = faults.spoilt_ranges(
+        lambda angles, ranges: np.where(ranges > (6 if thing == "wall" else 3), math.inf, ranges)
+    )
+    things = {"walls": across(-5.0, 9)} if thing == "wall" else {"walkers": Crowd.straight(-1.0, -0.8).discs}
+    assert Stage(hall=NO_HALL, faults=[fading], **things).run(4.0, ahead(0.6)).is_undisturbed()
+
+
+def test_a_laser_that_fails_with_only_a_post_in_view_is_blind():
+    stage = Stage(hall=NO_HALL, posts=np.array([[1.5, 0.0, 0.1]]))
+    stage.simulation.faults.append(faults.sector(*EVERYWHERE, math.inf))
+    assert stage.run(3.0, ahead(0.5)).decisions[-1].reason.cause == "source_blind" and stage.contact_speed is None
