@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -27,7 +28,7 @@ class LocalMap:
     """Everything is in the state's frame and on its clock."""
 
     def __init__(self, config: Config, body: Body) -> None:
-        self.config, self.free, self._memory = config, FreeSpace(body), Memory()
+        self.config, self.free, self.memory = config, FreeSpace(body), Memory()
         self.trackers: dict[str, Tracker] = {}
         self.is_pose_trusted = True
         self._sensors: dict[tuple[str, str], int] = {}
@@ -41,12 +42,12 @@ class LocalMap:
         if view.sensor not in self._sensors:
             self._sensors[view.sensor] = self._numbered = self._numbered + 1
         hidden = np.zeros(len(view.reach), bool)
-        hidden[self._memory.hiding(view)] = True
+        hidden[self.memory.hiding(view)] = True
         view = view.blinded(hidden & view.silent)
         earlier = list(views.recent) if (views := self.free.sensors.get(view.sensor)) else []
-        lone, dust = self._memory.sift(view, earlier[-1] if earlier else None)
-        self._memory.clear(view, memory)
-        self._memory.add(view, self._sensors[view.sensor], lone, dust, self._track(view, earlier, dust))
+        lone, dust = self.memory.sift(view, earlier[-1] if earlier else None)
+        self.memory.clear(view, memory)
+        self.memory.add(view, self._sensors[view.sensor], lone, dust, self._track(view, earlier, dust))
         self.free.add(view)
         self._advance(view.time, pose)
 
@@ -71,8 +72,8 @@ class LocalMap:
         tracker.refute(view)
         moving = tracker.tracks["number"][tracker.tracks["moved"] == view.time]
         if len(moving):  # they are no longer where they were
-            points = self._memory.points
-            self._memory.keep(~np.isin(points["track"], moving) | (points["layer"] != view.optics.layer))
+            points = self.memory.points
+            self.memory.keep(~np.isin(points["track"], moving) | (points["layer"] != view.optics.layer))
         return np.append(numbers, -1)[groups.of_beams[view.beams]]
 
     def add_sightings(self, key: str, time: float, places: Array, radii: Array) -> None:
@@ -86,11 +87,18 @@ class LocalMap:
 
     def blocks(self, view: View) -> bool:
         """Tell whether something remembered is too close for a view's sensor, which explains why it shows nothing."""
-        return len(self._memory.hiding(view)) > 0
+        return len(self.memory.hiding(view)) > 0
+
+    def erase(self, sensor: tuple[str, str], is_unwanted: Callable[[Array, Array], Array]) -> None:
+        """Forget those returns of a sensor that a function of their places and heights picks."""
+        points = self.memory.points
+        self.memory.keep(
+            (points["sensor"] != self._sensors.get(sensor, 0)) | ~is_unwanted(points["place"], points["height"])
+        )
 
     def drop(self, sensor: tuple[str, str]) -> None:
         """Forget all that a sensor has told."""
-        self._memory.keep(self._memory.points["sensor"] != self._sensors.pop(sensor, 0))
+        self.memory.keep(self.memory.points["sensor"] != self._sensors.pop(sensor, 0))
         self.free.sensors.pop(sensor, None)
         self._tracked.pop(sensor, None)
 
@@ -99,32 +107,30 @@ class LocalMap:
         if abs(time - self._tidied) >= TIDYING:
             self._tidied = time
             newest = min((view.time for view in self.free.latest(time)), default=time - 1.0)
-            self._memory.tidy(self.free.body, pose, min(newest, time - TIDYING), trusted=self.is_pose_trusted)
+            self.memory.tidy(self.free.body, pose, min(newest, time - TIDYING), trusted=self.is_pose_trusted)
             self._release(time, pose)
 
     def _release(self, time: float, pose: Array) -> None:
         """Drop the last returns of things that walked out of the view. Near the body, wait for `blind.memory`."""
         if SENSED not in self.trackers:
             return
-        tracks, points = self.trackers[SENSED].tracks, self._memory.points
+        tracks, points = self.trackers[SENSED].tracks, self.memory.points
         walking = tracks["number"][tracks["moved"] >= tracks["motion"]["time"]]
         points["walked"] |= np.isin(points["track"], walking)
         is_near = np.abs(points["place"] - complex(pose[0], pose[1])) < self.free.body.reach + NEARBY
         patience = np.where(is_near, max(self.config.blind.memory, COASTING), COASTING)
-        self._memory.keep(~points["walked"] | points["blocking"] | (time - points["time"] < patience))
+        self.memory.keep(~points["walked"] | points["blocking"] | (time - points["time"] < patience))
 
-    def restart(self, jump: tuple[Array, Array] | None) -> None:
-        """Go on after a break in the poses. If they jumped from one to another, the obstacles jump with them."""
+    def restart(self) -> None:
+        """Go on after a break in the poses. Obstacles stay."""
         self.free = FreeSpace(self.free.body)
-        self._memory.age()
-        if jump is not None:
-            self._memory.carry(*jump)
+        self.memory.age()
         for tracker in self.trackers.values():
             tracker.restart()
 
     def obstacles(self, key: str) -> Array:
         """Return the occupied places that a source has returned."""
-        points = self._memory.points
+        points = self.memory.points
         numbers = [number for sensor, number in self._sensors.items() if sensor[0] == key]
         return (
             points["place"].copy()

@@ -62,10 +62,7 @@ class Memory:
         """Drop what a view has looked through for ``patience`` seconds, and what it returns anew."""
         points, optics = self.points, view.optics
         beams, ranges = view.locate(points["place"])
-        visible = points["layer"] == optics.layer
-        if optics.kind == "cloud":
-            slopes = (points["height"] - optics.height) / np.maximum(ranges, 1e-3)
-            visible &= (slopes >= optics.slopes[0]) & (slopes <= optics.slopes[1])
+        visible = (points["layer"] == optics.layer) & view.would_show(points["place"], ranges, points["height"])
         is_near, echoed = ranges < optics.keep, view.echoed[beams]
         points["blocking"] |= visible & is_near & (view.silent | view.close)[beams] & view.within_fan(beams)
         # Some sensors look through what is inside their minimum range. One that this point has blocked does not.
@@ -127,10 +124,12 @@ class Memory:
         chosen[old[firsts[distances[firsts].argsort()[:MOST_POINTS]]]] = True
         self.keep(chosen)
 
-    def carry(self, start: Array, end: Array) -> None:
-        """Move all with a body whose pose has jumped."""
+    def carry(self, start: Array, end: Array, *, maybe: bool) -> None:
+        """Move all with a body whose pose has jumped. If it ``maybe`` only drove there, keep both places."""
         turn = np.exp(1j * (end[2] - start[2]))
-        self.points["place"] = complex(end[0], end[1]) + turn * (self.points["place"] - complex(start[0], start[1]))
+        moved = self.points.copy()
+        moved["place"] = complex(end[0], end[1]) + turn * (moved["place"] - complex(start[0], start[1]))
+        self.points = np.concatenate((self.points, moved)) if maybe else moved
 
     def age(self) -> None:
         """Make every point old, as the clock has jumped."""

@@ -69,7 +69,8 @@ def _range(header: Header, message: RosMessage) -> Scan:
     least, most = _range_limits(message.min_range, message.max_range)
     if 0 < distance < least:
         distance = -math.inf
-    gaps = max(math.ceil(cone / CONE_STEP), 1)
+    cone = max(cone, 4 * CONE_STEP)
+    gaps = math.ceil(cone / CONE_STEP)
     return Scan(*header, np.full(gaps + 1, distance), -cone / 2, cone / gaps, least, most, solid=True)
 
 

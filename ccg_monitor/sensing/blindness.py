@@ -20,16 +20,17 @@ RELIABLE = 4.0  # metres within which a surface does not just fade
 STILL = 0.6  # seconds for which a small thing must have stood
 FEW = 3  # returns
 FADING = 0.85  # share of the sensor's reach beyond which a surface may just have left it
-NOISY = 0.004  # metres of noise with which no two pictures are the same
+MOST_MISSING = 2000
 
 
 class Blindness:
     """Beams from which a stretch of still surroundings vanished at once are blind, until they return again."""
 
     def __init__(self, body: Body) -> None:
-        self._body = body
+        self.body = body
         self._blind = np.zeros(360, bool)  # by degree in the body frame
         self._covered = np.zeros(360, bool)  # the part of that which may have something right in front of it
+        self._missing = np.empty(0, complex)  # what has vanished, in the state's frame
         self._farthest = 0.0  # of all returns: a sensor may reach less far than it says
         self._earlier: deque[View] = deque()
 
@@ -52,7 +53,7 @@ class Blindness:
             return view
         degrees = np.floor(np.degrees(local.bearings)).astype(int) % 360
         if self.is_blind:
-            self._recover(degrees[~view.silent & (view.reach > 0)])
+            self._recover(view, degrees)
         for beams, is_hole in self._vanished(before, view) if before is not None else ():
             first = degrees[beams[0]]
             sector = np.arange(first, first + (degrees[beams[-1]] - first) % 360 + 1) % 360
@@ -67,41 +68,45 @@ class Blindness:
             # A hole in a surface is also what something inside the minimum range looks like, if there is room for it.
             tips = local.origins + view.optics.near * np.exp(1j * local.bearings)
             view = replace(
-                view, close=view.close | blind & self._covered[degrees] & (self._body.signed_distance(tips) > 0)
+                view, close=view.close | blind & self._covered[degrees] & (self.body.signed_distance(tips) > 0)
             )
         return view
 
-    def _recover(self, returning: Array) -> None:
-        """A sector sees again once there are a few returns well inside it. Its edges recover degree by degree."""
-        counts = np.bincount(returning, minlength=360)
+    def _recover(self, view: View, degrees: Array) -> None:
+        """A sector sees again once what vanished is back, or a tenth of it returns. Else it recovers degree by degree."""
+        counts = np.bincount(degrees[~view.silent & (view.reach > 0)], minlength=360)
+        beams, ranges = view.locate(self._missing)
+        is_back = view.shows_again(beams, ranges, 2 * view.tolerance)[self._blind[degrees[beams]]]
         for start, length in zip(*runs(self._blind, closed=True), strict=True):
             sector = np.arange(start, start + length) % 360
-            if counts[sector[FEW:-FEW] if length < 360 else sector].sum() >= FEW:
+            if np.count_nonzero(counts[sector[FEW:-FEW]]) >= max(FEW, length // 10):
                 self._blind[sector] = False
-        self._blind &= counts == 0
+        self._blind &= (counts == 0) & (is_back.sum() < max(len(is_back) / 2, FEW))
         self._covered &= self._blind
+        self._missing = self._missing[-MOST_MISSING:] if self.is_blind else self._missing[:0]
 
     def _vanished(self, before: View, view: View) -> Iterator[tuple[Array, bool]]:
         """Yield each run of silent beams in which much has gone missing, and whether it is a hole in a surface."""
         beams, ranges = view.locate(before.hits)
-        limit = min(view.reach[view.silent].max(initial=0.0) or np.inf, max(self._farthest, RELIABLE / FADING))
-        quiet = view.silent & view.following(view.silent)
+        quiet, limit = view.silent & view.following(view.silent), view.reach[view.silent].max(initial=0.0) or np.inf
         lost = quiet[beams] & (ranges > view.optics.keep) & (ranges < FADING * limit)
         if lost.sum() < FEW:
             return
-        widths = np.zeros(len(view.reach))
-        widths[beams[lost]] = ranges[lost] * view.step
-        is_dark = view.silent.all() and (widths.sum() >= EXTENT or self._was_still_and_near(before, widths.sum()))
+        depths = np.zeros(len(view.reach))
+        depths[beams[lost]] = ranges[lost]
+        firm = depths * view.step * (depths < max(FADING * self._farthest, RELIABLE))
+        is_dark = view.silent.all() and (firm.sum() >= EXTENT or self._was_still_and_near(before, firm.sum()))
         starts, lengths = runs(view.silent, closed=view.closed)
         wide = lengths * view.step >= SECTOR
-        is_near = np.isin(np.arange(len(widths)), beams[lost & (ranges < RELIABLE)])
         for start, length in zip(starts[wide], lengths[wide], strict=True):
-            sector = np.arange(start, start + length) % len(widths)
-            if is_dark or widths[sector].sum() >= EXTENT:
-                gone = np.flatnonzero(widths[sector])
+            sector = np.arange(start, start + length) % len(depths)
+            gone = np.flatnonzero(depths[sector])
+            is_hole = len(gone) > COVERED * length
+            if is_dark or (depths[sector] * view.step if is_hole else firm[sector]).sum() >= EXTENT:
+                self._missing = np.append(self._missing, before.hits[lost & np.isin(beams, sector)])
                 # Distant surfaces flicker. That says nothing of the open space beside them.
-                sector = sector if is_dark or is_near[sector].any() else sector[gone[0] : gone[-1] + 1]
-                yield sector, len(gone) > COVERED * length
+                is_near = is_dark or depths[sector[gone]].min() < RELIABLE
+                yield sector if is_near else sector[gone[0] : gone[-1] + 1], is_hole
 
     def _was_still_and_near(self, before: View, width: float) -> bool:
         """Tell whether something small that was all there was to see cannot just have been missed."""
@@ -127,10 +132,10 @@ class Repetition:
         first, returned = self._first, ~view.silent & (view.reach > 0)
         if not (returned.any() and np.array_equal(picture, self._picture, equal_nan=True)):
             stood = first is not None and first.origin == view.origin and first.bearings[0] == view.bearings[0]
-            if stood and picture.shape == self._picture.shape and returned.sum() > 20:
+            if stood and picture.shape == self._picture.shape and returned.sum() > 20 and view.optics.kind != "range":
                 self._flickers += (picture != self._picture)[returned].mean() > 0.9
             self._picture, self._first, self._frozen = picture, view, False
-        elif self._flickers >= FEW or (view.optics.kind == "scan" and view.optics.noise > NOISY):
+        elif self._flickers >= FEW:
             self._frozen = True
         elif first is None:
             self._first = view

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class CloudReader:
     """Reads one sensor's clouds. A cloud does not state its field of view, so that is learned from its points."""
 
     def __init__(self, rules: Rules) -> None:
-        self._rules = rules
+        self.rules = rules
         self._covered = np.zeros(BINS, bool)
         self._slopes = (math.inf, -math.inf)
         self._nearest = self._nearest_floor = math.inf
@@ -36,7 +37,7 @@ class CloudReader:
 
     def read(self, cloud: Cloud, mount: Mount) -> View:
         """Return the view in the body frame."""
-        source, origin = self._rules.source, mount.origin if mount.is_sensor else 0j
+        source, origin = self.rules.source, mount.origin if mount.is_sensor else 0j
         (x, y, z), complete = _valid_points(cloud, mount)
         floor = mount.floor(source)
         if source.min_height == type(source).min_height and _is_flat_scan(x - origin.real, y - origin.imag, z):
@@ -53,7 +54,7 @@ class CloudReader:
 
         wanted = np.flatnonzero((z >= floor) & (z <= source.max_height))
         points = x[wanted].astype(float) + 1j * y[wanted]
-        heeded = ~self._rules.masks(points) & (np.abs(points - origin) >= source.min_range)
+        heeded = ~self.rules.masks(points) & (np.abs(points - origin) >= source.min_range)
         points, heights = points[heeded], z[wanted[heeded]]
         chosen, beams, ranges, heights = _representatives(points - origin, heights, mount.height)
         nearest = np.full(BINS, math.inf)
@@ -74,8 +75,8 @@ class CloudReader:
             silent=silent,
             close=np.zeros(BINS, bool),
             closed=True,
-            gap=self._rules.gap,
-            optics=self._optics(mount),
+            gap=self.rules.gap,
+            optics=self._optics(mount, floor),
             hits=points[chosen],
             beams=beams,
             heights=heights,
@@ -95,23 +96,21 @@ class CloudReader:
 
     def _field(self, cloud: Cloud, mount: Mount) -> Array:
         """Tell which bins the sensor covers."""
-        width = self._rules.source.field_of_view
+        width = self.rules.source.field_of_view
         if not width:
             return self._covered
         axis = complex(*mount.matrix[:2, 2 if "optical" in cloud.frame else 0]) if mount.is_sensor else 1
         return np.asarray(np.abs(np.angle(np.exp(1j * BEARINGS) / (axis or 1))) <= width / 2)
 
-    def _optics(self, mount: Mount) -> Optics:
-        least = self._rules.source.min_range
+    def _optics(self, mount: Mount, floor: float) -> Optics:
+        least, (lowest, highest) = self.rules.source.min_range, self._slopes
         keep = max(min(1.15 * self._nearest + CELL, LEAST_DEPTH), least)
-        lowest, highest = self._slopes
+        optics = Optics(least, keep, "cloud", band=(floor, self.rules.source.max_height), noise=NOISE)
         if not (mount.is_sensor and mount.height):  # the frame is not the sensor's, so the slopes are not its rays'
-            return Optics(
-                least, max(keep, 1.05 * self._nearest_floor) if self._sees_floor else keep, "cloud", noise=NOISE
-            )
+            return replace(optics, keep=max(keep, 1.05 * self._nearest_floor)) if self._sees_floor else optics
         near = (mount.height - LOW) / -lowest if self._sees_floor and lowest < 0 else 0.0
         margin = min(MARGIN, (highest - lowest) / 4) if highest - lowest > MARGIN else -MARGIN
-        return Optics(max(near, least), keep, "cloud", mount.height, (lowest + margin, highest - margin), NOISE)
+        return replace(optics, near=max(near, least), height=mount.height, slopes=(lowest + margin, highest - margin))
 
 
 def _valid_points(cloud: Cloud, mount: Mount) -> tuple[Array, bool]:
@@ -137,7 +136,10 @@ def _representatives(offsets: Array, heights: Array, eye: float) -> tuple[Array,
     cells = bins[order] * (2 * FARTHEST / CELL) + np.floor(ranges[order] / CELL)
     firsts = np.flatnonzero(np.diff(cells, prepend=-1))
     if len(firsts):
-        heights = np.clip(eye, np.minimum.reduceat(heights[order], firsts), np.maximum.reduceat(heights[order], firsts))
+        # Noise scatters one surface over the cells next to each other, so they share their heights.
+        is_new = np.diff(cells[firsts], prepend=-2) > 1
+        spans = (ufunc.reduceat(heights[order], firsts[is_new]) for ufunc in (np.minimum, np.maximum))
+        heights = np.clip(eye, *spans)[np.cumsum(is_new) - 1]
     return order[firsts], bins[order[firsts]], ranges[order[firsts]], heights
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,11 +23,18 @@ class Rules:
     body: Body
 
     @property
-    def reading(self) -> tuple[object, ...]:
-        """All that decides where a message puts obstacles."""
-        footprint = self.footprint
+    def hiding(self) -> tuple[object, ...]:
+        """All that decides which returns do not count."""
+        source, footprint = self.source, self.footprint
         outline = (footprint.radius, footprint.points) if footprint.mask_inside else None
-        return replace(self.source, timeout=1.0, memory=0.0), self.gap, footprint.mask, outline
+        return source.ignore_angles, source.min_range, source.min_height, source.max_height, footprint.mask, outline
+
+    def ignores(self, angles: Array) -> Array:
+        """Tell which angles of a scan the user has declared to carry no information."""
+        ignored, edges = np.zeros(angles.shape, bool), self.source.ignore_angles
+        for first, last in zip(edges[::2], edges[1::2], strict=True):
+            ignored |= (angles - first) % math.tau <= (last - first) % math.tau
+        return ignored
 
     def masks(self, points: Array) -> Array:
         """Tell which points of the body frame the user has declared to be the robot's own."""

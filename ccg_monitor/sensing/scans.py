@@ -26,7 +26,7 @@ class ScanReader:
     """Reads one sensor's scans. It learns their noise, and how the driver reports open space."""
 
     def __init__(self, rules: Rules) -> None:
-        self._rules = rules
+        self.rules = rules
         self._noise = math.nan
         self._returned = np.zeros(360, bool)  # the degrees at which there has been a return
         self._reports_open = False  # whether the driver has shown that it has a value for open space
@@ -36,34 +36,35 @@ class ScanReader:
         """Return the view in the body frame; None for a scan without beams."""
         if not len(scan.ranges):
             return None
-        source, matrix, ranges = self._rules.source, mount.matrix, scan.ranges.astype(float)
+        source, matrix, ranges = self.rules.source, mount.matrix, scan.ranges.astype(float)
         angles = scan.angle_min + scan.angle_increment * np.arange(len(ranges))
         step, cosines, sines = abs(scan.angle_increment), np.cos(angles), np.sin(angles)
         rays = complex(*matrix[:2, 0]) * cosines + complex(*matrix[:2, 1]) * sines
-        closed = step * len(ranges) >= TURN - self._rules.gap
+        closed = step * len(ranges) >= TURN - self.rules.gap
         valid = (ranges >= scan.range_min) & (ranges > 0)
         # A fixed-distance ranger has no span between its limits, and says "something" with −inf alone.
         struck = valid & (ranges < min(scan.range_max, FARTHEST))
         silent = ~struck & (ranges != -math.inf)
         is_open, guessed = self._open(scan, ranges, angles, valid & ~struck, struck, closed=closed)
-        if not scan.solid:
+        if step and not scan.solid:
             ranges = self._surfaces(ranges, struck, step)
         noise = 0.0 if math.isnan(self._noise) else self._noise
         close = ~(struck | silent) | _dipping(ranges, silent, struck, scan.range_min, noise, closed=closed)
         lengths = np.where(struck, ranges, scan.range_min)
         tips = mount.origin + lengths * rays
-        heeded = ~((struck | close) & self._rules.masks(tips)) & ~(struck & (ranges < source.min_range))
-        for first, last in zip(source.ignore_angles[::2], source.ignore_angles[1::2], strict=True):
-            heeded &= (angles - first) % TURN > (last - first) % TURN
+        heeded = ~((struck | close) & self.rules.masks(tips)) & ~(struck & (ranges < source.min_range))
+        heeded &= ~self.rules.ignores(angles)
         reach = np.where(struck, ranges, min(scan.range_max, FARTHEST)) * ((struck | is_open & ~close) & heeded)
-        if math.hypot(*matrix[2, :2]) > LEVEL:
-            limit = self._band(matrix[2, 0] * cosines + matrix[2, 1] * sines, mount.height)
+        slopes, is_tilted = matrix[2, 0] * cosines + matrix[2, 1] * sines, math.hypot(*matrix[2, :2]) > LEVEL
+        if is_tilted:
+            limit = self._band(slopes, mount.height)
             struck, reach = struck & (lengths >= limit[0]) & (lengths <= limit[1]), np.minimum(reach, limit[1])
         struck, close = struck & heeded, close & heeded & (scan.range_min > source.min_range)
         reach = np.minimum(reach, source.max_range or math.inf) * np.abs(rays)
         order = slice(None, None, 1 if scan.angle_increment * np.linalg.det(matrix[:2, :2]) >= 0 else -1)
         rays, tips, struck = rays[order], tips[order], struck[order]
-        remembered = struck & (lengths[order] < ARC_MEMORY) if scan.solid else struck
+        remembered = struck & (lengths[order] < (ARC_MEMORY if scan.solid else math.inf))
+        remembered[[0, -1]] &= not scan.solid  # no later cone would lie to both sides of its very edge
         near = max(scan.range_min * (scan.range_min < scan.range_max or close.any()), source.min_range)
         return View(
             origins=np.full(len(rays), mount.origin),
@@ -73,12 +74,19 @@ class ScanReader:
             silent=(silent & heeded)[order],
             close=close[order],
             closed=closed,
-            gap=self._rules.gap,
+            gap=self.rules.gap,
             optics=Optics(
-                near, near + AT_THE_LIMIT + 3 * noise, "range" if scan.solid else "scan", mount.height, noise=noise
+                near,
+                near + AT_THE_LIMIT + 3 * noise,
+                "range" if scan.solid else "scan",
+                is_tilted and not scan.solid,
+                height=mount.height,
+                noise=noise,
             ),
             hits=tips[remembered],
             beams=np.flatnonzero(remembered),
+            heights=(mount.height + slopes * lengths)[order][remembered],
+            rise=-complex(*matrix[:2, 2]) / (matrix[2, 2] or 1e-9),
             rest=Obstacles(tips[struck], None, step / 2 * lengths.max()) if scan.solid else NOTHING,
             shares=np.linspace(0.0, 1.0, len(rays))[order] if scan.time_increment else 0.0,
             guessed=guessed,
@@ -93,7 +101,7 @@ class ScanReader:
         then, beams that have never returned anything may be blanked, unless such a surface lies to both sides.
         """
         invalid = ~(struck | beyond) & (ranges != -math.inf)
-        if self._rules.source.invalid == "free":
+        if self.rules.source.invalid == "free":
             return beyond | invalid, False
         if not scan.solid and beyond.all() and np.isfinite(ranges).all() and np.ptp(ranges) > 0:
             return ~beyond, False  # measurements in another unit, or under a wrong `range_max`
@@ -148,7 +156,7 @@ class ScanReader:
 
     def _band(self, slopes: Array, height: float) -> tuple[Array, Array]:
         """Return between which ranges each beam of a tilted scan is at an obstacle's height."""
-        source = self._rules.source
+        source = self.rules.source
         floor = source.min_height if height > source.min_height else -math.inf
         slopes = np.where(slopes == 0, 1e-12, slopes)
         ends = (floor - height) / slopes, (source.max_height - height) / slopes

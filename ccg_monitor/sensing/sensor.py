@@ -16,7 +16,7 @@ from ccg_monitor.sensing.blindness import Blindness, Repetition
 from ccg_monitor.sensing.clouds import CloudReader
 from ccg_monitor.sensing.observations import Cloud, Scan, Track
 from ccg_monitor.sensing.odometer import MountCheck, Odometer, OdometryCheck
-from ccg_monitor.sensing.own_parts import OwnParts
+from ccg_monitor.sensing.own_parts import NEAR, OwnParts
 from ccg_monitor.sensing.rules import Mount, Rules
 from ccg_monitor.sensing.scans import ScanReader
 from ccg_monitor.sensing.view import View
@@ -82,6 +82,26 @@ class Sensor:
         self._blindness, self._repetition = Blindness(rules.body), Repetition()
         self._carried, self._inside = OwnParts(SAMPLES), OwnParts(SAMPLES)
         self._sampled_yaw = self._sampled_time = math.inf
+
+    def configure(self, rules: Rules) -> None:
+        self._carried, self._inside = OwnParts(SAMPLES), OwnParts(SAMPLES)
+        self._rules = self._scans.rules = self._clouds.rules = rules
+        self._blindness.body = rules.body
+
+    def refuses(self, places: Array, heights: Array, pose: Array) -> Array:
+        """Tell which remembered returns would not count under the present rules, as seen from a pose."""
+        mount, source = self.last and self.last.mount, self._rules.source
+        local = (places - complex(pose[0], pose[1])) * np.exp(-1j * pose[2])
+        refused = self._rules.masks(local)
+        if mount and mount.is_sensor:
+            offsets = local - mount.origin
+            x, y = mount.matrix[:2, :2].T @ (offsets.real, offsets.imag)
+            refused |= (np.abs(offsets) < source.min_range) | self._rules.ignores(np.arctan2(y, x)) & (
+                np.abs(offsets) < NEAR
+            )
+        if mount and self.last and isinstance(self.last.observation, Cloud):
+            refused |= (heights > source.max_height) | (heights < mount.floor(source)) & (heights != mount.height)
+        return refused
 
     def restart(self) -> None:
         """Drop what was placed by pose."""

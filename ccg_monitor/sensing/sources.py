@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
@@ -19,6 +20,7 @@ from ccg_monitor.sensing.sensor import Reading, Sensor
 from ccg_monitor.sensing.view import View
 
 MOST_SCANS, MOST_CLOUDS = 8, 2  # read per sensor and cycle
+MOST_SIGHTINGS = 1024  # messages of a tracker per cycle, far more than there can be tracks
 MOST_SENSORS = 64  # frames on one topic
 SETTLING = 0.5  # seconds for which a message waits for the state to catch up with it
 MOUNT_LAG = 0.2  # seconds by which the transform of a moving mount may miss a stamp
@@ -31,6 +33,7 @@ class Sink(Protocol):
     def add(self, view: View, pose: Array, memory: float) -> None: ...
     def add_sightings(self, key: str, time: float, places: Array, radii: Array) -> None: ...
     def drop(self, sensor: tuple[str, str]) -> None: ...
+    def erase(self, sensor: tuple[str, str], is_unwanted: Callable[[Array, Array], Array]) -> None: ...
     def blocks(self, view: View) -> bool: ...
 
 
@@ -46,7 +49,7 @@ class Source:
         self._latest: Observation | None = None
         self._is_latest_refused = False  # on arrival, so that an earlier message which is read later clears nothing
         self._fault = NO_REASON  # why the latest message was of no use
-        self._sightings: deque[Sightings] = deque(maxlen=MOST_SCANS)
+        self._sightings: deque[Sightings] = deque(maxlen=MOST_SIGHTINGS)
         self._sighted = -math.inf
         self._grid: Grid | None = None
         self._grid_pose: Array | None = None
@@ -59,11 +62,14 @@ class Source:
         return not isinstance(self._latest, Sightings)
 
     def configure(self, rules: Rules) -> None:
-        """Take new rules. If they change how messages are read, each sensor starts again from its last one."""
-        before, self._rules = self._rules, rules
-        if rules.reading != before.reading:
-            for frame in self.sensors:
+        """Take new rules. Under another mount nothing stays; else only the returns go that the rules now hide."""
+        before, self._rules, pose = self._rules, rules, self._track.pose(self._track.end)
+        for frame, sensor in self.sensors.items():
+            sensor.configure(rules)
+            if rules.source.mount != before.source.mount:
                 self._start_again(frame)
+            elif rules.hiding != before.hiding and pose is not None:
+                self._sink.erase(sensor.name, functools.partial(sensor.refuses, pose=pose))
 
     def close(self) -> None:
         for sensor in self.sensors.values():
@@ -83,11 +89,11 @@ class Source:
             self._fault = Unknown.UNUSABLE(topic=self.topic, why=observation.reason)
         elif isinstance(observation, Grid):
             self._add_grid(observation)
+        elif isinstance(observation, Sightings):  # several may share a stamp, and frozen ones show as late
+            self._fault = NO_REASON
+            self._sightings.append(observation)
         elif observation.stamp and observation.stamp == self._stamps.get(observation.frame):
             self._fault = Unknown.SOURCE_FROZEN(topic=self.topic, key=self.key)
-        elif isinstance(observation, Sightings):
-            self._stamps, self._fault = {observation.frame: observation.stamp}, NO_REASON
-            self._sightings.append(observation)
         elif isinstance(observation, Scan | Cloud):
             self._add_returns(observation)
 

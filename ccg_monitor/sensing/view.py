@@ -15,6 +15,8 @@ from ccg_monitor.geometry.obstacles import NOTHING, Obstacles
 
 TURN = 2 * math.pi
 SAME_RANGE = 0.02  # metres, beyond the noise, within which two returns are of one surface
+SPARSE = 0.25  # metres between two beams up to which a coarse sensor shows the space between them to be free
+ABOVE = 0.02  # metres above a return at which a beam would still meet the thing
 GRAZING = 8.0  # how many times their distance across the beams two returns of one surface may differ in range
 
 
@@ -25,6 +27,8 @@ class Optics:
     near: float  # metres within which it cannot show space to be free
     keep: float  # metres within which a thing may vanish from its messages and still be there
     kind: str = "scan"  # or "range" or "cloud"
+    is_tilted: bool = False
+    band: tuple[float, float] = (-math.inf, math.inf)  # the heights at which a cloud's points count
     height: float = 0.0
     slopes: tuple[float, float] = (-math.inf, math.inf)  # of a cloud's lowest and highest rays
     noise: float = 0.0  # deviation of a range, in metres
@@ -32,7 +36,7 @@ class Optics:
     @property
     def layer(self) -> int:
         """Sensors of one layer see the same things, so each may clear what another has returned."""
-        return {"range": -1000, "cloud": -1001}.get(self.kind, round(self.height / 0.05))
+        return {"range": -1000, "cloud": -1001}.get(self.kind, -1002 if self.is_tilted else round(self.height / 0.05))
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,7 @@ class View:
     hits: Array  # (M,) the returns to remember
     beams: Array  # (M,) the beam of each
     heights: Array | float = 0.0
+    rise: complex = 0j  # the gradient of the height of a tilted scan's plane
     rest: Obstacles = NOTHING  # further obstacles, which count only while the view is new
     shares: Array | float = 0.0  # the fraction of the sweep at which each beam was measured
     guessed: bool = False  # whether silent beams are only inferred to mean open space
@@ -92,8 +97,8 @@ class View:
         own = self.beams if np.ndim(yaws) else ()
         hits = np.asarray(places)[own] + np.asarray(turns)[own] * self.hits
         rest = replace(self.rest, starts=complex(first[0], first[1]) + np.exp(1j * first[2]) * self.rest.starts)
-        bearings = np.maximum.accumulate(self.bearings + yaws)
-        return replace(self, origins=places + turns * self.origins, bearings=bearings, hits=hits, rest=rest)
+        bearings, rise = np.maximum.accumulate(self.bearings + yaws), self.rise * cmath.exp(1j * first[2])
+        return replace(self, origins=places + turns * self.origins, bearings=bearings, hits=hits, rest=rest, rise=rise)
 
     def blinded(self, beams: Array) -> View:
         """Return the view with no information on some beams."""
@@ -124,8 +129,13 @@ class View:
 
     @cached_property
     def passed(self) -> Array:
-        """How far both each beam and the next met nothing."""
-        return np.minimum(self.reach, self.following(self.reach))
+        """How far both each beam and the next met nothing, and were close enough together for that to tell."""
+        return np.minimum(np.minimum(self.reach, self.following(self.reach)), self._dense)
+
+    @property
+    def _dense(self) -> float:
+        step = self.step if len(self.reach) > 1 else TURN
+        return math.inf if step <= self.gap else SPARSE / step
 
     @cached_property
     def free(self) -> Array:
@@ -137,12 +147,12 @@ class View:
         bridged = widths < self.gap + 0.999 * self.step
         bridged[-1] &= self.closed
         reach = self.reach[known]
-        spans = np.minimum(reach, np.roll(reach, -1)) * bridged
+        spans = np.minimum(reach, np.roll(reach, -1)).clip(None, self._dense) * bridged
         return spans[known.searchsorted(np.arange(len(self.reach)), side="right") - 1]
 
     def surely_free(self, askew: float) -> Array:
         """Return ``free`` as it holds even if the view's heading is off by an angle."""
-        beams = 2 * math.ceil(askew / (self.step or 1.0)) + 1
+        beams = 2 * min(math.ceil(askew / (self.step or 1.0)), len(self.reach)) + 1
         return np.asarray(minimum_filter1d(self.free, beams, mode="wrap" if self.closed else "constant"))
 
     @cached_property
@@ -157,6 +167,17 @@ class View:
         one, other = one - ranges, other - ranges
         between = (one * other < 0) & (np.abs(one - other) < GRAZING * self.step * ranges)
         return ((np.fmin(np.abs(one), np.abs(other)) < tolerance) | between) & self.within_fan(beams)
+
+    def would_show(self, points: Array, ranges: Array, heights: Array) -> Array | bool:
+        """Tell which things that were returned at some heights this view would meet again, if aimed at them."""
+        optics = self.optics
+        if optics.is_tilted:
+            return np.asarray(optics.height + ((points - self.origin) * self.rise.conjugate()).real < heights + ABOVE)
+        if optics.kind != "cloud":
+            return True
+        slopes = (heights - optics.height) / np.maximum(ranges, 1e-3)
+        is_in_band = (heights >= optics.band[0]) & (heights <= optics.band[1])
+        return np.asarray(is_in_band & (slopes >= optics.slopes[0]) & (slopes <= optics.slopes[1]))
 
     def within_fan(self, beams: Array) -> Array:
         return (beams < len(self.reach) - 1) | self.closed

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ccg_monitor.mapping.walking import Movers
 from ccg_monitor.reach.tubes import PlanarTube
 from ccg_monitor.reasons import Reason, Violation
 from ccg_monitor.sensing.view import GRAZING, View
+from ccg_monitor.surroundings.escape import DIP
 
 AT_REST = 0.05  # m/s of the body's fastest point
 SETTLING = 0.2  # seconds for which the robot must be at rest before anything can reach it
@@ -84,6 +85,17 @@ def may_meet(body: Body, tube: PlanarTube, movers: Movers, until: float, padding
     reaches = movers.discs(np.array([until]))[1][:, 0] + np.abs(motions["velocity"]) * np.abs(until - motions["time"])
     own = np.abs(as_complex(tube.polygons) - start).max() + tube.bulge.max() + body.reach + padding
     return bool((np.abs(motions["place"] - start) < reaches + own).any())
+
+
+def not_left_behind(body: Body, tube: PlanarTube, movers: Movers) -> Movers:
+    """Leave out the things that stand, and that the centre path only moves away from. They must not trap the robot."""
+    is_kept = movers.is_imagined | (np.abs(movers.motions["velocity"]) >= walking.SLOWEST)
+    if is_kept.all():
+        return movers
+    local = (movers.motions["place"][:, None] - as_complex(tube.centers[:, :2])) * np.exp(-1j * tube.centers[:, 2])
+    clearances = body.signed_distance(local)
+    is_kept |= clearances.min(axis=1) < clearances[:, 0] - DIP
+    return replace(movers, motions=movers.motions[is_kept], sizes=movers.sizes[is_kept])
 
 
 def rest_time(body: Body, tube: PlanarTube) -> float:

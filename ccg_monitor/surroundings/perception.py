@@ -25,6 +25,8 @@ from ccg_monitor.surroundings.encounters import lurkers
 from ccg_monitor.surroundings.hazards import Hazard
 from ccg_monitor.surroundings.unseen import BlindCreep, Sight
 
+LONGEST_SILENCE = 60.0  # seconds; after more, it is taken to be the clock that has jumped
+STRAY = 0.1  # metres or radians
 LEAP = 0.1  # seconds over which the motion before a break is taken
 
 
@@ -66,7 +68,7 @@ class Perception:
             self._break = end, last, (later - last) / LEAP
         for source in self.sources.values():
             source.forget()
-        self.map.restart(None)
+        self.map.restart()
         self.creep.restart()
         self._refreshed = math.nan
 
@@ -78,10 +80,7 @@ class Perception:
         pose = self._track.pose(end)
         if self._break is not None and pose is not None:
             (then, last, rate), self._break = self._break, None
-            # After a silence the robot has driven on in the same frame. Else it is the frame or the clock that jumped.
-            silence = end - then
-            if not self._config.state.timeout < silence < 60.0:
-                self.map.restart((last + rate * (silence if 0 < silence < 60.0 else 0.0), pose))
+            self._bridge(last, rate, end - then, pose)
         for source in self.sources.values():
             source.refresh(now)
         self.map.is_pose_trusted = not self._odometry_doubt()
@@ -89,6 +88,13 @@ class Perception:
             self.__dict__.pop(name, None)
         if pose is not None and self.sources:
             self.creep.advance(pose, self.sight, self._config.blind.creep)
+
+    def _bridge(self, last: Array, rate: Array, silence: float, pose: Array) -> None:
+        """Take the obstacles across a break: along with the body, unless it may have driven to its new pose."""
+        if not self._config.state.timeout < silence < LONGEST_SILENCE:
+            self.map.memory.carry(last + rate * (silence if 0 < silence < LONGEST_SILENCE else 0.0), pose, maybe=False)
+        elif np.abs(pose - last).max() > np.abs(rate).max() * silence + STRAY:
+            self.map.memory.carry(last, pose, maybe=True)
 
     def _sensors(self) -> Iterator[tuple[Source, Sensor]]:
         return ((source, sensor) for source in self.sources.values() for sensor in source.sensors.values())

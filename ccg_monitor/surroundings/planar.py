@@ -21,7 +21,7 @@ from ccg_monitor.reach.tubes import PlanarTube
 from ccg_monitor.reasons import NO_REASON, Advice, Hint, Reason, Restraint, Unknown, Violation
 from ccg_monitor.sensing.observations import FOOTPRINT, Frames, Observation, Track
 from ccg_monitor.surroundings.base import Surroundings
-from ccg_monitor.surroundings.encounters import describe, encounter, may_meet, rest_time
+from ccg_monitor.surroundings.encounters import describe, encounter, may_meet, not_left_behind, rest_time
 from ccg_monitor.surroundings.escape import Escape
 from ccg_monitor.surroundings.finding import ADMITTED, CLEAR, Admission, Finding, Scenery, Status
 from ccg_monitor.surroundings.footprint import PublishedFootprint
@@ -165,8 +165,8 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
 
     def _meeting(self, tube: PlanarTube, padding: float) -> Reason:
         """Return the moving thing that may reach the robot before it is at rest."""
-        for movers in self._perception.movers:
-            until = rest_time(self._body, tube)
+        for everything in self._perception.movers:
+            until, movers = rest_time(self._body, tube), not_left_behind(self._body, tube, everything)
             if (
                 may_meet(self._body, tube, movers, until, padding)
                 and (met := encounter(self._body, tube, movers, until)).margin < padding
@@ -245,7 +245,7 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
         pose = self._track.pose(self._track.end)
         if pose is None or not any(source.watches for source in self._perception.sources.values()):
             return scenery
-        cell = SHOWN_CELL * math.ceil(self._body.reach)
+        cell = SHOWN_CELL * max(math.ceil(self._body.reach), 1)
         ticks = np.arange(-round(SHOWN / SHOWN_CELL), round(SHOWN / SHOWN_CELL) + 1)
         cells = (ticks + 1j * ticks[:, None]).ravel() + np.round(complex(pose[0], pose[1]) / cell)
         occupied = np.isin(cells, np.round(as_complex(self.obstacle_points()) / cell))

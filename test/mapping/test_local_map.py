@@ -6,7 +6,7 @@ from types import SimpleNamespace as Fields
 
 import numpy as np
 import pytest
-from support.scenes import START, Scene, arc, grid, scan, sees, sonar, transform, wall_at
+from support.scenes import START, Scene, arc, cloud, grid, scan, sees, sonar, transform, wall_at
 from support.stage import RADIUS
 
 from ccg_monitor.geometry.polygons import as_complex
@@ -63,10 +63,11 @@ def test_no_safe_tube_overlaps_a_still_obstacle_that_was_ever_returned(seed):
     assert safe >= 3
 
 
-def test_a_jump_of_the_pose_takes_along_what_is_too_close_to_be_seen_again():
+@pytest.mark.parametrize("silence", [0.0, 1.5])
+def test_a_jump_of_the_pose_takes_along_what_is_too_close_to_be_seen_again(silence):
     monitor, laser = ManagedMonitor({"footprint.radius": RADIUS}), Laser(range_min=0.5)
     for tenth in range(40):
-        now, x = EPOCH + tenth / 10, min(0.03 * tenth, 0.6)
+        now, x = EPOCH + tenth / 10 + silence * (tenth >= 30), min(0.03 * tenth, 0.6)
         told = np.array([x, 0, 0]) if tenth < 30 else np.array([7, 7, math.pi / 2])
         ranges = sees([((1, -0.1), (1, 0.1))], pose=(x, 0, 0))
         monitor.receive("odom", "nav_msgs/msg/Odometry", odometry(now, told, np.zeros(3)), now)
@@ -120,9 +121,66 @@ def test_a_zone_follows_its_frame_and_needs_its_transform():
 def test_a_source_that_is_switched_off_counts_for_nothing_and_a_minimum_range_hides_returns():
     scene = Scene({"sources.rear.topic": "rear"}).show(scan(sees(wall_at(0.4))))
     assert [scene.status(arc(speed)) for speed in (0.5, -0.5)] == ["unsafe", "unknown"]
-    for values, statuses in (({}, ["unsafe", "safe"]), ({"scan.min_range": 0.6}, ["unknown", "unknown"])):
-        scene.surroundings.reconfigure(scene.config.updated({"sources.rear.enabled": False, **values}))
-        assert [scene.status(arc(speed)) for speed in (0.3, -0.5)] == statuses
+    scene.surroundings.reconfigure(scene.config.updated({"sources.rear.enabled": False}))
+    assert [scene.status(arc(speed)) for speed in (0.3, -0.5)] == ["unsafe", "safe"]
+    scene.surroundings.reconfigure(scene.config.updated({"sources.rear.enabled": False, "scan.min_range": 0.6}))
+    assert scene.show(scan(sees(wall_at(0.4)), START + 0.1)).status(arc(0.3), START + 0.1) == "unknown"
+
+
+def test_a_change_of_parameters_keeps_what_a_blind_laser_saw():
+    scene = Scene().show(scan(sees(wall_at(0.6))))
+    for tenth, values in enumerate([{}, {"scan.max_range": 5}, {"footprint.mask": [0, 0, 0.1, 0, 0, 0.1]}] * 3, 1):
+        scene.points(START + tenth / 10)
+        scene.surroundings.reconfigure(scene.config.updated(values))
+        assert scene.show(scan(np.full(720, math.inf), now := START + tenth / 10)).status(arc(0.8), now) == "unsafe"
+
+
+def test_a_few_returns_do_not_end_the_blindness_of_a_whole_laser_but_the_old_picture_does():
+    scene, wall, few = Scene(), sees(wall_at(0.6)), np.where(np.arange(720) < 8, 2.0, math.inf)
+    for tenth, ranges in enumerate([wall, np.full(720, math.inf), *[few] * 6]):
+        assert scene.show(scan(ranges, now := START + tenth / 10)).status(arc(0.8), now) == "unsafe"
+    assert scene.show(scan(wall, now + 0.1)).status(arc(-0.8), now + 0.1) == "safe"
+    assert "sector_blind" not in {hint.cause for hint in scene.surroundings.hints()}
+
+
+def test_a_tilted_laser_keeps_a_low_box_that_its_beams_then_pass_over():
+    pitch, angles = 0.25, np.linspace(-1, 1, 201)
+    scene = Scene({"scan.mount": [0, 0, 0.5, 0, pitch, 0]}, lambda time: (0.4 * (time - START), 0, 0))
+    for now in START + np.arange(45) / 10:
+        ahead = 2.0 - scene.pose(now)[0]
+        is_struck = (np.abs(ahead * np.tan(angles)) < 0.15) & (0 < 0.5 - ahead * math.tan(pitch) < 0.2)
+        ranges = np.where(is_struck, ahead / math.cos(pitch), 0.5 / math.sin(pitch)) / np.cos(angles)
+        scene.show(scan(ranges, now, view=2.0)).points(now)
+    assert scene.status(arc(0.4, pose=scene.pose(now)), now) == "unsafe"
+
+
+def test_one_cloud_does_not_clear_what_only_another_has_in_its_band():
+    floor = [(x, y, 0.0) for x in np.linspace(0.3, 3, 28) for y in np.linspace(-1, 1, 101)]
+    scene = Scene({"sources.high.topic": "high", "sources.high.min_height": 0.3})
+    scene.show(cloud(floor + [(1.0, y, 0.15) for y in np.linspace(-0.1, 0.1, 21)]))
+    for now in START + np.arange(9) / 10:
+        assert scene.show(cloud(floor, now), topic="high").status(arc(1.0), now) == "unsafe"
+
+
+def test_a_few_beams_do_not_free_the_space_between_them():
+    assert Scene().show(scan(np.full(4, 3.0))).status(arc(0.7, sideways=0.7)) == "unknown"
+
+
+@pytest.mark.parametrize("cone", [0.0, 0.05, 0.44])
+def test_a_sonar_that_flickers_and_then_is_steady_is_not_frozen_and_leaves_no_ghost(cone):
+    scene = Scene({"blind.allow": True})
+    for tenth, distance in enumerate([0.3, 0.31] * 3 + [2.0] * 20):
+        status = scene.show(sonar(distance, now := START + tenth / 10, cone=cone)).status(arc(0.5), now)
+    assert status == "safe"
+
+
+def test_a_vertical_laser_and_a_body_without_size_are_survived():
+    scene = Scene({"scan.mount": [0, 0, 0.5, math.pi / 2, 0, 0], "footprint.radius": 0.0})
+    for tenth in range(4):
+        status = scene.show(scan(np.full(90, 1.0 + tenth / 100), now := START + tenth / 10, view=2.0)).status(
+            arc(2.0), now
+        )
+    assert status == "warning" and len(scene.surroundings.scenery().cells["occupied"])
 
 
 def test_the_odometry_of_another_frame_is_converted_and_a_turn_swings_the_body_round_it():

@@ -157,3 +157,11 @@ def test_the_margin_between_two_tubes_is_a_close_lower_bound(seed):
     met = encounter(body, tube, movers)
     assert met.margin <= exact + 0.002 and (exact < 0.05 or met.margin > exact - 0.08)
     assert (met.time < math.inf) == (met.margin <= 0)
+
+
+def test_a_tracker_may_send_each_thing_alone_and_one_that_stands_can_be_left():
+    scene = Scene({"scan.topic": "", "sources.people.topic": "people"})
+    for x in [5.0, 0.7, *range(6, 18)]:
+        scene.push("people", "Odometry", tracker_message("Odometry", x, 0.0, START))
+    assert scene.status(arc(0.5)) == "unsafe"
+    assert [scene.admits(arc(speed, braking=0.3)).clear for speed in (0.2, -0.2)] == [False, True]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.stage import BASE, SENSORS, Stage, across, ahead, block, camera, laser
+from support.stage import BASE, HALL, SENSORS, Stage, across, ahead, block, camera, laser
 
 from ccg_monitor.sim import faults
 from ccg_monitor.sim.crowds import Crowd
@@ -197,3 +197,13 @@ def test_a_laser_that_fails_with_only_a_post_in_view_is_blind():
     stage = Stage(hall=NO_HALL, posts=np.array([[1.5, 0.0, 0.1]]))
     stage.simulation.faults.append(faults.sector(*EVERYWHERE, math.inf))
     assert stage.run(3.0, ahead(0.5)).decisions[-1].reason.cause == "source_blind" and stage.contact_speed is None
+
+
+def test_a_laser_without_noise_is_not_frozen_while_the_robot_stands():
+    assert Stage(sensors=laser(beams=90, noise=0.0)).run(2.0, ahead(0.0)).is_undisturbed()
+
+
+def test_a_camera_sees_that_a_box_was_taken_away_once_it_has_backed_off():
+    stage = Stage(across(1.3, 0.2), **camera()).run(7.0, ahead(0.4))
+    stage.simulation.world = replace(stage.simulation.world, walls=HALL)
+    assert stage.run(3.0, ahead(-0.2)).run(6.0, ahead(0.4)).x > 1.4

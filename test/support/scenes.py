@@ -115,9 +115,9 @@ class Scene:
     def __init__(self, values=None, pose=lambda time: (0, 0, 0)):
         self.config = Config.from_values(values or {})
         self.state_names = self.config.state.fields
+        self.states, self.commands, self._pose = [], [], pose
         self.feed, self.end = Feed(self, self.add_observation), START
         self.surroundings = SURROUNDINGS[self.config.model](self.config, self, self.feed.transforms)
-        self.states, self.commands, self._pose = [], [], pose
 
     def locate(self, stamp, received):
         return stamp or received
