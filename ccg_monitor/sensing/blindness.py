@@ -73,7 +73,7 @@ class Blindness:
         return view
 
     def _recover(self, view: View, degrees: Array) -> None:
-        """A sector sees again once what vanished is back, or a tenth of it returns. Else it recovers degree by degree."""
+        """A sector sees again once what vanished is back, or a tenth of it returns; else degree by degree."""
         counts = np.bincount(degrees[~view.silent & (view.reach > 0)], minlength=360)
         beams, ranges = view.locate(self._missing)
         is_back = view.shows_again(beams, ranges, 2 * view.tolerance)[self._blind[degrees[beams]]]
