@@ -21,7 +21,7 @@ from benchmarks.physics.filters import Guarded
 from benchmarks.physics.plant import Plant
 from benchmarks.physics.results import Method, Results
 from benchmarks.physics.robots import Command
-from benchmarks.physics.runs import Case, run
+from benchmarks.physics.runs import PUSHING, Case, run
 from benchmarks.physics.tables import tables
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -32,7 +32,7 @@ def method(text: str) -> Method:
     return text if text in ("guard", "careful", "hasty") else float(text)
 
 
-def trace(results: Results, case: Case, how: Method) -> None:
+def trace(results: Results, case: Case, how: Method, pushing: float) -> None:
     guarded = Guarded(case.setup.robot, results.model(case)) if how == "guard" else None
 
     def watch(plant: Plant, asked: Command, sent: Command | None) -> None:
@@ -46,7 +46,7 @@ def trace(results: Results, case: Case, how: Method) -> None:
 
     print(case)
     print(" time |     x     y   yaw | speed wheels |   gap |       asked |        sent | verdict | guard")
-    print(run(case, guarded, watch=watch) if guarded else results.drive(case, how, watch))
+    print(run(case, guarded, watch=watch, pushing=pushing) if guarded else results.drive(case, how, watch))
 
 
 def drive_guarded(results: Results, cases: list[Case], minutes: float) -> list[Case]:
@@ -72,6 +72,7 @@ def main() -> None:
     parser.add_argument("--fresh", action="store_true", help="forget the guard's runs and models first")
     parser.add_argument("--trace", type=int, metavar="RUN")
     parser.add_argument("--method", type=method, default="guard", help="to trace: careful, hasty or a look-ahead")
+    parser.add_argument("--push", type=float, default=PUSHING, help="seconds at the obstacle in a trace of the guard")
     parser.add_argument("--animate", nargs=2, metavar=("RUN", "GIF"), help="always in a generated field")
     options = parser.parse_args()
     fields = read_fields(options.fields) if options.fields and not (options.generated or options.animate) else []
@@ -83,7 +84,7 @@ def main() -> None:
         case = Case(int(options.animate[0]))
         print(case, animate(case, results.model(case), Path(options.animate[1])), sep="\n")
     elif options.trace is not None:
-        trace(results, Case(options.trace, fields), options.method)
+        trace(results, Case(options.trace, fields), options.method, options.push)
     else:
         cases = [Case(number, fields) for number in range(options.runs)]
         if options.only != "baselines":

@@ -109,7 +109,9 @@ def learn(setup: Setup, path: Path, seconds: float = LEARNING, watch: Watcher | 
     return plant.impact is not None
 
 
-def run(case: Case, between: Unfiltered, speed: float | None = None, watch: Watcher | None = None) -> Outcome:
+def run(
+    case: Case, between: Unfiltered, speed: float | None = None, watch: Watcher | None = None, pushing: float = PUSHING
+) -> Outcome:
     """Drive a case to its end. A driver that is making for an obstacle keeps pushing after it has got near."""
     course, plant = case.course, Plant(case.setup, case.course.obstacles, case.number)
     follow = following(plant.robot, course, speed or case.speed)
@@ -123,7 +125,7 @@ def run(case: Case, between: Unfiltered, speed: float | None = None, watch: Watc
         if math.dist(pose[:2], mark[:2]) > 0.1:
             mark, marked = pose, now
         if arrival < math.inf:
-            over = course.goal is not None or now > arrival + PUSHING
+            over = course.goal is not None or now > arrival + pushing
         else:
             over = now > marked + PATIENCE or now > STANDING + TIME_LIMIT
         if over or plant.impact is not None:
