@@ -45,8 +45,10 @@ WHY = {
     "brake_test": "to test the brakes",
     "overrun": "this machine is too busy",
     "node_stalled": "this machine is too busy",
+    "moving_thing": "somebody walks nearby",
     "obstacle": "to keep room to stop",
 }
+OVERLOAD = ("overrun", "node_stalled", "state_late")
 LEGEND = """The status tells what would happen within a second if the robot kept its present command, and the margin is
 the room that would be left. The guard steps in later: only when the robot could otherwise no longer stop.
 """
@@ -147,7 +149,7 @@ def _watch(drives: Sequence[Drive]) -> None:
         raise InputError(
             "the monitor nodes cannot be heard; check that no firewall blocks UDP on the loopback interface"
         )
-    print(f"Two robots roam for {DEMO_ROAMING:g} s, then their drivers make for a wall.\n{LEGEND}")
+    print(f"Two robots roam for {DEMO_ROAMING:g} s, then their drivers make for a wall. Somebody strolls by.\n{LEGEND}")
     print(f"{'':8}{'Without the guard':{COLUMN}}With the guard")
     print(f"{'time':>6}  {'status    margin     speed':{COLUMN}}status    margin     speed  the guard")
     for drive in drives:
@@ -177,6 +179,9 @@ def run(out: Path) -> None:
             rclpy.shutdown()
         print(f"\nWithout the guard, the robot {drives[0].outcome()}.")
         print(f"With the guard, it {drives[1].outcome()}.", flush=True)
+        causes = [heard.values["cause"] for drive in drives for heard in drive.monitor.statuses]
+        if sum(cause in OVERLOAD for cause in causes) > len(causes) / 10:
+            print("This machine was too busy to show the monitor at work. Run the demo again when it is idle.")
         settings = [f"{key}={value}" for key, value in PARAMETERS.items()]
         replay_log(log, out, Options(load_parameters(None, settings)))
     print(f"\nThe report on the drive without the guard: {(out / 'report.html').resolve()}")

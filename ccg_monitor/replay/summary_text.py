@@ -13,7 +13,7 @@ Summary = Mapping[str, Any]
 MOST_TIMES = 5
 FEW_AUDITS = 10  # horizons of motion, below which an audit says little
 ASSUMPTIONS = {
-    "hold": "taking the last command to be held",
+    "hold": "assuming that the last command goes on",
     "brake": "taking the robot to brake",
     "bounds": "for any command within future.lower and future.upper",
     "learned": "for the commands that tend to follow",

@@ -61,7 +61,7 @@ def next_step(summary: Summary) -> str:
         return "replay with --set future.policy=learned, so that the verdicts allow for commands that change"
     if trust is Trust.UNTESTED:
         return "replay a log with more motion, to test the predictions"
-    return "run it on the robot with these parameters: ros2 launch ccg_monitor monitor.launch.py params_file:=FILE"
+    return "run it on the robot; ccg-monitor inspect LOG --save-config robot.yaml writes a parameter file to start from"
 
 
 def _total(summary: Summary) -> int:

@@ -181,7 +181,7 @@ def _trust(summary: Summary, digest: Digest) -> Iterator[Html]:
         caption = f"The tube's width along the horizon; {summary_text.widths(summary)}."
         if (margin := summary["audit"]["projection_margin"]) is not None:
             caption += (
-                " A projection of the command, which takes the robot to obey at once, would need a margin of "
+                " Assuming instead that the robot obeys its commands at once would need a margin of "
                 f"{margin:.2g} m to be right as often as stated."
             )
         elif summary["model"] == "planar":
@@ -228,7 +228,7 @@ def _learned(summary: Summary) -> Iterator[Html]:
     else:
         yield tag("p", "Every input varied enough to learn its effect.")
     changes = f"The monitor noticed {summary_text.changes(summary)}."
-    scale = f"At the end, calibration held the tube at {learned['scale']:.2g} times the model set's own width."
+    scale = f"At the end, checks against the real motion set the tube to {learned['scale']:.0%} of the models' width."
     yield tag("p", f"This is the model of the log's last window. {changes} {scale}")
 
 
