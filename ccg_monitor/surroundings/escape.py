@@ -84,10 +84,12 @@ class Escape:
         A slow robot that goes straight cannot stray far to a side before its next command is vetted.
         """
         clearances = self._clearances(points, slice(None))
-        now, least = (
-            clearances[0],
-            np.minimum(clearances.min(axis=0), self._clearances_beyond(points, padding + self._width)),
-        )
+        # A predicted stop may spring back, so the path is run on from its furthest pose and not from its last.
+        moves = self._origins[:, 0] - self._origins[0, 0]
+        furthest = int(np.abs(moves).argmax())
+        onward = self._origins[furthest] + (padding + self._width) * unit(moves[[furthest]])
+        beyond = self._body.signed_distance((points.starts - onward) * self._turns[furthest].conj()) - points.radius
+        now, least = clearances[0], np.minimum(clearances.min(axis=0), beyond)
         leaving = (least >= now - DIP) & (clearances[-1] >= now - DRIFT * self._length)
         return bool(((least >= FLANK * padding) | leaving & (clearances[-1] > np.minimum(now, 0.0))).all())
 

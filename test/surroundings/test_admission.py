@@ -1,6 +1,7 @@
 """What the guard may let pass, above all when the robot is too close already."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -48,6 +49,13 @@ def test_it_may_follow_a_close_wall_but_not_drift_into_it_or_up_to_the_next(valu
     assert not scene.admits(stop(0.5, width=0.05)).clear
     assert not scene.admits(stop(0.5, turn=0.06)).clear
     assert not scene.admits(stop(1.85)).clear
+
+
+def test_a_crawl_that_springs_back_keeps_the_padding_ahead():
+    tube = stop(0.03)
+    back = np.clip(np.arange(61) - 30, 0, None)[:, None] * 1e-4 * np.array([1.0, 0.0, 0.0])
+    tube = replace(tube, centers=tube.centers - back, polygons=tube.polygons - back[:, None, :2])
+    assert [facing("scan", {}, 0.15 + gap).admits(tube).clear for gap in (0.055, 0.1)] == [False, True]
 
 
 def test_only_a_round_body_may_turn_at_a_close_wall():
