@@ -49,7 +49,7 @@ def test_the_report_answers_in_order_stands_alone_and_keeps_names_as_text(tmp_pa
     places = [page.text.index(words) for words in ("Were there alarms", "be trusted", "What was learned")]
     assert places == sorted(places)
     assert all(
-        words in page.text for words in (ODD, "Lead time", "projection of the command", "(lag)", "still learning")
+        words in page.text for words in (ODD, "Lead time", "obeys its commands at once", "(lag)", "still learning")
     )
     # The two scripts are the player and its data.
     assert page.tags.count("script") == 2 and all(link.startswith("data:") for link in page.links)

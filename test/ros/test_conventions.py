@@ -46,7 +46,7 @@ def test_an_idle_publisher_of_the_other_type_costs_no_command(peer, neighbour, b
     teleop = neighbour()
     teleop.create_publisher(TwistStamped, "cmd_vel_raw", 10)
     if both_are_read:
-        teleop.create_subscription(TwistStamped, "cmd_vel", print, 10)
+        teleop.create_subscription(TwistStamped, "cmd_vel", lambda message: None, 10)
     out = peer.collect(Twist, "cmd_vel", lambda message: message.linear.x)
     controller = peer.node.create_publisher(Twist, "cmd_vel_raw", 10)
     monitor = peer.start(GUARD)

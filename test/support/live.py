@@ -16,10 +16,13 @@ from ccg_monitor.sim.drivers import DEMO_WORLD, roaming
 from ccg_monitor.sim.isolation import private_namespace
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import Sensors, Simulation
+from ccg_monitor.sim.world import World
 from tools.monitor_process import COMMAND, MonitorProcess
 
 PATIENCE = 15.0  # seconds; it is only ever used up by a test that fails
 GLOBAL_TOPICS = ("clock", "diagnostics", "tf", "tf_static")
+
+ROOM = World(DEMO_WORLD.walls)  # without the demo's walker
 
 
 def standing(time, pose):
@@ -42,7 +45,7 @@ class Peer:
             self.until(lambda: self.monitor.statuses)
         return self.monitor
 
-    def robot(self, driver=None, world=DEMO_WORLD, dynamics=None, sensors=None, topic="cmd_vel", obeys=True):
+    def robot(self, driver=None, world=ROOM, dynamics=None, sensors=None, topic="cmd_vel", obeys=True):
         simulation = Simulation(Robot(dynamics or Dynamics()), world, sensors or Sensors(), driver or roaming())
         SimulatedRobot(self.node, simulation, topic, obeys=obeys)
         return simulation
