@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 
@@ -56,7 +55,7 @@ class FreeSpace:
 
     def latest(self, now: float) -> list[View]:
         views = (views.recent[-1] for views in self.sensors.values())
-        return [view for view in views if view.proven and now - view.time < WATCHING]
+        return [view for view in views if view.aimed and now - view.time < WATCHING]
 
     def unseen(self, points: Array, now: float, age: float = FRESH) -> Array:
         """Return the indices of the points that nothing has shown to be free within ``age`` seconds."""
@@ -95,10 +94,9 @@ def _not_shown(views: Iterable[View], points: Array, left: Array) -> Array:
     for view in views:
         if not len(left):
             break
-        if view.proven:
+        if view.aimed:
             beams, ranges = view.locate(points[left])
             # A beam that came back was not blocked on its way. A camera's rays may have passed over something.
-            near = math.inf if view.optics.kind == "cloud" else 0.0
-            is_beyond = (ranges >= view.optics.near) | view.echoed[beams] & (ranges >= near)
+            is_beyond = (ranges >= view.optics.near) | view.echoed[beams] & (view.optics.kind != "cloud")
             left = left[~(is_beyond & (ranges < view.free[beams]))]
     return left

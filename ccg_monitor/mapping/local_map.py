@@ -55,7 +55,7 @@ class LocalMap:
         """Follow what moves in a view. Return the track of each return that stands where space was free, or −1."""
         is_due = not 0 <= view.time - self._tracked.get(view.sensor, -math.inf) < TRACKING
         if (
-            not (self.config.moving.enabled and is_due and view.proven and self.is_pose_trusted)
+            not (self.config.moving.enabled and is_due and view.aimed and self.is_pose_trusted)
             or view.optics.kind == "range"
         ):
             return np.full(len(view.hits), -1)

@@ -9,6 +9,7 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.body import Body
 from ccg_monitor.geometry.obstacles import distinct
+from ccg_monitor.geometry.polygons import unit
 from ccg_monitor.sensing.view import View
 
 WINDOW = 8.0  # metres round the robot within which what has left the view is kept
@@ -100,11 +101,9 @@ class Memory:
 
     def add(self, view: View, sensor: int, lone: Array, dust: Array, tracks: Array) -> None:
         new = np.zeros(len(view.hits), _POINT)
-        offsets = view.hits - view.origin
         # No neighbours average out a lone return's noise, so it may be that much nearer.
-        new["place"] = view.hits - lone * (view.optics.kind == "scan") * 2 * view.optics.noise * offsets / np.maximum(
-            np.abs(offsets), 1e-9
-        )
+        nearer = lone * (2 * view.optics.noise if view.optics.kind == "scan" else 0.0)
+        new["place"] = view.hits - nearer * unit(view.hits - view.origin)
         new["height"], new["time"], new["sensor"], new["layer"] = view.heights, view.time, sensor, view.optics.layer
         new["track"], new["lone"] = tracks, lone
         self.points = np.concatenate((self.points, new.compress(~dust)))

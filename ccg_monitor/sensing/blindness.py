@@ -10,7 +10,7 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.body import Body
-from ccg_monitor.sensing.view import View, runs
+from ccg_monitor.sensing.view import View, members, runs
 
 SECTOR = 0.1  # radians, and
 EXTENT = 0.5  # metres, that must vanish at once. Less may be something that moves, or a dark patch
@@ -56,7 +56,7 @@ class Blindness:
             self._recover(view, degrees)
         for beams, is_hole in self._vanished(before, view) if before is not None else ():
             first = degrees[beams[0]]
-            sector = np.arange(first, first + (degrees[beams[-1]] - first) % 360 + 1) % 360
+            sector = members(first, (degrees[beams[-1]] - first) % 360 + 1, 360)
             sector = np.arange(360) if len(beams) == len(degrees) else sector
             self._blind[sector] = True
             self._covered[sector] |= is_hole
@@ -78,7 +78,7 @@ class Blindness:
         beams, ranges = view.locate(self._missing)
         is_back = view.shows_again(beams, ranges, 2 * view.tolerance)[self._blind[degrees[beams]]]
         for start, length in zip(*runs(self._blind, closed=True), strict=True):
-            sector = np.arange(start, start + length) % 360
+            sector = members(start, length, 360)
             if np.count_nonzero(counts[sector[FEW:-FEW]]) >= max(FEW, length // 10):
                 self._blind[sector] = False
         self._blind &= (counts == 0) & (is_back.sum() < max(len(is_back) / 2, FEW))
@@ -99,7 +99,7 @@ class Blindness:
         starts, lengths = runs(view.silent, closed=view.closed)
         wide = lengths * view.step >= SECTOR
         for start, length in zip(starts[wide], lengths[wide], strict=True):
-            sector = np.arange(start, start + length) % len(depths)
+            sector = members(start, length, len(depths))
             gone = np.flatnonzero(depths[sector])
             is_hole = len(gone) > COVERED * length
             if is_dark or (depths[sector] * view.step if is_hole else firm[sector]).sum() >= EXTENT:

@@ -10,7 +10,7 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.obstacles import NOTHING, Obstacles
 from ccg_monitor.sensing.observations import Scan
 from ccg_monitor.sensing.rules import FARTHEST, Mount, Rules
-from ccg_monitor.sensing.view import TURN, Optics, View, runs
+from ccg_monitor.sensing.view import TURN, Optics, View, members, runs
 
 LEVEL = math.sin(math.radians(3))  # slope up to which a scan counts as level, so that no height band applies
 SURFACE = 0.025  # metres to each side over which a surface's ranges are fitted
@@ -124,7 +124,7 @@ class ScanReader:
             return beyond, False
         believed = self._returned[degrees]
         for start, length in zip(starts[faded], lengths[faded], strict=True):
-            believed[np.arange(start, start + length) % len(ranges)] = True
+            believed[members(start, length, len(ranges))] = True
         return invalid & believed, True
 
     def _surfaces(self, ranges: Array, struck: Array, step: float) -> Array:
@@ -171,5 +171,5 @@ def _dipping(ranges: Array, silent: Array, struck: Array, least: float, noise: f
         starts, lengths = runs(silent, closed=closed)
         flanked = at_limit[starts - 1] & at_limit[(starts + lengths) % len(ranges)] & (2 * lengths < len(ranges))
         for start, length in zip(starts[flanked], lengths[flanked], strict=True):
-            dipping[np.arange(start, start + length) % len(ranges)] = True
+            dipping[members(start, length, len(ranges))] = True
     return dipping

@@ -119,7 +119,7 @@ class Sensor:
             else self._clouds.read(observation, mount)
         )
         self._mount = (self._mount or MountCheck()) if mount.assumed else None
-        reading.local = view and replace(view, sensor=self.name, proven=self._mount is None or self._mount.aimed)
+        reading.local = view and replace(view, sensor=self.name, aimed=self._mount is None or self._mount.aimed)
 
     def screen(self, reading: Reading, view: View, pose: Array, *, timed: bool) -> View | Reason:
         """Return what can be believed of a placed view, or why none of it can. ``timed`` is as ``Reading.is_timed``."""

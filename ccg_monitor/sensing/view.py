@@ -61,7 +61,7 @@ class View:
     guessed: bool = False  # whether silent beams are only inferred to mean open space
     time: float = math.nan  # on the state's clock
     sensor: tuple[str, str] = field(default=("", ""))  # its source's key, and its frame
-    proven: bool = True  # False while it is a guess which way the sensor looks
+    aimed: bool = True  # False while it is a guess which way the sensor looks
 
     @cached_property
     def origin(self) -> complex:
@@ -191,3 +191,8 @@ def runs(flags: Array, *, closed: bool) -> tuple[Array, Array]:
         lengths[-1] += lengths[0]
         return starts[1:], lengths[1:]
     return starts, lengths
+
+
+def members(start: int, length: int, count: int) -> Array:
+    """Return the indices in a run among ``count`` flags, which may pass the end."""
+    return np.arange(start, start + length) % count

@@ -151,5 +151,5 @@ class Perception:
         """The things that move, and with `moving.hidden_speed` those that may be hidden."""
         movers, speed, free = self.map.movers(self._time), self._config.moving.hidden_speed, self.map.free
         for view in free.latest(self._time) if speed and self._config.moving.enabled else ():
-            movers += [hidden] if len((hidden := lurkers(view, speed)).sizes) else []
-        return [things for things in movers if things.source in self.sources and np.size(things.sizes)]
+            movers.append(lurkers(view, speed))
+        return [things for things in movers if things.source in self.sources and len(things.sizes)]

@@ -8,6 +8,7 @@ import numpy as np
 from ccg_monitor.config import Config
 from ccg_monitor.messages.feed import Feed
 from ccg_monitor.reach.tubes import PlanarTube
+from ccg_monitor.sim.simulation import point_cloud
 from ccg_monitor.sim.world import Laser, World
 from ccg_monitor.surroundings import SURROUNDINGS
 
@@ -79,17 +80,9 @@ def wall_at(x):
 
 
 def cloud(points, stamp=START, frame="base_link"):
-    points = np.reshape(points, (-1, 3)).astype("<f4")
-    return Fields(
-        header=header(stamp, frame),
-        height=1,
-        width=len(points),
-        fields=[Fields(name=axis, offset=4 * i, datatype=7) for i, axis in enumerate("xyz")],
-        is_bigendian=False,
-        point_step=12,
-        row_step=12 * len(points),
-        data=points.tobytes(),
-    )
+    message = point_cloud(stamp, np.reshape(points, (-1, 3)))
+    message.header.frame_id = frame
+    return message
 
 
 def sonar(distance, stamp=START, frame="base_link", cone=0.5, least=0.05, most=4.0):
