@@ -54,6 +54,7 @@ class Violation(Catalogue):
 
     OBSTACLE = "obstacle on {topic}"
     TOO_CLOSE = "obstacle inside the minimum range of {topic}"
+    GLASS = "glass on {topic}", "A glint slides along with the robot, which shows a pane that returns nothing else"
     MOVING_THING = "something moving on {topic}: it is {distance:.1f} m {side}, and goes {way} at {speed:.1f} m/s"
     HIDDEN_THING = "blind corner on {topic}", "Somebody could step out of it at `moving.hidden_speed`"
     OCCUPIED_CELL = "occupied cell of {topic}"
@@ -146,7 +147,9 @@ class Unknown(Catalogue):
         'Set `scan.topic: ""` if there is no laser',
     )
     SOURCE_SILENT = "{topic} is silent: check its publisher, or raise {key}.timeout"
-    SENSOR_SILENT = "{topic} is silent for the frame {frame}: check that sensor"
+    SENSOR_SILENT = (
+        "{topic} is silent for the frame {frame}: check that sensor; if it is gone for good, call ~/clear_map"
+    )
     SOURCE_FROZEN = "the stamps of {topic} are frozen: check its driver and its clock"
     SOURCE_LATE = (
         "{topic} arrives too late: {seconds:.1f} s after its stamps; synchronise its clock with the state's, or raise "
@@ -154,22 +157,28 @@ class Unknown(Catalogue):
     )
     NO_INFORMATION = "{topic} holds no information: check the sensor, or set {key}.invalid to free"
     SOURCE_BLIND = (
-        "{topic} has gone blind: all that it saw vanished at once; check the sensor",
-        "It clears when the sensor returns something again",
+        "{topic} has gone blind: all that it saw vanished at once; check the sensor, and if it works, let it see "
+        "something or call ~/clear_map"
     )
     SOURCE_REPEATS = "{topic} repeats an old picture under new stamps: check the sensor and its driver"
     MOUNT_UNPROVEN = (
         "it is not known where {topic} is mounted: publish a transform for its frame {frame!r}, or set {key}.mount; "
         "if it is at the body's origin, drive a little and turn"
     )
-    MOUNT_REFUTED = (
-        "{topic} is not mounted at the body's origin: its motion shows about {key}.mount: {mount}; measure and set "
-        "that, or publish its transform"
+    SOURCE_CONTRARY = (
+        "{topic} moves against the odometry: check its transform or {key}.mount, and its driver; then drive and turn "
+        "a little where there is room, or call ~/clear_map",
+        "The guard creeps for `blind.creep`, and no further than the nearest return in any direction",
+    )
+    STAMPS_UNPROVEN = (
+        "the stamps of {topic} are too old to be believed: {seconds:.0f} s; clear its backlog or synchronise its clock, "
+        "or if only the clock is off, drive a little",
+        "The guard creeps as for `source_contrary`",
     )
     ODOMETRY_WRONG = (
         "{topic} disagrees with the surroundings on {source}: it said {finding}; look for spinning wheels, and for "
-        "odometry that is frozen or only echoes the command",
-        "The guard creeps until the two have agreed for a while",
+        "odometry that is frozen or only echoes the command; then drive on slowly, or call ~/clear_map",
+        "The guard creeps until the two agree again",
     )
     CROWDED = "too many things move: more than {count}", "The guard creeps until there are fewer"
     GRID_BLANK = "{topic} holds no information: every cell is unknown"
@@ -245,7 +254,22 @@ class Hint(Catalogue):
         "origin: publish one, or set {key}.mount"
     )
     OWN_PARTS = "returns on {topic} travel with the robot: if they are parts of it, set {setting}: {value}"
-    SECTOR_BLIND = "a sector of {topic} went blind: what it saw vanished at once; check the sensor and its filters"
+    MOUNT_CORRECTED = (
+        "{topic} is not mounted as stated: its motion shows about {key}.mount: {mount}, which is used; measure it, and "
+        "correct that or its transform"
+    )
+    STAMPS_OFF = (
+        "{topic} shows the motion long after the odometry: {seconds:.1f} s, which is allowed for; look for a driver that "
+        "stamps late, and for odometry that only echoes the command"
+    )
+    SCAN_MIRRORED = (
+        "{topic} is mirrored: it turns against the odometry, so it is read the other way round; check whether the "
+        "sensor is upside down, its driver's inversion, and the sign of the odometry's yaw"
+    )
+    SECTOR_BLIND = (
+        "a sector of {topic} went blind: what it saw vanished at once; check the sensor and its filters, and if they "
+        "work, turn the robot until that sector sees something, or call ~/clear_map"
+    )
     BINARY_GRID = (
         "the grid of {topic} holds only 0 and 1, so 1 is taken as occupied: set {key}.occupied to 1 to confirm"
     )

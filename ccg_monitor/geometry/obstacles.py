@@ -9,10 +9,7 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.polygons import segment_distance
-
-DENSE = 3000  # points above which a set is thinned
-THINNING = 0.01  # metres, the side of a square
-THINNED_WITHIN = 10.0  # metres
+from ccg_monitor.geometry.pose import Pose
 
 
 @dataclass(frozen=True)
@@ -28,6 +25,11 @@ class Obstacles:
 
     def __getitem__(self, chosen: Array | slice) -> Obstacles:
         return Obstacles(self.starts[chosen], None if self.ends is None else self.ends[chosen], self.radius)
+
+    def moved(self, pose: Pose) -> Obstacles:
+        if not len(self):
+            return self
+        return Obstacles(pose.apply(self.starts), None if self.ends is None else pose.apply(self.ends), self.radius)
 
     def distances(self, points: Array | complex) -> Array:
         """Return the distances from a point, or from a column of points, to each obstacle."""
@@ -61,25 +63,3 @@ def joined(sets: Sequence[Obstacles]) -> Obstacles:
     ends = [members.ends for members in sets if members.ends is not None]
     starts = np.concatenate([members.starts for members in sets])
     return Obstacles(starts, np.concatenate(ends) if ends else None, max(members.radius for members in sets))
-
-
-def thinned(x: Array, y: Array) -> Obstacles:
-    """Return obstacles that cover some points. Where many are near the origin, small squares stand in for them."""
-    if len(x) <= DENSE:
-        return Obstacles(x.astype(float) + 1j * y)
-    near = np.maximum(np.abs(x), np.abs(y)) < THINNED_WITHIN
-    far = x[~near].astype(float) + 1j * y[~near]
-    columns, rows = (np.rint((axis[near] if len(far) else axis) / THINNING).astype(np.int32) for axis in (x, y))
-    left, bottom = columns.min(initial=0), rows.min(initial=0)
-    width = columns.max(initial=0) - left + 1
-    filled = np.zeros(width * (rows.max(initial=0) - bottom + 1), bool)
-    filled[(rows - bottom) * width + (columns - left)] = True
-    rows, columns = np.divmod(np.flatnonzero(filled), width)
-    squares = THINNING * (columns + left + 1j * (rows + bottom))
-    return Obstacles(np.concatenate((squares, far)), None, THINNING * 0.71)
-
-
-def distinct(points: Array) -> Array:
-    """Return the index of the first point in each small square."""
-    indices: Array = np.unique((points / THINNING).round(), return_index=True)[1]
-    return indices

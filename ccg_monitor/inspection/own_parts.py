@@ -8,7 +8,8 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.messages.fields import RosMessage
-from ccg_monitor.sensing.own_parts import MOST_SAMPLES, OwnParts
+from ccg_monitor.perception.own_parts import OwnParts
+from ccg_monitor.perception.scans import MEMORY
 
 CHANGED, CHANGED_SHARE = 0.15, 0.6  # metres by which this share of the ranges must change to show another pose
 SAMPLES = 10
@@ -28,7 +29,7 @@ class OwnPartsOfLog:
         if not np.isfinite(angles).all() or not self._has_changed(ranges):
             return
         self._last, self._step, self._changes = ranges, scan.angle_increment, self._changes + 1
-        if self._changes % (self._changes // MOST_SAMPLES + 1) == 0:
+        if self._changes % (self._changes // MEMORY + 1) == 0:
             self._parts.add(angles, ranges)
 
     def sectors(self) -> list[float]:

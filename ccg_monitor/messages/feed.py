@@ -16,8 +16,8 @@ from ccg_monitor.messages.layouts import LAYOUTS
 from ccg_monitor.messages.outline import outline_from
 from ccg_monitor.messages.sensors import observation_from
 from ccg_monitor.messages.transforms import BODY_FRAMES, Transforms
+from ccg_monitor.perception.observations import FOOTPRINT, Observation, Unreadable
 from ccg_monitor.reasons import Reason, Unknown
-from ccg_monitor.sensing.observations import FOOTPRINT, Observation, Unreadable
 from ccg_monitor.timeline.samples import Command, State
 
 Role = Literal["state", "input", "source", "footprint", "tf", "tf_static", "guard"]

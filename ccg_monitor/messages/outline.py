@@ -8,7 +8,7 @@ from ccg_monitor.config.surroundings import MAX_FOOTPRINT_CORNERS
 from ccg_monitor.errors import InputError
 from ccg_monitor.geometry.polygons import polygon_from
 from ccg_monitor.messages.fields import RosMessage, frame_of, stamp_of
-from ccg_monitor.sensing.observations import FOOTPRINT, Frames, Outline
+from ccg_monitor.perception.observations import FOOTPRINT, Frames, Outline
 
 LONGEST = 200.0  # metres between two corners
 

@@ -10,9 +10,10 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.errors import InputError
 from ccg_monitor.geometry import rigid
+from ccg_monitor.kernels import Packing
 from ccg_monitor.messages.costmap import as_grid
 from ccg_monitor.messages.fields import RosMessage, frame_of, stamp_of
-from ccg_monitor.sensing.observations import Cloud, Frames, Grid, Observation, Scan, Sightings
+from ccg_monitor.perception.observations import Cloud, Echo, Frames, Grid, Observation, Scan, Sightings
 
 MAX_BEAMS = 50_000
 MAX_POINTS = 2_500_000
@@ -20,7 +21,6 @@ MAX_CELLS = 100_000_000
 MAX_SIGHTINGS = 1000
 ADD = 0  # a marker's action
 SOLIDS, LISTS = (1, 2, 3, 10), (6, 7, 8)  # types: cube, sphere, cylinder and mesh; lists of cubes, spheres and points
-CONE_STEP = math.radians(0.5)  # between the beams that stand for a Range's cone
 _POINT_FORMATS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 
 Header = tuple[str, float, float, str, Frames]
@@ -58,27 +58,23 @@ def _scan(header: Header, message: RosMessage) -> Scan:
     limits = _range_limits(message.range_min, message.range_max)
     # No laser takes over a second for a sweep; such a figure is in the wrong unit.
     beam_time = float(message.time_increment) if abs(message.time_increment) * count <= 1.0 else 0.0
-    return Scan(*header, np.asarray(message.ranges), first, step, *limits, beam_time)
+    scan_time = float(getattr(message, "scan_time", 0.0))
+    return Scan(*header, np.asarray(message.ranges), first, step, *limits, beam_time, scan_time if 0 < scan_time <= 1 else 0)
 
 
-def _range(header: Header, message: RosMessage) -> Scan:
-    """The echo can come from anywhere across the cone, so every beam of a fan gets it."""
+def _range(header: Header, message: RosMessage) -> Echo:
     cone, distance = float(message.field_of_view), float(message.range)
     if not 0 <= cone <= 2 * math.pi + 1e-3:
         raise InputError(f"its field_of_view is {cone:g}, which is no angle in radians")
     least, most = _range_limits(message.min_range, message.max_range)
-    if 0 < distance < least:
-        distance = -math.inf
-    cone = max(cone, 4 * CONE_STEP)
-    gaps = math.ceil(cone / CONE_STEP)
-    return Scan(*header, np.full(gaps + 1, distance), -cone / 2, cone / gaps, least, most, solid=True)
+    return Echo(*header, -math.inf if 0 < distance < least else distance, cone, least, most)
 
 
 def _cloud(header: Header, message: RosMessage) -> Cloud:
     rows, columns, size = int(message.height), int(message.width), int(message.point_step)
     _check_size(rows * columns, MAX_POINTS, "points")
     if rows * columns == 0:
-        return Cloud(*header, lambda: np.empty((3, 0)))
+        return Cloud(*header, lambda: _repacked(np.empty((0, 3))))
     layout = {field.name: field for field in message.fields}
     if any(axis not in layout or layout[axis].datatype not in _POINT_FORMATS for axis in "xyz"):
         raise InputError(f"it needs the numeric fields x, y and z, and has {', '.join(layout) or 'none'}")
@@ -92,11 +88,17 @@ def _cloud(header: Header, message: RosMessage) -> Cloud:
     ):
         raise InputError("its data are shorter than its width, height and point_step say")
 
-    def decode() -> Array:
+    def packed() -> tuple[Array, Packing]:
+        if all(kind == np.float32 for kind, _ in axes):
+            return np.frombuffer(data, np.uint8), Packing(rows, columns, row_size, size, 4, *(at for _, at in axes))
         views = [np.ndarray((rows, columns), kind, data, offset, (row_size, size)) for kind, offset in axes]
-        return np.array(views, dtype=np.result_type(np.float32, *views).newbyteorder("=")).reshape(3, -1)
+        return _repacked(np.stack(views, axis=2).astype(float).reshape(-1, 3))
 
-    return Cloud(*header, decode)
+    return Cloud(*header, packed)
+
+
+def _repacked(points: Array) -> tuple[Array, Packing]:
+    return points.ravel().view(np.uint8), Packing(1, len(points), 0, 24, 8, 0, 8, 16)
 
 
 def _grid(header: Header, message: RosMessage) -> Grid:

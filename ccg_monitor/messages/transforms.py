@@ -11,8 +11,8 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry import rigid
 from ccg_monitor.messages.fields import RosMessage, frame_name, stamp_of
+from ccg_monitor.perception.observations import Placement
 from ccg_monitor.reasons import Reason, Unknown
-from ccg_monitor.sensing.observations import Placement
 
 MAX_FRAMES = 4096
 MAX_SAMPLES = 2000  # per link

@@ -163,5 +163,6 @@ class ManagedMonitor(Monitor):
             tracks_covered=self._surroundings.track_audit()[1],
             scale=float(predictor.scale.max()) if predictor else 1.0,
             changes=self.changes,
+            sensors=self._surroundings.sensors(),
             hints=(*timeline.hints(), *(predictor.hints() if predictor else ()), *self._surroundings.hints()),
         )

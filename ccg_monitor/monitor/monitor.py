@@ -20,13 +20,13 @@ from ccg_monitor.messages.fields import RosMessage
 from ccg_monitor.monitor.alarm import Alarm
 from ccg_monitor.monitor.model_file import check_target, read_model, write_model
 from ccg_monitor.monitor.verdict import Verdict
+from ccg_monitor.perception.observations import Observation
 from ccg_monitor.prediction import saved
 from ccg_monitor.prediction.audit import Audit
 from ccg_monitor.prediction.policy import commanded_tube, foresee
 from ccg_monitor.prediction.predictor import Predictor
 from ccg_monitor.reach.tubes import Tube
 from ccg_monitor.reasons import Reason, Unknown
-from ccg_monitor.sensing.observations import Observation
 from ccg_monitor.sets import CMCG
 from ccg_monitor.surroundings import SURROUNDINGS
 from ccg_monitor.surroundings.finding import Finding, Status
@@ -89,6 +89,10 @@ class Monitor:
         now = self._timeline.now
         inputs = self._feed.layout.inputs(commands, len(self._timeline.input_names), self._timeline.commands.steered)
         return self._judge(now, lambda predictor, time: commanded_tube(predictor, time, inputs))
+
+    def clear_map(self) -> None:
+        """Forget the obstacles and every doubt of the sensors and the odometry. The model stays."""
+        self._surroundings.clear(self._timeline.now)
 
     @property
     def model_set(self) -> CMCG | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.guard.decision import Decision
+from ccg_monitor.perception.sensor import SensorReport
 from ccg_monitor.prediction.audit import Audit
 from ccg_monitor.reach.tubes import Tube
 from ccg_monitor.reasons import NO_REASON, Reason
@@ -56,4 +57,5 @@ class Health:
     tracks_covered: int
     scale: float  # the calibration's factor on the tube's width
     changes: int  # changes of dynamics noticed
+    sensors: tuple[SensorReport, ...]
     hints: tuple[Reason, ...]  # things to put right that do not stop the verdicts

@@ -63,6 +63,7 @@ class MonitorNode(LifecycleNode):
         self._health = HealthReport(self)
         self._bond = None if self._settings.config.node.autostart else Bond(self, POLL_INTERVAL)
         self._offer(Trigger, "~/reset", self._reset)
+        self._offer(Trigger, "~/clear_map", self._clear_map)
         self._offer(Trigger, "~/save_model", self._save_model)
         self._offer(SetBool, "~/bypass_guard", self._bypass_guard)
 
@@ -282,6 +283,10 @@ class MonitorNode(LifecycleNode):
     def _reset(self, parts: _Configured, request: Any) -> str:
         parts.monitor.reset()
         return "forgot what was learned"
+
+    def _clear_map(self, parts: _Configured, request: Any) -> str:
+        parts.monitor.clear_map()
+        return "forgot the obstacles and the doubts"
 
     def _save_model(self, parts: _Configured, request: Any) -> str:
         if not (file := parts.monitor.config.learning.file):

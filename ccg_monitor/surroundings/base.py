@@ -11,9 +11,10 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
+from ccg_monitor.perception.observations import Frames, Observation, Track
+from ccg_monitor.perception.sensor import SensorReport
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube
 from ccg_monitor.reasons import NO_REASON, Reason, Unknown
-from ccg_monitor.sensing.observations import Frames, Observation, Track
 from ccg_monitor.surroundings.finding import ALARMS, Admission, Finding, Scenery, Status
 
 TubeType = TypeVar("TubeType", PlanarTube, LinearTube)
@@ -67,6 +68,9 @@ class Surroundings(ABC, Generic[TubeType]):
     def forget(self) -> None:
         """Take note that the next pose does not continue the last. Call it while the old poses are still known."""
 
+    def clear(self, now: float) -> None:
+        """Forget the obstacles that were seen, and every doubt of the sensors."""
+
     def in_force(self, config: Config) -> Config:
         """Return a configuration with what topics have changed of it."""
         return config
@@ -85,6 +89,9 @@ class Surroundings(ABC, Generic[TubeType]):
     def track_audit(self) -> tuple[int, int]:
         """Return how many tubes of moving things were checked against where they went, and how many held."""
         return 0, 0
+
+    def sensors(self) -> tuple[SensorReport, ...]:
+        return ()
 
     def hints(self) -> Iterator[Reason]:
         yield from ()

@@ -10,19 +10,16 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.body import Body
 from ccg_monitor.geometry.polygons import as_complex, unit
-from ccg_monitor.mapping import walking
-from ccg_monitor.mapping.walking import Movers
+from ccg_monitor.perception import walking
+from ccg_monitor.perception.walking import Movers
 from ccg_monitor.reach.tubes import PlanarTube
 from ccg_monitor.reasons import Reason, Violation
-from ccg_monitor.sensing.view import GRAZING, View
 from ccg_monitor.surroundings.escape import DIP
 
 AT_REST = 0.05  # m/s of the body's fastest point
 SETTLING = 0.2  # seconds for which the robot must be at rest before anything can reach it
 WAYS = ("ahead", "to the left", "back", "to the right")
 SIDES = ("ahead", "to the left", "behind", "to the right")
-HIDING = 0.5  # metres of depth that a shadow needs to hold somebody
-SHADOW_MARKS = np.array([0.25, 0.75, 1.25])  # metres along the edge of a shadow at which somebody may wait
 
 
 @dataclass(frozen=True)
@@ -120,17 +117,3 @@ def describe(movers: Movers, index: int, pose: Array, topic: str) -> Reason:
         way="towards the robot" if is_coming else WAYS[way],
         speed=abs(velocity),
     )
-
-
-def lurkers(view: View, speed: float) -> Movers:
-    """Return somebody who may step out at a speed, for each place along the edges of a view's shadows."""
-    known = np.flatnonzero(view.reach > 0)
-    pairs = np.array((known, np.roll(known, -1)))[:, : len(known) - (not view.closed)]
-    short, long = np.take_along_axis(pairs, view.reach[pairs].argsort(axis=0), axis=0)
-    near, depth = view.reach[short], view.reach[long] - view.reach[short]
-    is_edge = view.struck[short] & (depth > np.maximum(HIDING, GRAZING * view.step * near))
-    short, near, depth = short[is_edge, None], near[is_edge, None], depth[is_edge, None]
-    places = (view.origins[short] + (near + SHADOW_MARKS) * np.exp(1j * view.bearings[short]))[depth > SHADOW_MARKS]
-    motions = np.zeros(len(places), walking.MOTION)
-    motions["time"], motions["place"], motions["drift"] = view.time, places, speed
-    return Movers(view.sensor[0], motions, np.zeros(len(places)), 1.0, is_imagined=True)

@@ -10,7 +10,7 @@ from enum import Enum
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.mapping.walking import Movers
+from ccg_monitor.perception.walking import Movers
 from ccg_monitor.reasons import NO_REASON, Reason
 
 

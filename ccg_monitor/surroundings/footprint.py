@@ -12,8 +12,8 @@ from ccg_monitor.config import Config
 from ccg_monitor.config.surroundings import FootprintConfig
 from ccg_monitor.geometry import rigid
 from ccg_monitor.geometry.polygons import as_xy, signed_distance
+from ccg_monitor.perception.observations import Observation, Outline, Track, Unreadable
 from ccg_monitor.reasons import NO_REASON, Reason, Unknown
-from ccg_monitor.sensing.observations import Observation, Outline, Track, Unreadable
 
 SETTLING = 0.5  # seconds for which an outline may wait for the pose at its stamp
 CAUGHT_UP = 0.005  # seconds by which a pose may be short of the stamp

@@ -11,18 +11,23 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.obstacles import Obstacles
 from ccg_monitor.geometry.regions import Region, signed_distance
 from ccg_monitor.geometry.sweep import Sweep
-from ccg_monitor.reasons import Reason
+from ccg_monitor.reasons import Reason, Violation
 
 MOST_CULPRITS = 200
 
 
 @dataclass(frozen=True)
 class Hazard:
-    """Obstacles, or a region with its nearby edges. Segments without a region are beams that read "too close"."""
+    """Obstacles, or a region with its nearby edges."""
 
     cause: Reason
     obstacles: Obstacles
     region: Region | None = None
+
+    @property
+    def is_on_beams(self) -> bool:
+        """Whether its segments are beams that read "too close", on which something may be anywhere."""
+        return self.cause.cause == Violation.TOO_CLOSE.word
 
     def margin(self, sweep: Sweep, ceiling: float = math.inf, floor: float = -math.inf) -> float:
         """As ``Sweep.margin``, but also negative for a body that is wholly in the region."""

@@ -17,18 +17,22 @@ from ccg_monitor.geometry.obstacles import Obstacles, joined
 from ccg_monitor.geometry.polygons import as_complex, as_xy, polygon_from
 from ccg_monitor.geometry.regions import Map, Region
 from ccg_monitor.geometry.sweep import Sweep
+from ccg_monitor.perception.free_space import FRESH
+from ccg_monitor.perception.observations import FOOTPRINT, Frames, Observation, Track
+from ccg_monitor.perception.perception import Perception
+from ccg_monitor.perception.sensor import SensorReport
+from ccg_monitor.perception.view import RESOLUTION
 from ccg_monitor.reach.tubes import PlanarTube
 from ccg_monitor.reasons import NO_REASON, Advice, Hint, Reason, Restraint, Unknown, Violation
-from ccg_monitor.sensing.observations import FOOTPRINT, Frames, Observation, Track
 from ccg_monitor.surroundings.base import Surroundings
 from ccg_monitor.surroundings.encounters import describe, encounter, may_meet, not_left_behind, rest_time
-from ccg_monitor.surroundings.escape import Escape
+from ccg_monitor.surroundings.escape import Clearance, keeps_clear
 from ccg_monitor.surroundings.finding import ADMITTED, CLEAR, Admission, Finding, Scenery, Status
 from ccg_monitor.surroundings.footprint import PublishedFootprint
 from ccg_monitor.surroundings.hazards import Hazard
 from ccg_monitor.surroundings.limits import Slacks, speed_slacks
-from ccg_monitor.surroundings.perception import Perception
 from ccg_monitor.surroundings.returns import latest_returns
+from ccg_monitor.surroundings.unseen import BlindCreep, Sight
 from ccg_monitor.surroundings.zones import Zones
 
 HAIR = 1e-6  # the margin of a tube that is shown not to touch, by less than the bound's tolerance
@@ -39,6 +43,8 @@ SHOWN, SHOWN_CELL = 2.0, 0.1  # metres round the body, and between the places, a
 class PlanarSurroundings(Surroundings[PlanarTube]):
     def __init__(self, config: Config, track: Track, frames: Frames) -> None:
         self._perception = Perception(config, _body_of(config), track)
+        self._creep, self._clearance = BlindCreep(), Clearance()
+        self._floors: dict[float, float] = {}  # the clearance that a tube must keep now, by padding
         self._outlines: list[tuple[complex, Obstacles]] = []  # of grids, round the last tube
         self._footprint = PublishedFootprint(config.footprint.topic)
         super().__init__(config, track, frames)
@@ -60,14 +66,22 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
 
     def forget(self) -> None:
         self._perception.forget()
+        self._creep.restart()
+
+    def clear(self, now: float) -> None:
+        self._perception.clear(now)
+        self._creep = BlindCreep()
 
     def trouble(self, now: float) -> Reason:
         if self._footprint.refresh(self._track, now):
             self.reconfigure(self._config)
         limits = self._config.limits
-        self._perception.refresh(now)
+        if self._perception.refresh(now):
+            self._floors = {}
+            if self._perception.rules and (pose := self._track.pose(self._track.end)) is not None:
+                self._creep.advance(pose, self._sight, self._config.blind.creep)
         self._zones.refresh(self._track, self._frames)
-        if not (self._perception.sources or self._zones.constrain or limits.speed or limits.turn_rate):
+        if not (self._perception.rules or self._zones.constrain or limits.speed or limits.turn_rate):
             return Unknown.NOTHING_TO_CHECK()
         return self._perception.trouble or self._zones.trouble or self._footprint.trouble
 
@@ -75,7 +89,7 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
         return self._perception.doubt
 
     def lateness(self) -> float:
-        return self._perception.lateness
+        return max((sensor.lateness for sensor in self._perception.sensors), default=0.0)
 
     # Verdicts
 
@@ -127,7 +141,7 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
             status, advice = (
                 (Status.UNSAFE, Advice.PATH_VIOLATES) if met.head_on else (Status.WARNING, Advice.TUBE_TOUCHES)
             )
-            reason = describe(movers, met.index, tube.centers[0], self._perception.sources[movers.source].topic)
+            reason = describe(movers, met.index, tube.centers[0], self._perception.rules[movers.source].source.topic)
             yield Finding(
                 status, reason.advising(advice), met.margin, met.time, as_xy(movers.motions["place"][[met.index]])
             )
@@ -138,14 +152,11 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
         slacks = self._slacks(tube)
         limited = slacks.admission() if slacks else ADMITTED
         padding, short = max(padding, HAIR), paths.merged(tube, self._body.arm)
-        if self._perception.mount_doubt and self._perception.sight.way(tube.centers):
-            padding += self._body.reach  # the sensor may be anywhere on the body
-        if reason := limited.reason or self._meeting(tube, padding):
+        if reason := limited.reason or self._meeting(tube, padding) or self._disorientation(tube, padding):
             return Admission(False, False, reason)
         sweep, docking = Sweep(self._body, short), NO_REASON
         for hazard in self._hazards(sweep, padding + LOOKOUT):
-            clearance = hazard.margin(sweep, padding, padding)
-            if clearance >= padding or Escape(self._body, tube).excuses(hazard, sweep, padding):
+            if self._keeps_clear(hazard, tube, sweep, padding):
                 continue
             if not (docking := self._docking(hazard, tube, sweep, padding)):
                 return Admission(False, False, hazard.cause)
@@ -156,12 +167,27 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
         is_unseen = len(self._unseen(short)) > 0
         return Admission(True, is_unseen, self._unseen_reason() if is_unseen else NO_REASON)
 
+    def _keeps_clear(self, hazard: Hazard, tube: PlanarTube, sweep: Sweep, padding: float) -> bool:
+        if hazard.margin(sweep, padding, padding) >= padding:
+            return True
+        if padding not in self._floors:
+            noise = max([RESOLUTION, *(sensor.noise for sensor in self._perception.sensors)])
+            self._floors[padding] = self._clearance.floor(self._nearest(tube.centers[0])[0], padding, noise)
+        return keeps_clear(hazard, tube, sweep, self._floors[padding], padding)
+
+    def _disorientation(self, tube: PlanarTube, padding: float) -> Reason:
+        """Where a sensor's returns may lie in any direction, the robot must stay short of the nearest of them."""
+        if not ((doubt := self._perception.sensor_doubt) and self._sight.way(tube.centers)):
+            return NO_REASON
+        way = np.abs(as_complex(tube.polygons) - complex(*tube.centers[0, :2])).max()
+        return doubt if way + padding + self._body.arm > self._nearest(tube.centers[0])[0] else NO_REASON
+
     def _has_crept_enough(self, tube: PlanarTube) -> bool:
         """Without odometry to rely on, there is no telling how far the robot has crept."""
-        perception, sight = self._perception, self._perception.sight
-        is_spent = perception.creep.metres >= self._config.blind.creep or not perception.map.is_pose_trusted
-        way = sight.way(tube.centers, 1e-3) if is_spent and self._needs_sight else 0j
-        return bool(way) and sight.is_blind(tube.centers[0], way)
+        is_spent = self._creep.metres >= self._config.blind.creep
+        is_spent |= bool(self._perception.odometry_doubt and not self._perception.sensor_doubt)
+        way = self._sight.way(tube.centers, 1e-3) if is_spent and self._needs_sight else 0j
+        return bool(way) and self._sight.is_blind(tube.centers[0], way)
 
     def _meeting(self, tube: PlanarTube, padding: float) -> Reason:
         """Return the moving thing that may reach the robot before it is at rest."""
@@ -171,20 +197,18 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
                 may_meet(self._body, tube, movers, until, padding)
                 and (met := encounter(self._body, tube, movers, until)).margin < padding
             ):
-                return describe(movers, met.index, tube.centers[0], self._perception.sources[movers.source].topic)
+                return describe(movers, met.index, tube.centers[0], self._perception.rules[movers.source].source.topic)
         return NO_REASON
 
     def _docking(self, hazard: Hazard, tube: PlanarTube, sweep: Sweep, padding: float) -> Reason:
         """Return the contact zone that holds all of a hazard that is in the way."""
         obstacles = hazard.obstacles.sampled(sweep.center, sweep.reach + padding, 0.01)
-        if hazard.region is None and hazard.obstacles.ends is not None:  # nothing is inside the body
+        if hazard.is_on_beams:  # nothing is inside the body
             local = (obstacles.starts - sweep.path[0]) * np.exp(-1j * tube.centers[0, 2])
             obstacles = obstacles[self._body.signed_distance(local) > 0]
         for dock in self._zones.docks if hazard.region is None or isinstance(hazard.region, Map) else ():
-            others = Hazard(hazard.cause, obstacles[~dock.forbids(obstacles.starts)])
-            if others.margin(sweep, padding, padding) >= padding or Escape(self._body, tube).excuses(
-                others, sweep, padding
-            ):
+            others = Hazard(NO_REASON, obstacles[~dock.forbids(obstacles.starts)])
+            if self._keeps_clear(others, tube, sweep, padding):
                 return Restraint.DOCKING(name=dock.name)
         return NO_REASON
 
@@ -196,13 +220,13 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
 
     def _hazards(self, sweep: Sweep, within: float | None = None) -> list[Hazard]:
         """Return what is within a distance of the sweep; without one, at least whatever is nearest."""
-        hazards = list(self._perception.hazards)
+        hazards = [Hazard(*pair) for pair in self._perception.obstacles]
         regions: list[tuple[Reason, Region]] = [
             ((Violation.KEEP_IN_ZONE if zone.keep_in else Violation.KEEP_OUT_ZONE)(name=zone.name), zone)
             for zone in self._zones.barriers
         ]
-        for source in self._perception.sources.values():
-            regions += [(Violation.OCCUPIED_CELL(topic=source.topic), source.grid)] if source.grid else []
+        for key, grid in self._perception.grids.items():
+            regions.append((Violation.OCCUPIED_CELL(topic=self._perception.rules[key].source.topic), grid))
         for cause, region in regions:
             # From inside a region, the way out may be beyond any distance given.
             nearest = within is None or bool(region.forbids(sweep.path[:1])[0])
@@ -212,17 +236,20 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
 
     @property
     def _needs_sight(self) -> bool:
-        return not self._config.blind.allow and any(source.watches for source in self._perception.sources.values())
+        return not self._config.blind.allow and bool(self._perception.watching)
+
+    @property
+    def _sight(self) -> Sight:
+        return Sight(self._body, self._perception, self._track.pivot)
 
     def _unseen(self, tube: PlanarTube) -> Array:
         """Return places of a tube that no source has shown to be free."""
         if not self._needs_sight:
             return np.empty(0, complex)
-        return self._perception.sight.beyond(tube, self._config.blind.tolerance)
+        return self._sight.beyond(tube, self._config.blind.tolerance)
 
     def _unseen_reason(self) -> Reason:
-        topics = ", ".join(source.topic for source in self._perception.sources.values() if source.watches)
-        return Unknown.UNSEEN(topics=topics)
+        return Unknown.UNSEEN(topics=", ".join(self._perception.watching))
 
     def _nearest(self, state: Array) -> tuple[float, Reason]:
         sweep = Sweep(self._body, paths.standing(state))
@@ -233,7 +260,7 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
 
     def obstacle_points(self) -> Array:
         """Return (N, 2) points in the state's frame, as last placed; of a grid, the outlines near the robot."""
-        found = (hazard.obstacles for hazard in self._perception.hazards)
+        found = (obstacles for _, obstacles in self._perception.obstacles)
         sets = [obstacles if obstacles.ends is None else Obstacles(obstacles.ends) for obstacles in found]
         sets += [edges.sampled(center, 5.0, 0.05) for center, edges in self._outlines]
         return as_xy(joined(sets).starts)
@@ -243,29 +270,31 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
         zones += [(zone.name, "contact", zone.polygon) for zone in self._zones.docks]
         scenery = Scenery(tuple(zones), tuple(m for m in self._perception.movers if not m.is_imagined))
         pose = self._track.pose(self._track.end)
-        if pose is None or not any(source.watches for source in self._perception.sources.values()):
+        if pose is None or not self._perception.watching:
             return scenery
         cell = SHOWN_CELL * max(math.ceil(self._body.reach), 1)
         ticks = np.arange(-round(SHOWN / SHOWN_CELL), round(SHOWN / SHOWN_CELL) + 1)
         cells = (ticks + 1j * ticks[:, None]).ravel() + np.round(complex(pose[0], pose[1]) / cell)
         occupied = np.isin(cells, np.round(as_complex(self.obstacle_points()) / cell))
-        unseen = np.isin(np.arange(len(cells)), self._perception.sight.unseen(cell * cells))
+        unseen = np.isin(np.arange(len(cells)), self._perception.unseen(cell * cells, FRESH))
         parts = (as_xy(cell * cells[chosen]) for chosen in (occupied, ~occupied & ~unseen, ~occupied & unseen))
         return replace(scenery, cell=cell, cells=dict(zip(("occupied", "free", "unseen"), parts, strict=True)))
 
     def track_audit(self) -> tuple[int, int]:
-        trackers = self._perception.map.trackers.values()
+        trackers = self._perception.trackers.values()
         return sum(tracker.checked for tracker in trackers), sum(tracker.covered for tracker in trackers)
 
     def hints(self) -> Iterator[Reason]:
-        footprint, sources = self._config.footprint, self._perception.sources.values()
+        footprint, sources = self._config.footprint, self._perception.rules
         is_default = footprint.radius == FootprintConfig.radius
         if (sources or self._zones.constrain) and is_default and not (footprint.points or footprint.topic):
             yield Hint.DEFAULT_FOOTPRINT(radius=footprint.radius)
         if footprint.points and not is_default:
             yield Hint.RADIUS_UNUSED()
-        for source in sources:
-            yield from source.hints()
+        yield from self._perception.hints()
+
+    def sensors(self) -> tuple[SensorReport, ...]:
+        return tuple(sensor.report() for sensor in self._perception.sensors)
 
 
 def _body_of(config: Config) -> Body:

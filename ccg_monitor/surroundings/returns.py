@@ -3,41 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.regions import Map
-from ccg_monitor.sensing.sources import Source
-from ccg_monitor.surroundings.perception import Perception
+from ccg_monitor.perception.perception import Perception
 
 RIM = np.append(0.0, np.exp(2j * np.pi * np.arange(32) / 32))  # the points that stand for a tracked disc
 
 
 def latest_returns(perception: Perception, center: complex, reach: float) -> dict[str, Array]:
     """Return points in the state's frame by their source's key: at least those within reach of a centre."""
-    return {
-        key: np.concatenate([np.empty(0, complex), *_points(perception, source, center, reach)])
-        for key, source in perception.sources.items()
-    }
-
-
-def _points(perception: Perception, source: Source, center: complex, reach: float) -> Iterator[Array]:
-    for sensor in source.sensors.values():
-        for view in [*sensor.recent, *sensor.guesses][-1:]:
-            if view.optics.kind != "range":  # whose `rest` is its whole arc
-                yield view.hits
-            if view.optics.kind != "scan":
-                yield view.rest.starts
-            yield view.origins[view.close] + view.optics.near * np.exp(1j * view.bearings[view.close])
-    if source.grid is not None:
-        yield _occupied(source.grid, center, reach)
-    if not source.watches:
-        yield perception.map.obstacles(source.key)
-        for movers in perception.movers:
-            if movers.source == source.key:
-                yield (movers.motions["place"][:, None] + movers.sizes[:, None] * RIM).ravel()
+    found = {key: [np.empty(0, complex)] for key in perception.rules}
+    for key, view in perception.latest():
+        hits = np.repeat(view.ends[view.hits], 1 if view.counts is None else view.counts[view.hits])
+        found[key].append(hits if view.optics.has_shape else view.fleeting.starts)
+        found[key].append(view.origin + view.optics.least * np.exp(1j * view.bearings[view.close]))
+    for key, grid in perception.grids.items():
+        found[key].append(_occupied(grid, center, reach))
+    for movers in perception.movers:
+        if movers.source in perception.trackers:
+            found[movers.source].append((movers.motions["place"][:, None] + movers.sizes[:, None] * RIM).ravel())
+    return {key: np.concatenate(parts) for key, parts in found.items()}
 
 
 def _occupied(grid: Map, center: complex, reach: float) -> Array:

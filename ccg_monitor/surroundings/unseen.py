@@ -6,15 +6,14 @@ The body is probed a little inside its outline, since a surface that it grazes i
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.body import INSET, Body
 from ccg_monitor.geometry.polygons import as_complex, unit
-from ccg_monitor.geometry.regions import Map
-from ccg_monitor.mapping.free_space import FRESH, KNOWN, FreeSpace
+from ccg_monitor.perception.free_space import FRESH, KNOWN
+from ccg_monitor.perception.perception import Perception
 from ccg_monitor.reach.tubes import PlanarTube
 
 STRIDE = 0.06  # metres that the body moves between two poses that are probed
@@ -29,15 +28,8 @@ LANES = np.linspace(-1.0, 1.0, 7)
 class Sight:
     """The space that the local map and any grids know, as the body needs it."""
 
-    def __init__(self, body: Body, free: FreeSpace, grids: Sequence[Map], now: float, pivot: complex) -> None:
-        self._body, self._free, self._grids, self._now, self._pivot = body, free, grids, now, pivot
-
-    def unseen(self, points: Array, age: float = FRESH) -> Array:
-        """Return the indices of the points of which nothing is known."""
-        left = self._free.unseen(points, self._now, age)
-        for grid in self._grids:
-            left = left[~grid.knows(points[left])]
-        return left
+    def __init__(self, body: Body, perception: Perception, pivot: complex) -> None:
+        self._body, self._perception, self._pivot = body, perception, pivot
 
     def beyond(self, tube: PlanarTube, tolerance: float) -> Array:
         """Return unseen points that the body covers on the centre path, or on a rim that is beyond the tolerance."""
@@ -57,7 +49,7 @@ class Sight:
             probes.append(self._lanes(tube.centers[0], way, LEAD))
         points = np.concatenate(probes)
         points = points[body.signed_distance((points - path[0]) * np.exp(-1j * yaws[0])) > 0]
-        return points[self.unseen(points)]
+        return points[self._perception.unseen(points, FRESH)]
 
     def way(self, poses: Array, least: float = STANDING) -> complex:
         """Return the direction in which poses lead; 0 if they turn on the spot, or go less than ``least``."""
@@ -70,9 +62,9 @@ class Sight:
 
     def is_blind(self, pose: Array, way: complex) -> bool:
         """Tell whether a part of the body leads into unknown space, with no beam aimed that way further on."""
-        lanes = self.unseen(self._lanes(pose, way, LEAD), KNOWN)
+        lanes = self._perception.unseen(self._lanes(pose, way, LEAD), KNOWN)
         for distance in LOOKS if len(lanes) else ():
-            lanes = lanes[~self._free.watched(self._lanes(pose, way, distance)[lanes], self._now)]
+            lanes = lanes[~self._perception.watched(self._lanes(pose, way, distance)[lanes])]
         return len(lanes) > 0
 
     def _lanes(self, pose: Array, way: complex, distance: float) -> Array:

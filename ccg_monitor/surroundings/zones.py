@@ -8,8 +8,8 @@ from ccg_monitor.config import Config
 from ccg_monitor.geometry import rigid
 from ccg_monitor.geometry.polygons import as_xy, polygon_from
 from ccg_monitor.geometry.regions import Zone
+from ccg_monitor.perception.observations import Frames, Track
 from ccg_monitor.reasons import NO_REASON, Unknown
-from ccg_monitor.sensing.observations import Frames, Track
 
 STALE = 5.0  # seconds by which the transform of a zone's frame may be behind
 

@@ -148,6 +148,9 @@ class Timeline:
     def pose(self, time: float) -> Array | None:
         return self.states.pose(time)
 
+    def poses(self, times: Array) -> Array:
+        return self.states.series.interpolate(times)
+
     def state_trouble(self, now: float) -> Reason:
         """Return why the last state cannot be relied on."""
         beat, topic, timeout = self.state_beat, self.config.state.topic, self.config.state.timeout

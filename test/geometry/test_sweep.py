@@ -8,7 +8,7 @@ from support.scenes import BOX, FORK, START, Scene, arc, grid
 
 from ccg_monitor.geometry import paths
 from ccg_monitor.geometry.body import Body
-from ccg_monitor.geometry.obstacles import Obstacles, thinned
+from ccg_monitor.geometry.obstacles import Obstacles
 from ccg_monitor.geometry.polygons import as_complex, as_xy, convex_parts, polygon_from, signed_distance
 from ccg_monitor.geometry.sweep import Sweep
 
@@ -138,13 +138,6 @@ def test_merging_steps_loses_nothing_and_costs_little(name):
         exact, merged = (Sweep(body, each).margin(obstacles) for each in (tube, short))
         assert len(short.times) <= 41
         assert exact < 0 or exact - 0.015 <= merged <= exact + (0.002 if body.round else 0.007)
-
-
-def test_thinning_covers_every_point():
-    points = as_complex(np.random.default_rng(0).uniform(-0.1, 0.1, (5000, 2)))
-    few = thinned(points.real, points.imag)
-    assert len(few) <= 21**2
-    assert few.distances(points[:, None]).min(axis=1).max() <= 1e-12
 
 
 def test_polygons_are_measured_and_cut_as_shapely_says():

@@ -122,6 +122,9 @@ class Scene:
         pose = self._pose(time)
         return None if pose is None else np.array(pose, float)
 
+    def poses(self, times):
+        return np.reshape([self.pose(time) for time in np.ravel(times)], (*np.shape(times), 3))
+
     def add_state(self, state):
         self.states.append(state)
 

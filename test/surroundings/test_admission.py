@@ -45,7 +45,7 @@ class TestWall:
 def test_it_may_follow_a_close_wall_but_not_drift_into_it_or_up_to_the_next(values, side):
     walls = [((-5, side + 0.03), (5, side + 0.03)), *wall_at(2.0)]
     scene = Scene(values).show(scan(sees(walls)))
-    assert scene.admits(stop(0.5)).clear
+    assert scene.admits(stop(0.5, width=0.006)).clear
     assert not scene.admits(stop(0.5, width=0.05)).clear
     assert not scene.admits(stop(0.5, turn=0.06)).clear
     assert not scene.admits(stop(1.85)).clear

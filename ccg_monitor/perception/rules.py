@@ -13,6 +13,7 @@ from ccg_monitor.geometry.body import Body
 from ccg_monitor.geometry.polygons import contains, polygon_from
 
 FARTHEST = 1e4  # metres; a coordinate beyond it is a driver's mark for no return
+NEAR = 1.0  # metres within which a sensor may be blind without saying so, and a return may be a part of the robot
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,11 @@ class Mount:
     @property
     def height(self) -> float:
         return float(self.matrix[2, 3])
+
+    @property
+    def handedness(self) -> float:
+        """Negative if the sensor's angles run clockwise on the body."""
+        return float(self.matrix[0, 0] * self.matrix[1, 1] - self.matrix[0, 1] * self.matrix[1, 0])
 
     def floor(self, source: SourceConfig) -> float:
         """Return the height below which points are floor. The default would hide obstacles from an unknown height."""

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Protocol
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.kernels import Packing
 
 FOOTPRINT = "footprint"  # stands for the source of what `footprint.topic` tells
 
@@ -39,6 +40,9 @@ class Track(Protocol):
     def pose(self, time: float) -> Array | None:
         """Return x, y and yaw at a time on the state's clock, or None if they are not known."""
 
+    def poses(self, times: Array) -> Array:
+        """Return the same at many times, with the yaw unwrapped. Beyond the states, it is that of the nearest."""
+
 
 @dataclass(frozen=True)
 class Placement:
@@ -65,7 +69,7 @@ class Observation:
 
 @dataclass(frozen=True)
 class Scan(Observation):
-    """Ranges along a fan of beams: +inf is free, −inf is too close, and NaN or 0 is no information."""
+    """Ranges along a fan of beams: +inf is open space, −inf is too close, and NaN or 0 is no return."""
 
     ranges: Array
     angle_min: float
@@ -73,12 +77,22 @@ class Scan(Observation):
     range_min: float
     range_max: float
     time_increment: float = 0.0
-    solid: bool = False  # the beams stand for one cone, so what lies between them counts too
+    scan_time: float = 0.0
+
+
+@dataclass(frozen=True)
+class Echo(Observation):
+    """One range, which can come from anywhere across a cone. Its special values are those of a scan."""
+
+    distance: float
+    cone: float  # radians
+    range_min: float
+    range_max: float
 
 
 @dataclass(frozen=True)
 class Cloud(Observation):
-    points: Callable[[], Array]  # decodes (3, N) coordinates, which may be NaN
+    packed: Callable[[], tuple[Array, Packing]]  # gives its bytes, and where its coordinates are. They may be NaN
 
 
 @dataclass(frozen=True)

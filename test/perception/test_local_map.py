@@ -38,7 +38,8 @@ def test_no_safe_tube_overlaps_a_still_obstacle_that_was_ever_returned(seed):
     robot, sensors = Robot(Dynamics()), Sensors(odometry_rate=0, command_rate=0, laser=laser)
     simulation = Simulation(robot, world, sensors, None, seed)
     simulation.faults.append(faults.respelt(-math.inf, random.choice([-math.inf, math.inf, math.nan, 0.0])))
-    scene = Scene({"footprint.radius": RADIUS}, lambda time: robot.pose)
+    times, poses = [], []
+    scene = Scene({"footprint.radius": RADIUS}, lambda time: [np.interp(time, times, axis) for axis in np.transpose(poses)])
     returned, onset, safe = np.empty(0, complex), random.integers(15, 50), 0
     for step in range(70):
         if step % 10 == 0:
@@ -50,6 +51,8 @@ def test_no_safe_tube_overlaps_a_still_obstacle_that_was_ever_returned(seed):
         simulation.faults += [random_fault(random)] if step == onset else []
         item = next(simulation.run(robot.time + 1.0))
         pose, ranges = robot.pose, item.message.ranges
+        times.append(item.time)
+        poses.append(pose)
         scene.show(item.message)
         points = (complex(*pose[:2]) + ranges * np.exp(1j * (pose[2] + laser.angles)))[(ranges > 0) & (ranges < 3)]
         # Dust and repeated pictures are no obstacles.

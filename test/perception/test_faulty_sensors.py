@@ -44,7 +44,7 @@ def test_something_put_inside_the_minimum_range_is_not_taken_for_open_space():
     ("fault", "cause"),
     [
         (lambda: faults.sector(*EVERYWHERE, math.inf), "source_blind"),
-        (lambda: faults.spoilt_ranges(lambda angles, ranges: 1000 * ranges + 20), "source_blind"),
+        (lambda: faults.spoilt_ranges(lambda angles, ranges: 1000 * ranges + 20), "no_information"),
         (lambda: faults.frozen("scan"), "source_repeats"),
         (lambda: faults.sector(-0.4, 0.4, math.inf), "sector_blind"),
     ],

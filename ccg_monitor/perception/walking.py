@@ -7,11 +7,13 @@ the image of that set, and its width is calibrated on where the things really we
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.geometry.pose import Pose
+from ccg_monitor.perception.view import GRAZING, View
 
 WINDOW = 0.85  # seconds of sightings that a fit uses
 SLOWEST, FASTEST = 0.2, 6.0  # m/s
@@ -22,6 +24,7 @@ DEVIATIONS = 2.0  # the ellipsoid's radius
 SWERVE = 0.12  # m/s by which a step may differ from those before it at once
 MOST_DRIFT = 0.7  # m/s; a walker is not further than this from a velocity that fits
 ACCELERATION, MANOEUVRE = 0.3, 1.0  # m/s², and the seconds for which a walker keeps that up
+HIDING = 0.5  # metres of depth that a shadow needs to hold somebody
 
 MOTION = np.dtype(
     [("time", float), ("place", complex), ("velocity", complex), ("offset", float), ("drift", float)], align=True
@@ -67,7 +70,26 @@ class Movers:
     scale: float  # the calibration's factor
     is_imagined: bool = False  # True for those that only may be hidden somewhere
 
+    def moved(self, pose: Pose) -> Movers:
+        motions = self.motions.copy()
+        motions["place"], motions["velocity"] = pose.apply(motions["place"]), pose.heading * motions["velocity"]
+        return replace(self, motions=motions)
+
     def discs(self, times: Array) -> tuple[Array, Array]:
         """Return the (T, K) centres and radii of discs that hold each whole body at K times."""
         centers, radii = reach(self.motions[:, None], times)
         return centers, self.scale * radii + self.sizes[:, None]
+
+
+def lurkers(source: str, view: View, speed: float) -> Movers:
+    """Return somebody who may step out at a speed, for each place along the edges of a view's shadows."""
+    known, struck = np.flatnonzero(view.reach > 0), np.isin(np.arange(len(view.reach)), view.beams[view.contour])
+    pairs = np.array((known, np.roll(known, -1)))[:, : len(known) - (not view.closed)]
+    short, long = np.take_along_axis(pairs, view.reach[pairs].argsort(axis=0), axis=0)
+    near, depth, marks = view.reach[short], view.reach[long] - view.reach[short], HIDING * (np.arange(3) + 0.5)
+    is_edge = struck[short] & (depth > np.maximum(HIDING, GRAZING * view.step * near))
+    short, near, depth = short[is_edge, None], near[is_edge, None], depth[is_edge, None]
+    places = (view.origin + (near + marks) * np.exp(1j * view.bearings[short]))[depth > marks]
+    motions = np.zeros(len(places), MOTION)
+    motions["time"], motions["place"], motions["drift"] = view.time, places, speed
+    return Movers(source, motions, np.zeros(len(places)), 1.0, is_imagined=True)

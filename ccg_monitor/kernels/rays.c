@@ -1,0 +1,159 @@
+/* A sensor's rays: smoothing a scan, thinning a cloud to one ray a pixel, and finding the rays that pass a place. */
+#include "kernels.h"
+
+#define COLUMNS 360
+#define ROWS 360
+#define DEGREE (PI / 180)
+#define MOST_NEIGHBOURS 10
+
+enum { LEFT = 1, RIGHT = 2, ABOVE = 4, BELOW = 8, PIERCED = 16, SILENT = 32 };
+
+const char *smooth(const Array *arrays, const double *numbers) {
+    const double *ranges = arrays[0].data, step = numbers[0], noise = numbers[1], width = numbers[2];
+    double *fitted = arrays[1].data;
+    Index count = arrays[0].count;
+    if (arrays[1].count != count)
+        return BAD_LENGTH;
+    if (!is_size(step) || !is_size(noise) || !is_size(width))
+        return BAD_NUMBER;
+    for (Index start = 0, end; start < count; start = end) {
+        end = start + 1;
+        while (end < count && ranges[start] > 0 && ranges[end] > 0 &&
+               fabs(ranges[end] - ranges[end - 1]) < 7 * noise + 2 * step * ranges[end])
+            end++;
+        for (Index i = start; i < end; i++) {
+            Index half = end - start > 2 ? (Index)least(width / (step * ranges[i]) + 0.5, MOST_NEIGHBOURS) : 0;
+            Index size = 2 * half + 1 < end - start ? 2 * half + 1 : end - start;
+            Index first = i - half < start ? start : i - half + size > end ? end - size : i - half;
+            double n = (double)size, middle = (n - 1) / 2, total = 0, moment = 0;
+            for (Index k = 0; k < size; k++)
+                total += 1 / ranges[first + k], moment += ((double)k - middle) / ranges[first + k];
+            double range = 1 / (total / n + moment * 12 / most(n * n * n - n, 1) * ((double)(i - first) - middle));
+            fitted[i] = half && fabs(range - ranges[i]) < 4.5 * noise ? range : ranges[i];
+        }
+    }
+    return NULL;
+}
+
+static double coordinate(const uint8_t *bytes, Index size) {
+    float single;
+    double value;
+    return size == 4 ? (memcpy(&single, bytes, 4), (double)single) : (memcpy(&value, bytes, 8), value);
+}
+
+const char *project(const Array *arrays, const double *numbers) {
+    const uint8_t *data = arrays[0].data;
+    const double *m = arrays[1].data, farthest = numbers[8];
+    double *points = arrays[2].data;
+    int64_t *counts = arrays[3].data;
+    for (int i = 0; i < 8; i++)
+        if (!(numbers[i] >= 0 && numbers[i] < FAR))
+            return BAD_NUMBER;
+    Index rows = (Index)numbers[0], columns = (Index)numbers[1], row_step = (Index)numbers[2], step = (Index)numbers[3];
+    Index size = (Index)numbers[4], at[3] = {(Index)numbers[5], (Index)numbers[6], (Index)numbers[7]};
+    double total = (double)rows * (double)columns, last = most(most((double)at[0], (double)at[1]), (double)at[2]);
+    if ((size != 4 && size != 8) || !is_size(farthest) || total > FAR)
+        return BAD_NUMBER;
+    last += (double)(rows - 1) * (double)row_step + (double)(columns - 1) * (double)step + (double)size;
+    if ((total > 0 && last > (double)arrays[0].count) || arrays[1].count != 12 || arrays[3].count != 2 ||
+        (double)arrays[2].count < 5 * least(total, COLUMNS * ROWS))
+        return BAD_LENGTH;
+    int32_t *taken = zeros(COLUMNS * ROWS, sizeof(int32_t)); /* one more than the index of each pixel's point */
+    if (!taken)
+        return NO_MEMORY;
+    int32_t count = 0;
+    counts[1] = 0;
+    for (Index row = 0; row < rows; row++)
+        for (Index column = 0; column < columns; column++) {
+            const uint8_t *bytes = data + row * row_step + column * step;
+            double a = coordinate(bytes + at[0], size), b = coordinate(bytes + at[1], size), c = coordinate(bytes + at[2], size);
+            double x = m[0] * a + m[1] * b + m[2] * c + m[3], y = m[4] * a + m[5] * b + m[6] * c + m[7];
+            double z = m[8] * a + m[9] * b + m[10] * c + m[11], square = x * x + y * y + z * z;
+            if (!(square < farthest * farthest) || (a == 0 && b == 0 && c == 0))
+                continue;
+            counts[1]++;
+            int across = (int)least((angle(y, x) + PI) / DEGREE, COLUMNS - 1);
+            int up = (int)least((angle(z, sqrt(x * x + y * y)) + PI / 2) * (ROWS / PI), ROWS - 1);
+            int32_t *pixel = taken + up * COLUMNS + across, is_new = !*pixel;
+            double *point = points + 5 * ((is_new ? *pixel = ++count : *pixel) - 1);
+            if (is_new || square < point[0] * point[0] + point[1] * point[1] + point[2] * point[2])
+                point[0] = x, point[1] = y, point[2] = z;
+            point[3] = is_new ? 1 : point[3] + 1, point[4] = up * COLUMNS + across;
+        }
+    counts[0] = count;
+    free(taken);
+    return NULL;
+}
+
+typedef struct {
+    double bearing, elevation, range;
+    int32_t bucket, echoed;
+} Ray;
+
+static Ray aimed(const double *origin, const double *xy, double height) {
+    double x = xy[0] - origin[0], y = xy[1] - origin[1], z = height - origin[2], level = sqrt(x * x + y * y);
+    if (!is_place(x, y, z))
+        return (Ray){.range = -1};
+    return (Ray){angle(y, x), z == 0 ? 0 : angle(z, level), z == 0 ? level : sqrt(level * level + z * z), 0, 0};
+}
+
+static int degree(double radians) { return (int)((radians + 3 * PI) / DEGREE); }
+
+const char *trace(const Array *arrays, const double *numbers) {
+    const double *ends = arrays[0].data, *heights = arrays[1].data, *xy = arrays[3].data, *z = arrays[4].data;
+    const double width = numbers[3], spread = numbers[4], graze = numbers[5], tolerance = numbers[6];
+    const uint8_t *echoed = arrays[2].data;
+    double *beyond = arrays[5].data;
+    uint8_t *flags = arrays[6].data;
+    int64_t *agreeing = arrays[7].data;
+    Index count = arrays[1].count, places = arrays[4].count;
+    if (arrays[0].count != 2 * count || arrays[2].count != count || arrays[3].count != 2 * places ||
+        arrays[5].count != places || arrays[6].count != places || arrays[7].count != places)
+        return BAD_LENGTH;
+    if (!is_size(width) || !(spread >= 0 && spread <= PI / 4))
+        return BAD_NUMBER;
+    /* The rays are sorted into buckets of a degree each way, a column of them after another. */
+    Ray *rays = malloc((2 * (size_t)count + 1) * sizeof(Ray));
+    if (!rays)
+        return NO_MEMORY;
+    Ray *sorted = rays + count;
+    int lowest = degree(PI), highest = degree(-PI);
+    for (Index r = 0; r < count; r++) {
+        rays[r] = aimed(numbers, ends + 2 * r, heights[r]), rays[r].echoed = echoed[r];
+        int row = degree(rays[r].elevation);
+        lowest = row < lowest ? row : lowest, highest = row > highest ? row : highest;
+    }
+    int rows = count ? highest - lowest + 1 : 1;
+    Index *starts = zeros(COLUMNS * rows + 2, sizeof(Index));
+    if (!starts)
+        return free(rays), NO_MEMORY;
+    for (Index r = 0; r < count; r++)
+        starts[2 + (rays[r].bucket = degree(rays[r].bearing) % COLUMNS * rows + degree(rays[r].elevation) - lowest)]++;
+    for (int bucket = 0; bucket < COLUMNS * rows; bucket++)
+        starts[bucket + 2] += starts[bucket + 1];
+    for (Index r = 0; r < count; r++)
+        sorted[starts[rays[r].bucket + 1]++] = rays[r];
+    for (Index p = 0; p < places; p++) {
+        Ray aim = aimed(numbers, xy + 2 * p, z[p]);
+        double window = least(most(width / most(aim.range, 1e-9), spread), PI / 4), shortest = INFINITY;
+        int bottom = degree(aim.elevation - window) - lowest, top = degree(aim.elevation + window) - lowest, found = 0;
+        bottom = bottom < 0 ? 0 : bottom, top = top >= rows ? rows - 1 : top, agreeing[p] = 0;
+        int last = aim.range < 0 || bottom > top ? -1 : degree(aim.bearing + window);
+        for (int column = degree(aim.bearing - window); column <= last; column++) {
+            const Index *cells = starts + column % COLUMNS * rows;
+            for (const Ray *ray = sorted + cells[bottom]; ray < sorted + cells[top + 1]; ray++) {
+                double left = ray->bearing - aim.bearing, up = ray->elevation - aim.elevation;
+                left += left > PI ? -2 * PI : left < -PI ? 2 * PI : 0;
+                if (ray->range < 0 || fabs(left) > window || fabs(up) > window)
+                    continue;
+                shortest = least(shortest, ray->range);
+                agreeing[p] += ray->echoed && fabs(ray->range - aim.range) < tolerance;
+                found |= (left >= -1e-4 ? LEFT : 0) | (left <= 1e-4 ? RIGHT : 0) | (up >= -1e-4 ? ABOVE : 0) | (up <= 1e-4 ? BELOW : 0);
+                found |= fabs(up) * aim.range > graze ? 0 : ray->echoed ? PIERCED : PIERCED | SILENT;
+            }
+        }
+        beyond[p] = found ? shortest - aim.range : NAN, flags[p] = (uint8_t)found;
+    }
+    free(starts), free(rays);
+    return NULL;
+}

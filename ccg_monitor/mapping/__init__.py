@@ -1,1 +1,0 @@
-"""Views in; occupied, free and unseen space, and the things that move, out."""

@@ -1,0 +1,145 @@
+"""Finds what may be moving in a view. Real walls ripple and glint, so a return in free space is not enough."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccg_monitor import kernels
+from ccg_monitor.arrays import Array
+from ccg_monitor.geometry.polygons import as_complex, as_xy, unit
+from ccg_monitor.geometry.pose import Pose
+from ccg_monitor.perception.free_space import FRESH, SPACING
+from ccg_monitor.perception.view import CROSSED, SURROUNDED, View
+
+FURTHEST = 10.0  # metres to which things are tracked
+CLEARANCE = 0.15  # metres by which a new return is off all earlier ones, and by which earlier rays went past it
+SETTLED = 0.7  # seconds after which a return is part of the scenery
+LINK = 0.45  # metres between two returns of one thing, such as a walker's legs
+WIDEST = 0.8  # metres; what is wider is followed in pieces
+
+
+@dataclass(frozen=True)
+class Detections:
+    places: Array  # (G,) the middle of each thing
+    radii: Array  # (G,) a quarter of its width; the rest is within the bias that a tube allows for
+    novel: Array  # (G,) whether it stands where space was free
+    of_hits: Array  # the thing of each of the view's hits, or −1
+
+
+@dataclass(frozen=True)
+class _Past:
+    view: View
+    pose: Pose  # of the body
+    places: Array  # of its hits, thinned
+    tracks: Array  # of those
+
+
+class Detector:
+    """Compares one sensor's view with those of the last seconds, as Dynablox does.
+
+    A return is new if no still thing was near it. It is novel if, besides, two earlier views looked through it with
+    every ray round it, and it has not kept its place on the body, as a glint or a part of the robot does.
+    """
+
+    def __init__(self) -> None:
+        self._past: deque[_Past] = deque()
+
+    def velocity(self, view: View) -> complex:
+        """Return how the sensor has moved of late."""
+        earlier = self._aged(view, SETTLED)
+        return (view.origin - earlier.view.origin) / (view.time - earlier.view.time) if earlier else 0j
+
+    def remember(self, view: View, pose: Pose, tracks: Array) -> None:
+        """``tracks`` has the track of each hit."""
+        while self._past and not 0 < view.time - self._past[0].view.time < FRESH:
+            self._past.popleft()
+        if not self._past or view.time - self._past[-1].view.time > SPACING * 0.75:
+            places = view.ends[view.hits]
+            kept = kernels.distinct(places, CLEARANCE / 3) & (np.abs(places - view.origin) < FURTHEST + CLEARANCE)
+            self._past.append(_Past(view, pose, places[kept], tracks[kept]))
+
+    def detect(self, view: View, pose: Pose, movers: Array) -> Detections:
+        """``movers`` are the tracks that have been seen to move, whose earlier returns are no scenery."""
+        places, of_hits = view.ends[view.hits], np.full(len(view.hits), -1)
+        is_new = np.abs(places - view.origin) < FURTHEST
+        if settled := [past for past in self._past if view.time - past.view.time >= SETTLED]:
+            scenery = np.concatenate([past.places for past in settled])
+            if len(movers):
+                scenery = scenery[~np.isin(np.concatenate([past.tracks for past in settled]), movers)]
+            is_new[is_new] = kernels.nearest(places[is_new], scenery, CLEARANCE) < 0
+        new = np.flatnonzero(is_new)
+        if not len(new):
+            return Detections(places[:0], np.empty(0), np.empty(0, bool), of_hits)
+        places, is_novel = places[new], self._is_novel(view, pose, places[new], view.heights[view.hits[new]])
+        things = _things(places)
+        counts, novel = np.bincount(things), np.bincount(things, is_novel)
+        means, radii = _extents(places, things)
+        of_hits[new] = things
+        middles = means + np.minimum(radii / 2, CLEARANCE) * unit(means - view.origin)
+        return Detections(middles, radii / 2, novel >= np.maximum(counts / 3, 2), of_hits)
+
+    def departed(self, view: View) -> Array:
+        """Return the tracks that have left the places of their returns of a moment ago. What only fades in stays."""
+        pasts = [past for past in self._past if SETTLED / 2 <= view.time - past.view.time <= 2 * SETTLED]
+        if not pasts:
+            return np.empty(0, int)
+        tracks = np.concatenate([past.tracks for past in pasts])
+        places = np.concatenate([past.places for past in pasts])[tracks >= 0]
+        numbers, owners = np.unique(tracks[tracks >= 0], return_inverse=True)
+        hits = np.append(view.ends[view.hits], math.inf)
+        apart = np.abs(hits[kernels.nearest(places, hits, 2 * CLEARANCE)] - places)
+        stayed = apart < CLEARANCE * (0.5 + 2 * np.abs(places - view.origin) / FURTHEST)  # far returns scatter more
+        return np.asarray(numbers[2 * np.bincount(owners, stayed, len(numbers)) < np.bincount(owners, None, len(numbers))])
+
+    def _aged(self, view: View, age: float) -> _Past | None:
+        """Return the youngest earlier view of at least an age, or else the oldest."""
+        older = (past for past in reversed(self._past) if view.time - past.view.time >= age)
+        return next(older, self._past[0] if self._past and self._past[0].view.time < view.time else None)
+
+    def _is_novel(self, view: View, pose: Pose, places: Array, heights: Array) -> Array:
+        votes = np.zeros(len(places), int)
+        references = {id(past): past for share in (0.5, 1, 2, 3) if (past := self._aged(view, share * SETTLED))}
+        for past in references.values():
+            beyond, flags, _ = past.view.trace(places, heights, CLEARANCE)
+            is_covered = (flags & SURROUNDED == SURROUNDED) | (
+                flags & CROSSED == CROSSED
+            )
+            is_trusted = np.abs(places - past.view.origin) + CLEARANCE < past.view.optics.most
+            votes += is_covered & is_trusted & (beyond > CLEARANCE)
+        is_novel = votes >= 2
+        if is_novel.any() and (past := self._aged(view, SETTLED)) is not None:
+            carried = (past.pose @ pose.inverse).apply(places[is_novel])
+            is_novel[is_novel] = kernels.nearest(carried, past.places, CLEARANCE / 3) < 0
+        return is_novel
+
+
+def _things(places: Array) -> Array:
+    """Return the number of the thing that each place belongs to, counted from 0. Two thin neighbours are legs."""
+    sample = places[kernels.distinct(places, CLEARANCE / 3)]
+    labels = kernels.cluster(sample, CLEARANCE * 4 / 3)[kernels.nearest(places, sample, CLEARANCE)]
+    firsts, labels = np.unique(labels, return_inverse=True)
+    middles, radii = _extents(places, labels)
+    thin, merged = np.flatnonzero(radii < 2 / 3 * CLEARANCE), np.arange(len(firsts))
+    apart, is_single = np.abs(middles[thin, None] - middles[thin]), np.ones(len(thin), bool)
+    for one, other in sorted(zip(*np.nonzero(np.triu(apart < 1.5 * LINK, 1)), strict=True), key=apart.__getitem__):
+        if is_single[one] and is_single[other]:
+            is_single[[one, other]], merged[thin[other]] = False, thin[one]
+    things = merged[labels] * len(places)
+    for label in np.flatnonzero(radii > WIDEST / 2):
+        offsets = places[labels == label] - middles[label]
+        along = (offsets * np.exp(-0.5j * np.angle((offsets**2).sum()))).real
+        count = math.ceil(np.ptp(along) / WIDEST)
+        things[labels == label] += np.minimum((along - along.min()) / np.ptp(along) * count, count - 1).astype(int)
+    return np.unique(things, return_inverse=True)[1]
+
+
+def _extents(places: Array, labels: Array) -> tuple[Array, Array]:
+    """Return the middle and the half-diagonal of the box round each label's places. A mean leans to the nearer leg."""
+    counts = np.bincount(labels)
+    ordered, starts = as_xy(places[labels.argsort()]), np.cumsum(counts) - counts
+    low, high = (as_complex(extreme.reduceat(ordered, starts)) for extreme in (np.minimum, np.maximum))
+    return (low + high) / 2, np.abs(high - low) / 2

@@ -1,0 +1,116 @@
+"""The rolling map round the robot that all sensors feed: occupied, free and unseen places, and what moves."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.config import Config
+from ccg_monitor.geometry.body import Body
+from ccg_monitor.geometry.pose import Pose
+from ccg_monitor.perception.detection import LINK, Detector
+from ccg_monitor.perception.free_space import SPACING, FreeSpace
+from ccg_monitor.perception.grid import LAYER, EvidenceGrid
+from ccg_monitor.perception.observations import Track
+from ccg_monitor.perception.tracks import COASTING, Tracker
+from ccg_monitor.perception.view import View
+
+
+class LocalMap:
+    """It has a frame of its own, which registration keeps still while the odometry's drifts. Times are the state's."""
+
+    def __init__(self, config: Config, body: Body) -> None:
+        self.config, self.body = config, body
+        self.free, self.tracker = FreeSpace(), Tracker(config.moving.confidence)
+        self.grids: defaultdict[str, EvidenceGrid] = defaultdict(EvidenceGrid)  # by layer
+        self.frame = Pose()  # of the state's frame in the map's
+        self.tracked_by = ""  # the source in which things were last followed
+        self.is_pose_trusted = True
+        self._anchor: tuple[float, Pose] | None = None
+        self._sensors = 0
+        self._tidied = -math.inf
+
+    def enrol(self) -> int:
+        """Return a number for a new sensor."""
+        self._sensors += 1
+        return self._sensors
+
+    def anchor(self, time: float, pose: Pose, track: Track) -> None:
+        """Take the body's pose in the map at a time, as registration has found it."""
+        if self._anchor is None or time >= self._anchor[0]:
+            self._anchor = time, pose
+            self.settle(track)
+
+    def settle(self, track: Track) -> None:
+        """Relate the two frames anew, since the state at the last registration may have been only a guess then."""
+        if self._anchor is not None and (state := track.pose(self._anchor[0])) is not None:
+            self.frame = self._anchor[1] @ Pose.of(state).inverse
+
+    def follow(self, view: View, pose: Pose, detector: Detector) -> Array:
+        """Track what moves in a view. Return the track of each of its hits, or −1."""
+        tracker, numbers = self.tracker, np.full(len(view.hits), -1)
+        found = detector.detect(view, pose, np.fromiter(tracker.movers, int))
+        if found.novel.any() or len(tracker.tracks):
+            numbers = np.append(tracker.update(view.time, found.places, found.radii, found.novel, detector.departed(view)), -1)[found.of_hits]
+            tracker.review(view, detector.velocity(view))
+            grid, moved = self.grids[view.optics.layer], tracker.tracks["number"][tracker.tracks["moved"] == view.time]
+            if len(moved):  # they are no longer where they were
+                grid.keep(~np.isin(grid.cells["track"], moved))
+        detector.remember(view, pose, numbers)
+        return numbers
+
+    def advance(self, time: float, pose: Pose) -> None:
+        """Note where the body is. Drop what it has driven over, and the last returns of things that walked off."""
+        self.free.tread(time, pose, self.body)
+        if abs(time - self._tidied) < SPACING:
+            return
+        self._tidied, tracks = time, self.tracker.tracks
+        walking = tracks["number"][tracks["moved"] >= tracks["motion"]["time"]]
+        for grid in self.grids.values():
+            cells = grid.cells
+            local = pose.inverse.apply(cells["place"])
+            distances = np.abs(local) - self.body.reach
+            if len(walking):  # near the body, somebody who has left the view may still stand there
+                walked = np.isin(cells["track"], walking)
+                patience = np.where(distances[walked] < LINK, max(self.config.blind.memory, COASTING), COASTING)
+                cells["expiry"][walked] = cells["time"][walked] + patience
+            under = (distances < 0) & (time - cells["time"] > 2 * SPACING) & self.is_pose_trusted
+            under[under] = self.body.signed_distance(local[under]) < -LAYER
+            grid.keep(~under & ((time < cells["expiry"]) | cells["blocking"]))
+
+    def erase(self, sensor: int, is_unwanted: Callable[[Array, Array], Array] | None = None) -> None:
+        """Forget all that a sensor has told, or those of its hits that a function of places and heights picks."""
+        for grid in self.grids.values():
+            cells = grid.cells
+            unwanted = True if is_unwanted is None else is_unwanted(cells["place"], cells["height"])
+            grid.keep(~((cells["sensor"] == sensor) & unwanted))
+        if is_unwanted is None:
+            self.free.drop(sensor)
+
+    def restart(self) -> None:
+        """Go on after a break in the poses. Obstacles stay."""
+        self.free, self._anchor = FreeSpace(), None
+        self.tracker.restart()
+        for cells in (grid.cells for grid in self.grids.values()):
+            cells["time"], cells["born"], cells["expiry"], cells["track"] = -1e18, -2e18, math.inf, -1
+
+    def carry(self, start: Pose, end: Pose, *, maybe: bool) -> None:
+        """Keep the obstacles round a body whose pose has jumped. If it ``maybe`` only drove there, keep both places."""
+        carried = self.frame @ start @ end.inverse
+        for grid in self.grids.values() if maybe else ():
+            copies = grid.cells.copy()
+            copies["place"] = (carried @ self.frame.inverse).apply(copies["place"])
+            grid.cells = np.concatenate((grid.cells, copies))
+        self.frame = carried
+
+    def obstacles(self, sensors: list[int]) -> Array:
+        """Return the occupied places that some sensors have returned."""
+        cells = [grid.cells for grid in self.grids.values()]
+        wanted = np.zeros(self._sensors + 1, bool)
+        wanted[sensors] = True
+        parts = (own["place"][wanted[own["sensor"]] & (own["evidence"] > 0)] for own in cells)
+        return np.concatenate([np.empty(0, complex), *parts])

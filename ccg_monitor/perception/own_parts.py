@@ -1,0 +1,102 @@
+"""Recognises returns that travel with the robot, and works out the setting that masks them."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.geometry.body import Body
+from ccg_monitor.geometry.pose import Pose
+from ccg_monitor.perception.rules import NEAR, Mount
+from ccg_monitor.perception.scans import MEMORY
+from ccg_monitor.perception.view import RESOLUTION, View, runs
+
+BINS = 720
+STRIDE = 0.4  # radians or metres over which a return must keep its place on the body
+
+
+class OwnParts:
+    """Is shown one sensor's ranges from different poses. What stays at one range and angle in them is the robot."""
+
+    def __init__(self, needed: int) -> None:
+        """``needed`` is how many samples it takes to be sure."""
+        self._needed = needed
+        self._samples: list[Array] = []
+
+    def add(self, angles: Array, ranges: Array) -> None:
+        """Take the angles and ranges of returns. One that is too close to measure has the range 0."""
+        sample = np.full(BINS, math.nan)
+        near = ranges < NEAR
+        sample[np.rint(angles[near] * BINS / math.tau).astype(int) % BINS] = ranges[near]
+        self._samples = [*self._samples[1 - MEMORY :], sample]
+
+    def ranges(self) -> Array:
+        """Return the range of the robot's own part in each bin of angle; NaN where there is none."""
+        if len(self._samples) < self._needed:
+            return np.full(BINS, math.nan)
+        samples = np.array(self._samples)
+        usual = np.sort(samples, axis=0)[len(samples) // 3]
+        return np.where((np.abs(samples - usual) < 3 * RESOLUTION).mean(axis=0) > 2 / 3, usual, math.nan)
+
+    def sectors(self, step: float) -> list[float]:
+        """Return the parts as `ignore_angles`, for beams that are ``step`` radians apart."""
+        own, spare = ~np.isnan(self.ranges()), math.ceil(abs(step) * BINS / math.tau) + 1
+        grown = np.convolve(np.tile(own, 3), np.ones(2 * spare + 1), "same")[BINS : 2 * BINS] > 0
+        edges = (edge * math.tau / BINS for run in runs(grown, closed=True) for edge in run[[0, -1]].tolist())
+        return [round(math.remainder(edge, math.tau), 3) for edge in edges]
+
+    def polygon(self, origin: complex) -> list[float]:
+        """Return a rectangle round the parts as `footprint.mask`, if the angles are the body's."""
+        ranges = self.ranges()
+        points = (origin + ranges * np.exp(1j * math.tau * np.arange(BINS) / BINS))[~np.isnan(ranges)]
+        if not len(points):
+            return []
+        (x0, x1), (y0, y1) = (
+            (axis.min() - 3 * RESOLUTION, axis.max() + 3 * RESOLUTION) for axis in (points.real, points.imag)
+        )
+        return [round(float(value), 2) for value in (x0, y0, x1, y0, x1, y1, x0, y1)]
+
+
+class SelfFilter:
+    """Watches one sensor for the robot's own parts. Those inside the footprint that ride along are left out."""
+
+    def __init__(self) -> None:
+        self.turning, self.inside = OwnParts(6), OwnParts(6)  # what turns with the robot; what lasts inside it
+        self._carried = np.zeros(BINS)  # how far a return inside the footprint has travelled, by bearing
+        self._pose: Pose | None = None
+        self._sampled = (math.inf, math.inf)  # the last yaw and time
+
+    def filtered(self, view: View, mount: Mount | None, body: Body, pose: Pose, time: float) -> View:
+        """Take a view on the body. With a ``mount``, the samples have the angles of the sensor's own frame."""
+        beams = np.append(view.beams[view.contour], np.flatnonzero(view.close))
+        angles, ranges = view.bearings[beams], view.reach[beams]
+        inside = np.abs(view.origin + ranges * np.exp(1j * angles)) < body.reach
+        if inside.any():
+            tips = view.origin + np.where(ranges > 0, ranges, view.optics.least) * np.exp(1j * angles)
+            inside &= body.signed_distance(tips) < 0
+        self._sample(angles, ranges, inside, mount, pose.yaw, time)
+        step, self._pose = (self._pose or pose).to(pose), pose
+        way, bins = abs(step.place) + abs(step.yaw), np.rint(angles[inside] * BINS / math.tau).astype(int) % BINS
+        way *= way > RESOLUTION / 2  # the noise of a standing robot's pose is no travel
+        self._carried = np.maximum(self._carried - way / 4, 0.0)
+        around = (bins[:, None] + (-1, 0, 1)) % BINS
+        self._carried[around] = np.minimum(self._carried[around] + way, 3 * STRIDE)
+        own = np.zeros(len(view.reach), bool)
+        own[beams[inside]] = self._carried[bins] > STRIDE
+        return view.without(own)
+
+    def _sample(
+        self, angles: Array, ranges: Array, inside: Array, mount: Mount | None, yaw: float, time: float
+    ) -> None:
+        has_turned = not abs(yaw - self._sampled[0]) < STRIDE
+        if not (has_turned or abs(time - self._sampled[1]) > 0.5):
+            return
+        if mount is not None:
+            x, y = mount.matrix[:2, :2].T @ (np.cos(angles), np.sin(angles))
+            angles = np.arctan2(y, x)
+        self.inside.add(angles[inside & (ranges > 0)], ranges[inside & (ranges > 0)])
+        if has_turned:
+            self.turning.add(angles, ranges)
+        self._sampled = yaw if has_turned else self._sampled[0], time

@@ -1,0 +1,48 @@
+"""Where a message's frame is: on the body, or in the state's frame."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.config.surroundings import SourceConfig
+from ccg_monitor.geometry import rigid
+from ccg_monitor.perception.observations import Grid, Observation, Placement, Sightings, Track
+from ccg_monitor.perception.rules import Mount
+from ccg_monitor.reasons import Reason, Unknown
+
+MOUNT_LAG = 0.2  # seconds by which the transform of a moving mount may miss a stamp
+WORLD_FRAMES = ("map", "odom", "world", "earth")
+
+
+def placement_of(observation: Observation, source: SourceConfig, track: Track) -> Placement | Reason:
+    if source.mount:
+        return Placement(rigid.from_mount(source.mount), on_body=True)
+    # A map stands still, so the latest correction of the robot's place in it is the best.
+    stamp, frame = 0.0 if isinstance(observation, Grid) else observation.stamp, observation.frame
+    placement = observation.frames.place(frame, stamp, track.frame) if observation.frames else None
+    if placement is None:
+        if isinstance(observation, Grid | Sightings) and not (frame and track.frame):
+            return Placement(np.eye(4), on_body=False)
+        return Unknown.NO_TRANSFORM(topic=source.topic, frame=frame)
+    is_fresh = placement.lag <= (MOUNT_LAG if placement.on_body else source.timeout)
+    return placement if is_fresh else Unknown.STALE_TRANSFORM(topic=source.topic, frame=frame)
+
+
+def mount_of(observation: Observation, source: SourceConfig, track: Track, pose: Array) -> Mount | Reason:
+    """Return where a sensor's frame is on the body. Without a transform, one that can be is taken to be at the origin."""
+    placement, frame = placement_of(observation, source, track), observation.frame
+    if isinstance(placement, Placement):
+        matrix = placement.matrix if placement.on_body else rigid.inverse(rigid.from_mount(pose)) @ placement.matrix
+        return Mount(matrix, len(source.mount) != 3, placement.on_body)
+    may_be_at_origin = "optical" not in frame and frame.rpartition("/")[2] not in WORLD_FRAMES
+    if placement.cause == Unknown.NO_TRANSFORM.word and may_be_at_origin:
+        return Mount(np.eye(4), has_height=False, assumed=True)
+    return placement
+
+
+def to_state(placement: Placement, pose: Array | None) -> Array | None:
+    """Return the motion from a frame to the state's; None if that takes the body's pose, and there is none."""
+    if not placement.on_body:
+        return placement.matrix
+    return None if pose is None else rigid.from_mount(pose) @ placement.matrix

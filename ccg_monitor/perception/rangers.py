@@ -1,0 +1,51 @@
+"""The model of a sonar or an infrared ranger."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+import numpy as np
+
+from ccg_monitor.geometry.obstacles import Obstacles
+from ccg_monitor.perception.observations import Echo
+from ccg_monitor.perception.rules import FARTHEST, NEAR, Mount, Rules
+from ccg_monitor.perception.view import HIT, OPEN, PASSED, RESOLUTION, Optics, View
+
+
+class RangerModel:
+    """The echo can come from anywhere across the cone, so it is an arc. Only a short arc is worth remembering."""
+
+    def read(self, echo: Echo, mount: Mount, rules: Rules) -> View:
+        """Return the view in the body frame."""
+        source, axis, most = rules.source, complex(*mount.matrix[:2, 0]), min(echo.range_max, FARTHEST)
+        angles = np.linspace(-0.5, 0.5, math.ceil(echo.cone * NEAR / RESOLUTION) + 5) * max(echo.cone, 4 * RESOLUTION)
+        step, beams, every = float(angles[1] - angles[0]), np.arange(len(angles)), np.ones(len(angles), bool)
+        # A fixed-distance ranger has no span between its limits, and says "something" with −inf alone.
+        is_echo, is_close = 0 < echo.distance < most, echo.distance == -math.inf
+        length = echo.distance if is_echo else echo.range_min if is_close else most
+        least = max(echo.range_min * (is_close or echo.range_min < most), source.min_range)
+        ends = mount.origin + length * axis * np.exp(1j * angles)
+        height = mount.height + length * mount.matrix[2, 0]
+        is_floor = height < min(source.min_height, mount.height - RESOLUTION)
+        is_obstacle = is_echo and not is_floor and height <= max(source.max_height, mount.height)
+        heeded = ~rules.ignores(angles) & ~(rules.masks(ends) & (is_echo or is_close)) & (length > source.min_range)
+        view = View(
+            Optics("ranger", step, least, source.max_range or most, has_shape=False),
+            mount.origin,
+            0.0,
+            bearings=cmath.phase(axis) + angles,
+            closed=False,
+            reach=every * min(length, source.max_range or math.inf) * abs(axis) * (not is_close),
+            silent=heeded & (not (is_echo or is_close)),
+            stated_open=every & (echo.distance >= most or source.invalid == "free"),
+            close=every & is_close,
+            ends=ends,
+            heights=np.zeros(len(beams)),
+            kinds=every * (HIT if is_obstacle and length < NEAR else PASSED if is_echo else OPEN),
+            beams=beams,
+            contour=beams[:0],
+            fleeting=Obstacles(ends[heeded & is_obstacle], None, step / 2 * length),
+        )
+        # Unlike a laser's, the driver's NaN or 0 is never open space by itself.
+        return view.without(~heeded | view.silent & ~view.stated_open)

@@ -1,0 +1,136 @@
+"""What it means that a beam returns nothing: open space, or no information."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ccg_monitor import kernels
+from ccg_monitor.arrays import Array
+from ccg_monitor.geometry.body import Body
+from ccg_monitor.perception.grid import EvidenceGrid, is_sheltered
+from ccg_monitor.perception.rules import NEAR
+from ccg_monitor.perception.scans import MEMORY
+from ccg_monitor.perception.view import GRAZING, RESOLUTION, View, run_labels, runs
+
+BLIND, UNTRIED, WORKING = range(3)
+EXTENT = 0.5  # metres of surface that must vanish at once. Less may be something that moves, or a dark patch
+FADING = 0.9  # share of the sensor's reach beyond which a surface may just have left it
+
+
+class Silence:
+    """A silent beam means open space if the beam is known to work, degree by degree of the body's frame.
+
+    It works if it has returned something, or if the driver states open space. It is blind if a surface vanished from
+    it at once, far more than this sensor's returns usually flicker, until it returns something again. One that has not
+    been tried is open if the sensor's surfaces fade into silence, and none is cut off at the edge of its sector.
+    """
+
+    def __init__(self) -> None:
+        self.nearest, self._farthest = NEAR, 0.0  # of all returns: drivers misstate both limits
+        self.drops_near = False  # whether surfaces have vanished on coming nearer than that
+        self.is_hidden = False  # whether one such is in the way of the last view
+        self._states, self._cut = np.full(360, UNTRIED), np.zeros(360)
+        self._fades, self._flicker, self._lost = 0, 0.0, 0
+        self._before: View | None = None
+
+    @property
+    def is_blind(self) -> bool:
+        return bool((self._states == BLIND).any())
+
+    def restart(self) -> None:
+        """The next view's pose does not continue the last."""
+        self._before = None
+
+    def pardon(self) -> None:
+        self._states[self._states == BLIND] = UNTRIED
+
+    def blind_range(self, view: View) -> float:
+        """Return the distance within which a thing may vanish from a view, and still be there."""
+        return max(view.optics.least + view.tolerance, self.nearest * view.optics.slant)
+
+    def screened(self, view: View, local: View, grid: EvidenceGrid, body: Body) -> View:
+        """Return a view without the silent beams that hold no information. ``local`` is the same on the body."""
+        before, self._before, degrees = self._before, view, np.degrees(local.bearings).astype(int) % 360
+        cells = grid.cells.compress((grid.cells["evidence"] > 0) & (np.abs(grid.cells["place"] - view.origin) < 2 * NEAR))
+        self._learn_limits(view, cells["place"])
+        self._recover(degrees[~view.silent & (view.reach > 0)])
+        self.is_hidden = False
+        if not view.silent.any():
+            return view
+        hidden = np.zeros(len(degrees), bool)
+        hidden[view.locate(cells["place"][is_sheltered(cells, view, self.blind_range(view))])[0]] = True
+        hidden &= view.silent
+        self.is_hidden = bool(hidden.any()) and (self._states == BLIND).mean() < 0.5
+        self.drops_near |= hidden.sum() * view.step > GRAZING * RESOLUTION and self.nearest > view.optics.least + view.tolerance
+        if before is not None:
+            self._notice_loss(before, view, degrees)
+        is_stated = view.silent & view.stated_open
+        self._states[degrees[is_stated]] = np.minimum(self._states[degrees[is_stated]], UNTRIED)
+        untried = view.silent & ~is_stated & (self._states[degrees] == UNTRIED) & (view.reach > 0)
+        if untried.any():
+            turned = 0.0 if before is None else abs(view.bearings[0] - before.bearings[0])
+            untried &= ~self._faded(view, degrees, untried, abs(math.remainder(turned, math.tau)))
+        blind = view.silent & (self._states[degrees] == BLIND)
+        screened = view.without(hidden | untried | blind)
+        if blind.any() and screened.is_informative and not view.optics.near:
+            # A hole in a surface is also what something inside the minimum range looks like, if there is room for it.
+            tips = local.origin + view.optics.least * np.exp(1j * local.bearings)
+            screened = replace(screened, close=screened.close | blind & (body.signed_distance(tips) > 0))
+        return screened
+
+    def _learn_limits(self, view: View, remembered: Array) -> None:
+        """Only a return of something that is known counts as the nearest, since dust tells nothing of surfaces."""
+        places = view.ends[view.contour]
+        ranges = view.ranges(places, view.heights[view.contour])
+        self._farthest = ranges.max(initial=self._farthest)
+        if (nearer := ranges - view.optics.noise < self.nearest).any():
+            known = ranges[nearer][kernels.nearest(places[nearer], remembered, view.tolerance) >= 0] - view.optics.noise
+            self.drops_near &= bool(known.min(initial=math.inf) > self.nearest - view.tolerance)
+            self.nearest = float(known.min(initial=self.nearest))
+
+    def _recover(self, returned: Array) -> None:
+        """A blind sector sees again once a tenth of it returns, or half as much as vanished; else degree by degree."""
+        is_back = np.zeros(360, bool)
+        is_back[returned] = True
+        for sector in runs(self._states == BLIND, closed=True) if self.is_blind else ():
+            if is_back[sector[2:-2]].sum() > min(len(sector) / 10, self._lost / 2):
+                self._states[sector] = WORKING
+        for sector in runs(self._cut > 0, closed=True) if self._cut[is_back].any() else ():
+            self._cut[sector] *= not is_back[sector].any()  # its edge has moved, so it was none
+        self._states[is_back] = WORKING
+
+    def _notice_loss(self, before: View, view: View, degrees: Array) -> None:
+        """Take the runs of silent beams as blind in which much of the last view has gone missing."""
+        places = before.ends[before.contour]
+        beams, within = view.locate(places)
+        ranges = np.abs(places[within] - view.origin)
+        is_firm = (ranges > self.blind_range(view)) & (ranges < max(FADING * self._farthest, 2 * NEAR))
+        lost, labels = view.silent[beams].all(axis=0) & is_firm, run_labels(view.silent, closed=view.closed)
+        widths = np.bincount(labels[beams[0, lost]], ranges[lost] * view.step, labels.max() + 1)
+        least = GRAZING * RESOLUTION if view.silent.all() and lost.sum() > 2 else EXTENT
+        gone = widths > max(least, 3 * self._flicker)
+        if gone.any():
+            sector = degrees[gone[labels]]
+            self._states[sector], self._lost = BLIND, len(np.unique(degrees[beams[0, lost]]))
+        self._flicker = max(min(float(widths.max()), EXTENT + self._flicker), self._flicker * (1 - 0.2 / MEMORY))
+
+    def _faded(self, view: View, degrees: Array, untried: Array, turned: float) -> Array:
+        """Tell which untried beams are taken as open. A sector that keeps cutting surfaces off is a blanked one."""
+        ranges, count = np.where(view.silent, math.nan, view.reach), len(degrees)
+        faded = np.zeros(count, bool)
+        for run in runs(view.silent, closed=view.closed):
+            if len(run) * view.step < GRAZING * RESOLUTION:
+                continue
+            is_cut = False
+            for end, side in ((run[0], -1), (run[-1], 1)):
+                edge, inner = ranges.take((end + side, end + 3 * side), mode="wrap")
+                is_inside = view.closed or 0 <= end + 3 * side < count
+                is_fading = edge > FADING * view.optics.most or 1 < (edge - inner) / (GRAZING * view.step * edge) < 4
+                self._fades += bool(is_inside and is_fading)
+                is_cut |= bool(untried[end] and not (is_inside and is_fading))
+            self._cut[degrees[run[untried[run]]]] += turned * is_cut
+            faded[run] = not is_cut
+        return faded & (self._cut[degrees] < EXTENT) & (self._fades > 2)
