@@ -14,6 +14,7 @@ from ccg_monitor.timeline.series import Series
 
 EXTRAPOLATION = 0.5  # seconds beyond the last measurement for which a pose is still given
 BASELINE = 0.2  # seconds over which a velocity is taken
+USUAL = 3.0  # time-outs over which the usual wait for a state is taken, so that no one gap sets it
 
 
 class JumpDetector:
@@ -64,7 +65,6 @@ class StateHistory:
         self.series, self.clock, self.frame = Series(size, keep), clock, ""
         self.measured: Sequence[float] | None = None  # the last state as it came
         self.pivot = 0j  # as `State.pivot`
-        self.interval = 0.0  # the usual time between states
         self._angles, self._last = tuple(angles), (math.nan, [0.0] * size)
 
     @property
@@ -75,6 +75,14 @@ class StateHistory:
     @property
     def span(self) -> float:
         return self.end - self.series.times[0] if len(self.series) else -math.inf
+
+    @property
+    def interval(self) -> float:
+        """The usual wait for the next state: the median over time, so that for bursts it is the time between them."""
+        times = self.series.times
+        first = max(int(times.searchsorted(self.end - USUAL * self.clock.timeout)) - 1, 0)
+        steps = np.sort(np.diff(times[first:]))
+        return float(steps[steps.cumsum().searchsorted(steps.sum() / 2)]) if len(steps) else 0.0
 
     def latest_by(self, time: float) -> float:
         """Return the time of the last state at or before a time; NaN if there is none."""
@@ -93,9 +101,6 @@ class StateHistory:
         unwrapped = self._unwrapped(values)
         if afresh:
             self.series.clear()
-        elif len(self.series):
-            step = time - self.end
-            self.interval += 0.1 * (min(step, 3 * self.interval) - self.interval) if self.interval else step
         self.series.append(time, unwrapped)
         self.measured, self._last = values, (time, unwrapped)
 
@@ -110,7 +115,10 @@ class StateHistory:
         """Tell for each span whether states are missing in it, so that what is interpolated there was not measured."""
         first = max(int(self.series.times.searchsorted(starts.min())) - 1, 0)
         times = self.series.times[first:]
-        gaps = (times[1:] - times[:-1] > max(2.5 * self.interval, 1.5 * period)).nonzero()[0]
+        steps = times[1:] - times[:-1]
+        gaps = (steps > 1.5 * period).nonzero()[0]
+        if len(gaps):
+            gaps = gaps[steps[gaps] > 2.5 * self.interval]
         if not len(gaps):
             return np.zeros(len(starts), dtype=bool)
         return np.asarray(((times[gaps] < ends[:, None] - 1e-6) & (times[gaps + 1] > starts[:, None] + 1e-6)).any(1))
