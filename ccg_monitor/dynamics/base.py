@@ -63,6 +63,7 @@ class Stop:
     steps: int
     shift: Array  # (steps, n) added to that prediction
     doubt: Array  # (steps, n) how far it may then be off, beyond the model's own error
+    motion: Array | None = None  # (steps, n) whose noise is to be expected, if not that prediction's
 
 
 class Dynamics(ABC):
@@ -180,8 +181,11 @@ class Dynamics(ABC):
         """Return a tube that also covers some strays of the signal."""
 
     @abstractmethod
-    def stop(self, config: Config, origin: Origin, signal: Array, least: int) -> Stop:
-        """Follow the predicted signal of a stop to its standstill, for at least so many steps."""
+    def stop(self, config: Config, origin: Origin, signal: Array, inputs: Array, least: int) -> Stop:
+        """Follow the predicted signal of a stop to its standstill, for at least so many steps.
+
+        ``inputs`` are those that it was predicted for, from the first that still acts.
+        """
 
     # Auditing
 

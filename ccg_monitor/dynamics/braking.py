@@ -61,9 +61,11 @@ class Braking:
         """The dynamics have changed, so count on half of what was seen until more is seen again."""
         self.restore(self.evidence * (1.0, 1.0, 0.5))
 
-    def observe(self, states: StateHistory, commands: CommandHistory, deviations: Array, period: float) -> None:
-        """Look at the latest motion. ``deviations`` are those of ``drop_deviations``."""
-        spans = _spans(period)[:, None]
+    def observe(
+        self, states: StateHistory, commands: CommandHistory, deviations: Array, scatter: float, period: float
+    ) -> None:
+        """Look at the latest motion. ``deviations`` are those of ``drop_deviations``, ``scatter`` is the jitter's."""
+        spans = _spans(period)[:, None] * (1 + scatter)  # or jitter would hide every drop
         # The delay is not known here, so take the widest gap that any recent command can have left.
         extremes = [commands.extremes(states.end - 2 * span - COMMAND_MEMORY, states.end) for span in spans.flat]
         least, most = np.swapaxes(extremes, 0, 1)
@@ -74,7 +76,9 @@ class Braking:
         moves = body_velocities(states.series.interpolate(times.ravel()), 1.0)
         before, after = moves[0::3] / spans, moves[1::3] / spans
         gaps = np.where(before > 0, before - least, most - before)
-        drops = np.sign(before) * (before - after) - CERTAINTY * deviations
+        # The errors of three stamps go into a drop, with the weights 1, 2 and 1; those of two into the scatter.
+        askew = np.sqrt(6 / 2) * scatter * period / spans * np.abs(before)
+        drops = np.sign(before) * (before - after) - CERTAINTY * np.maximum(deviations, askew)
         seen = telling & (drops > 0) & (drops < 1.5 * gaps) & (gaps * TO_SPEED > 0.03)
         if seen.any():
             seen &= ~states.has_gap(times[:, 0], times[:, 2], period)[:, None]

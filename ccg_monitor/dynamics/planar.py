@@ -15,6 +15,7 @@ from ccg_monitor.dynamics.braking import Braking, drop_deviations
 from ccg_monitor.dynamics.car import turn_range, turn_tolerance
 from ccg_monitor.dynamics.creep import CREEP, CREEP_STRAY, CREEP_TIME, RESTING, SETTLED, creeping_arcs, creeping_tube
 from ccg_monitor.dynamics.envelope import TO_SPEED, Envelope
+from ccg_monitor.dynamics.ringing import swings, without_ringing
 from ccg_monitor.dynamics.settings import known_noise, per_field
 from ccg_monitor.dynamics.silence import compare_silences, watch_silence
 from ccg_monitor.dynamics.stall import Stall
@@ -119,7 +120,8 @@ class Planar(Dynamics):
         if self._deviations is None or self._deviations[0] is not fit:
             impulse = Forecaster(fit.models, NOISE_STEPS + 2).impulse.diagonal(axis1=1, axis2=2)
             self._deviations = fit, drop_deviations(fit.noise * impulse, self.period)
-        self._braking.observe(self.timeline.states, self.timeline.commands, self._deviations[1], self.period)
+        states, commands = self.timeline.states, self.timeline.commands
+        self._braking.observe(states, commands, self._deviations[1], self.learner.scatter, self.period)
 
     def forget(self) -> None:
         super().forget()
@@ -169,20 +171,21 @@ class Planar(Dynamics):
         assert isinstance(tube, PlanarTube)
         return widened_planar(tube, strays)
 
-    def stop(self, config: Config, origin: Origin, signal: Array, least: int) -> Stop:
+    def stop(self, config: Config, origin: Origin, signal: Array, inputs: Array, least: int) -> Stop:
         """The velocities lie anywhere between the model's and the slowest to fall that the evidence allows."""
-        dt = self.period
-        slowest = self._braking.slowest((signal[0] + origin.signal[0]) / 2, signal, self.creep(config), dt)
-        speeds = np.maximum(np.abs(slowest), np.abs(signal))
+        dt, start = self.period, (signal[0] + origin.signal[0]) / 2
+        calm = without_ringing(signal, np.vstack([start, inputs * self.gains]))
+        slowest, (below, above) = self._braking.slowest(start, calm, self.creep(config), dt), swings(signal, calm)
+        lowest, highest = np.minimum(calm, slowest) + below, np.maximum(calm, slowest) + above
+        speeds = np.maximum(-lowest, highest)
         if (speeds[-1] * TO_SPEED).max() > 2 * REMAINDER:
             raise NoTubeError(Unknown.NO_STANDSTILL(steps=len(signal)))
         to_go = dt * speeds[::-1].cumsum(axis=0)[::-1]
         left = (to_go * TO_SPEED).max(axis=1)
         steps = steps_until_still(left > max(REMAINDER, REMAINING_SHARE * left[0]), least, len(signal))
-        shift = (slowest - signal)[:steps] / 2
-        doubt = np.abs(shift)
+        shift, doubt = ((lowest + highest) / 2 - signal)[:steps], (highest - lowest)[:steps] / 2
         doubt[-1] += to_go[steps] / dt if steps < len(to_go) else CREEP_TIME * speeds[-1] / dt
-        return Stop(steps, shift, doubt)
+        return Stop(steps, shift, doubt, calm[:steps])
 
     def score(self, prediction: Prediction, actual: Array) -> tuple[Array, bool, bool]:
         tube = prediction.tube

@@ -8,6 +8,7 @@ with a command.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.dynamics.car import car_prior
 from ccg_monitor.dynamics.envelope import TO_SPEED, Envelope
+from ccg_monitor.dynamics.jitter import passing_share, scatter, steadied
 from ccg_monitor.dynamics.weighted import (
     PRIOR_CROSS,
     PRIOR_LEAK,
@@ -37,18 +39,22 @@ PRIOR_LAG = 0.15  # seconds, at the prior's mean
 # Noise per unit of each of `noise_features`, before any data, and how many steps each of these counts as.
 PRIOR_NOISE = np.array([0.003, 0.003, 0.03, 0.01, 0.1, 0.1, 0.03, 0.6])
 PRIOR_NOISE_STEPS = np.array([0.5] * 7 + [1.5])
+STEADY = 4  # so many of those features are there in steady motion too
 _OTHERS = 1.0 - np.eye(3)
 
 
-def noise_features(states: Array, inputs: Array, gains: Array) -> Array:
+def noise_features(states: Array, inputs: Array, gains: Array, scatter: float) -> Array:
     """Return the squares (3, T, 8) whose weighted sum is the noise variance of each velocity, in m/s.
 
     They are: 1; being commanded to move; this velocity; the others; how far it is from its command, now and over the
     past commands; the latter for the others; and its square, since acceleration limits show only in large changes.
+    The distance to a command leaves out what the ``scatter`` explains. Otherwise the steps that make up for a wrong
+    stamp would count as rough, and a model fitted to the others alone is biased, up to being unstable.
     """
-    velocities = states[:, :RECENT].T * TO_SPEED[:, None, None]
+    past = states.T * TO_SPEED[:, None, None]
+    velocities = past[:, :RECENT]
     commands = inputs.T * (gains * TO_SPEED)[:, None, None]
-    behind = (commands - velocities[:, :1]) ** 2
+    behind = (commands - steadied(past[:, 0], _mean(past), scatter)[:, None]) ** 2
     speed, recent = _mean(velocities) ** 2, _mean(behind)
     features = np.empty((3, len(states), len(PRIOR_NOISE)))
     features[..., 0] = 1.0
@@ -85,15 +91,23 @@ class VelocityLearner:
     def forget(self) -> None:
         self._weights: Array | None = None
         self.gains = np.ones(3)  # roughly, velocity over command
+        self.scatter = 0.0  # of a measured velocity, as a share of it
         self.envelope: Envelope | None = None
 
     def fit(self, samples: Samples) -> Learned:
         self.gains, usual = _rough_gains(samples), np.outer(TO_SPEED**-2, PRIOR_NOISE**2)
+        self.scatter = scatter(samples)
         self.envelope = Envelope.of(samples, self.gains, self._period)
         weights, rounds = (usual, 6) if self._weights is None else (self._weights, 2)
-        noise = VaryingNoise(partial(noise_features, gains=self.gains), weights, NOISE_FLOOR, usual, PRIOR_NOISE_STEPS)
-        learned, noise = weighted_fit(samples, self._priors[self.steered], noise, self._known, self._risk, rounds)
-        self._weights = noise.weights
+        features = partial(noise_features, gains=self.gains, scatter=self.scatter)
+        noise = VaryingNoise(features, weights, NOISE_FLOOR, usual, PRIOR_NOISE_STEPS)
+        prior = replace(self._priors[self.steered], damped=True)
+        learned, noise = weighted_fit(samples, prior, noise, self._known, self._risk, rounds)
+        self._weights, sigma = noise.weights, learned.models.sigma
+        if self._known is None:
+            assert isinstance(sigma, VaryingNoise)
+            steady = sigma.weights * (np.arange(len(PRIOR_NOISE)) < STEADY) * passing_share(learned.errors)[:, None]
+            learned.models.passing = replace(sigma, weights=steady, floor=np.zeros(3))
         return learned
 
 

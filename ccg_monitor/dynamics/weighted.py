@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.dynamics.ringing import rings_on
 from ccg_monitor.learning.enclosure import Enclosure
 from ccg_monitor.learning.online import OUTLIER, KnownNoise, Learned, Lift, OnlineModelSet, Risk, noise_excess
 from ccg_monitor.learning.radii import row_balls
@@ -21,6 +22,7 @@ from ccg_monitor.learning.samples import Samples, regressors
 RECENT = 3  # past states that have a coefficient each; the older ones count in groups, to average out a noisy pose
 # The prior's standard deviations. The model set reaches about six of them.
 PRIOR_COMMAND, PRIOR_TREND, PRIOR_LEAK, PRIOR_CROSS = 0.2, 0.2, 0.1, 0.02
+DITHERS = 1e-3 * 3.0 ** np.arange(10)
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Prior:
     mean: Array  # (n, p)
     basis: Array  # (n, p, q)
     lift: Lift | None = None
+    damped: bool = False  # no state rings on
 
     @classmethod
     def of(cls, rows: list[tuple[Array, list[Array]]], lift: Lift | None = None) -> Prior:
@@ -100,15 +103,22 @@ def weighted_fit(
     z = regressors(samples.states, prior.lift(samples.states, samples.inputs) if prior.lift else samples.inputs)
     design, targets = z @ basis, samples.targets.T - mean @ z.T
     features, on_states = noise.features(samples.states, samples.inputs), basis[:, : n * state_lags]
-    dither = on_states.transpose(0, 2, 1) @ on_states * noise.floor[:, None, None] ** 2
+    dither, power = on_states.transpose(0, 2, 1) @ on_states, samples.states[:, 0].T ** 2
 
     damping = np.ones_like(targets)
     for _ in range(rounds):
         variance = noise.variance(features)
         weights = trust * damping / variance
         # Noise at the floor would have shown how past states act; without this a silent channel looks unstable.
-        precision = np.eye(basis.shape[2]) + dither * weights.sum(axis=1)[:, None, None]
-        fit = least_squares(design, targets[..., None], weights, prior=precision)
+        # A row that rings gets more, as a rising share of its state's power, until it no longer does.
+        level = noise.floor**2 * weights.sum(axis=1)
+        for share in DITHERS:
+            precision = np.eye(basis.shape[2]) + dither * level[:, None, None]
+            fit = least_squares(design, targets[..., None], weights, prior=precision)
+            center = mean + (basis @ fit.estimate.transpose(0, 2, 1))[..., 0]
+            if not (prior.damped and (ringing := rings_on(center[:, : n * state_lags])).any()):
+                break
+            level = level + ringing * share * (weights * power).sum(axis=1)
         squares, leverage = fit.residuals[..., 0] ** 2, fit.leverage
         damping = OUTLIER**2 / np.maximum(squares / variance, OUTLIER**2)
         if known is None:
@@ -124,10 +134,22 @@ def weighted_fit(
         future, bound = noise.constant(known.sigma * factor), known.bound * factor
     feedback, count = int(np.linalg.matrix_rank(on_states[0])), degrees + basis.shape[2]
     whiteners, shares, radii = row_balls(fit, risk.radius, risk.models, factor, feedback, count, misfit / factor**2)
-    center = mean + (basis @ fit.estimate.transpose(0, 2, 1))[..., 0]
+    if known is None and risk.radius == "chi2":
+        whiteners = whiteners @ _prior_uninflated(fit.whitener, factor)
     enclosure = Enclosure.of_rows(center, basis @ whiteners, n * state_lags, shares)
     models = OnlineModelSet(enclosure, radii, samples.inputs.shape[1], future, bound, lift=prior.lift)
-    return Learned(models, leverage.max(axis=0), np.sqrt(median(variance)), excess), noise
+    errors = fit.residuals[..., 0] * np.sqrt(weights)
+    return Learned(models, leverage.max(axis=0), np.sqrt(median(variance)), excess, errors), noise
+
+
+def _prior_uninflated(whitener: Array, factor: Array) -> Array:
+    """Return what takes the ``factor`` f on the noise off the prior's part of the error, for each row: (n, q, q).
+
+    With P = W Wᵀ the fit's covariance, the prior causes P² of it and the noise the rest. So the error has the
+    covariance f² P − (f² − 1) P², and not f² P.
+    """
+    unexplored, axes = np.linalg.eigh(whitener.swapaxes(1, 2) @ whitener)
+    return np.asarray(axes * np.sqrt(1.0 - unexplored * (1.0 - factor[:, None] ** -2.0))[:, None])
 
 
 def median(values: Array) -> Array:

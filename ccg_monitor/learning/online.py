@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import chdtri
@@ -106,6 +106,8 @@ class OnlineModelSet(ProjectedModelSet):
         self.lift = lift
         self.measured: Array | None = None  # (n,) how far the true state may be from a measurement
         self.jitter: Array | float = 0.0  # (n,) deviation that the noise of measuring adds to a step's error
+        # Like ``sigma``: the part of that noise which the next step takes back, as when a measurement was off.
+        self.passing: Callable[[Array, Array], Array] | None = None
         self.jolts: Array | None = None  # (n,) deviation of further steps of the states that a tube leaves room for
 
     def inputs(self, samples: Samples) -> Array:
@@ -130,6 +132,7 @@ class Learned:
     leverage: Array  # (T,) how much each sample tells that the others do not
     noise: Array  # (n,) typical standard deviation of a step's noise
     excess: Array  # (n,) the residuals over what configured noise allows; at most 1 unless they refute it
+    errors: Array = field(default_factory=lambda: np.empty((0, 0)))  # (n, T) weighted residuals, where they are kept
 
 
 def noise_excess(squares: Array, degrees: Array) -> Array:

@@ -78,8 +78,8 @@ def stopping_tube(predictor: Predictor, basis: Basis, future: Future) -> Tube:
     signal = longest.response.center(plan, longest.steps)
     seconds = basis.now + future.duration - basis.origin.time
     braking = math.ceil(seconds / basis.config.period + longest.response.models.input_lags)
-    stop = predictor.dynamics.stop(basis.config, basis.origin, signal, max(basis.steps, braking))
+    stop = predictor.dynamics.stop(basis.config, basis.origin, signal, plan.inputs, max(basis.steps, braking))
     basis, rows = replace(longest, steps=stop.steps), len(plan.inputs) - longest.steps + stop.steps
-    forecast = predictor.forecast(basis, Plan(plan.states, plan.inputs[:rows], plan.input_radii[:rows]))
+    forecast = predictor.forecast(basis, Plan(plan.states, plan.inputs[:rows], plan.input_radii[:rows]), stop.motion)
     forecast = replace(forecast, states=forecast.states + stop.shift, drift=stop.doubt, audited=False)
     return predictor.predict(basis, forecast).tube

@@ -213,9 +213,9 @@ class Predictor:
         if np.isnan(plan.inputs).any():
             raise NoTubeError(Unknown.INVALID_COMMAND(topic=basis.config.input.topic))
 
-    def forecast(self, basis: Basis, plan: Plan) -> Forecast:
+    def forecast(self, basis: Basis, plan: Plan, motion: Array | None = None) -> Forecast:
         self.require_inputs(basis, plan)
-        forecast = basis.response.forecast(plan, basis.steps)
+        forecast = basis.response.forecast(plan, basis.steps, motion)
         self.dynamics.require_excitation(basis.response.models, forecast, plan)
         return forecast
 

@@ -40,10 +40,11 @@ class Forecaster(Response):
         """Return the states (K, n) that the centre model predicts."""
         return self._path(plan, self._inputs(plan)[0], steps)[0]
 
-    def forecast(self, plan: Plan, steps: int) -> Forecast:
+    def forecast(self, plan: Plan, steps: int, motion: Array | None = None) -> Forecast:
+        """The noise is that of a ``motion`` (K, n), by default the centre model's."""
         models, (inputs, spans), coefficients = self.models, self._inputs(plan), None
         states, z, factors = self._path(plan, inputs, steps)
-        past, (commands, radii) = _past(plan, states), plan.lagged_inputs(steps)
+        past, (commands, radii) = _past(plan, states if motion is None else motion), plan.lagged_inputs(steps)
         rows, channels = np.nonzero(spans.any(axis=1))
         if count := len(rows) + (0 if models.measured is None else len(models.measured)):
             sigma = np.maximum(models.sigma(past, commands + radii), models.sigma(past, commands - radii))
@@ -56,7 +57,8 @@ class Forecaster(Response):
         else:
             sigma = models.sigma(past, commands)
         bound, coupling = np.zeros((steps, 1)) + models.bound, self._coupling(inputs, spans, steps)
-        return Forecast(self.enclosure, states, z, coefficients, sigma, bound, coupling=coupling)
+        passing = np.minimum(models.passing(past, commands), sigma) if models.passing else None
+        return Forecast(self.enclosure, states, z, coefficients, sigma, bound, coupling=coupling, passing=passing)
 
     def _inputs(self, plan: Plan) -> tuple[Array, Array]:
         """Return each step's inputs as a zonotope: centres (·, m) and generators (·, m, γ)."""

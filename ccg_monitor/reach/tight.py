@@ -61,11 +61,15 @@ class Forecast:
     damped: bool = False
     audited: bool = True  # False for a stop, which the robot seldom makes as predicted
     coupling: Coupling | None = None  # which `spread` leaves to its caller
+    # (K, n) the part of ``sigma`` that is the difference of two independent errors, at a step's start and at its end.
+    # Only first-order bounds make use of that.
+    passing: Array | None = None
 
     def widened(self, scale: Array) -> Forecast:
         """Multiply what disturbs each state by a factor (n,). Balls and noise must be those of single states."""
         models = self.models._replace(whiteners=self.models.whiteners * scale[:, None, None])
-        return replace(self, models=models, sigma=self.sigma * scale, bound=self.bound * scale)
+        passing = None if self.passing is None else self.passing * scale
+        return replace(self, models=models, sigma=self.sigma * scale, bound=self.bound * scale, passing=passing)
 
     def spread(self, gains: Array, excess: Array | None, radius: float, *, apart: bool = False) -> Array:
         """Bound the functionals (D,), if the Gaussian noise moves each by at most ``radius`` standard deviations.
@@ -83,7 +87,7 @@ class Forecast:
         no audit tests the tube.
         """
         steps = gains.shape[2]
-        error, noise = self._model_error(gains), radius * np.sqrt(_dot(gains**2, self.sigma[:steps].T ** 2))
+        error, noise = self._model_error(gains), radius * np.sqrt(self._variance(gains))
         parts = np.hypot(error, noise) if self.audited else error + noise
         total = np.sqrt(parts[:together].sum(axis=0) ** 2 + (parts[together:] ** 2).sum(axis=0)) + self._steered(
             gains, apart=False
@@ -118,12 +122,21 @@ class Forecast:
         def worst(axes: Array | None) -> Array:
             return along(axes, gains) if excess is None else np.abs(along(axes, gains)) + along(axes, excess, True)
 
-        total = radius * np.sqrt(_sum(_dot(worst(self.gaussian_axes) ** 2, self.sigma[:steps].T ** 2), apart))
+        total = radius * np.sqrt(_sum(self._variance(worst(self.gaussian_axes), exact=excess is None), apart))
         if self.bound.any():
             total += _sum(_dot(np.abs(worst(self.bounded_axes)), self.bound[:steps].T), apart)
         if excess is not None:
             total += _sum(_dot(self.models.weights(excess, bounds=True), self._sizes[:, :steps]), apart)
         return total
+
+    def _variance(self, gains: Array, exact: bool = True) -> Array:
+        """Of the Gaussian noise, by axis. Nothing cancels along gains that are not ``exact``, but only bounds."""
+        steps = gains.shape[2]
+        variance = _dot(gains**2, self.sigma[:steps].T ** 2)
+        if self.passing is None or not exact:
+            return variance
+        pushes = gains * self.passing[:steps].T[:, None]
+        return np.asarray(variance - (pushes[..., 1:] * pushes[..., :-1]).sum(axis=2))
 
     @cached_property
     def _sizes(self) -> Array:

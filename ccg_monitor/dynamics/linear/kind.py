@@ -132,7 +132,7 @@ class Linear(Dynamics):
         assert isinstance(tube, LinearTube)
         return widened_linear(tube, strays)
 
-    def stop(self, config: Config, origin: Origin, signal: Array, least: int) -> Stop:
+    def stop(self, config: Config, origin: Origin, signal: Array, inputs: Array, least: int) -> Stop:
         """The last step takes in the rest of the way."""
         change = np.abs(np.diff(signal, axis=0))
         steps = steps_until_still((change > 0.01 * change.max(axis=0)).any(axis=1), least, len(signal))

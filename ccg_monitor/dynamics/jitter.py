@@ -1,0 +1,65 @@
+"""What the errors of a pose's stamps do to a ground robot's measured velocities.
+
+A pose that is stamped e seconds askew is off by e times the velocity. So the velocities between poses scatter in
+proportion to their size, and what one step gains the next ones lose. That is no motion of the robot's.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.dynamics.envelope import TO_SPEED
+from ccg_monitor.dynamics.weighted import median
+from ccg_monitor.learning.samples import Samples
+
+MOVING = 0.05  # m/s from which a step tells of the jitter
+EXPLAINED = 3.0  # standard deviations that the jitter accounts for
+RUN = 8  # steps within which errors are seen to cancel
+CERTAINTY = 2.0  # standard deviations that are added to what is left of them
+
+
+def scatter(samples: Samples) -> float:
+    """Return the deviation of a measured velocity, as a share of its size.
+
+    Each run of velocities is compared with the parabola that fits it. Manoeuvres are left out by taking the half of the
+    runs with the steadier commands, and the median of those.
+    """
+    runs = np.concatenate([samples.targets[:, None], samples.states], axis=1) * TO_SPEED
+    sizes = (runs.mean(axis=1) ** 2).sum(axis=1)
+    moving, degrees = sizes > MOVING**2, runs.shape[1] - 3
+    if degrees < 1 or not moving.any():
+        return 0.0
+    runs, sizes = runs[moving], sizes[moving]
+    changes = ((np.ptp(samples.inputs[moving], axis=1) * TO_SPEED) ** 2).sum(axis=1) / sizes
+    steady = changes <= median(changes)
+    misfits = ((_beyond_parabola(runs.shape[1]) @ runs[steady]) ** 2).sum(axis=(1, 2))
+    return float(np.sqrt(median(misfits / sizes[steady]) / degrees))
+
+
+@lru_cache
+def _beyond_parabola(count: int) -> Array:
+    powers = np.vander(np.arange(count), 3)
+    return np.eye(count) - powers @ np.linalg.pinv(powers)
+
+
+def steadied(velocity: Array, usual: Array, scatter: float) -> Array:
+    """Return a measured velocity without as much of its difference from the recent mean as the jitter explains."""
+    reach = EXPLAINED * scatter * np.abs(usual)
+    return np.asarray(velocity - np.clip(velocity - usual, -reach, reach))
+
+
+def passing_share(errors: Array) -> Array:
+    """Return for successive errors (n, T) the share s of each row's variance that the next step takes back.
+
+    The sum of L such errors has L (1 − s) + s times the variance of one.
+    """
+    count = errors.shape[1]
+    if count <= RUN:
+        return np.zeros(len(errors))
+    total, variance = errors.cumsum(axis=1), (errors**2).mean(axis=1)
+    sums = ((total[:, RUN:] - total[:, :-RUN]) ** 2).mean(axis=1) * (1 + CERTAINTY * np.sqrt(4 / 3 * RUN / count))
+    growth = np.divide(sums, variance, out=np.full(len(errors), float(RUN)), where=variance > 0)
+    return np.asarray(((RUN - growth) / (RUN - 1)).clip(0.0, 1.0))
