@@ -10,8 +10,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import chdtri, fdtri
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.config.root import MAX_HORIZON_STEPS
 from ccg_monitor.dynamics.ringing import rings_on
 from ccg_monitor.learning.enclosure import Enclosure
 from ccg_monitor.learning.online import OUTLIER, KnownNoise, Learned, Lift, OnlineModelSet, Risk, noise_excess
@@ -22,6 +24,7 @@ from ccg_monitor.learning.samples import Samples, regressors
 RECENT = 3  # past states that have a coefficient each; the older ones count in groups, to average out a noisy pose
 # The prior's standard deviations. The model set reaches about six of them.
 PRIOR_COMMAND, PRIOR_TREND, PRIOR_LEAK, PRIOR_CROSS = 0.2, 0.2, 0.1, 0.02
+SETTLED = 300.0  # steps whose bound on the noise stays as a margin, since the noise's shape is estimated too
 DITHERS = 1e-3 * 3.0 ** np.arange(10)
 
 
@@ -126,7 +129,7 @@ def weighted_fit(
 
     degrees, misfit = np.maximum(trust.sum() - leverage.sum(axis=1), 1.0), (squares * weights).sum(axis=1)
     if known is None:
-        factor, excess = risk.sigma_factor(degrees), np.zeros(n)
+        factor, excess = _noise_factor(risk, degrees, basis.shape[2]), np.zeros(n)
         future, bound = replace(noise, weights=noise.weights * factor[:, None] ** 2), np.zeros(n)
     else:
         excess = noise_excess(misfit, degrees)
@@ -140,6 +143,21 @@ def weighted_fit(
     models = OnlineModelSet(enclosure, radii, samples.inputs.shape[1], future, bound, lift=prior.lift)
     errors = fit.residuals[..., 0] * np.sqrt(weights)
     return Learned(models, leverage.max(axis=0), np.sqrt(median(variance)), excess, errors), noise
+
+
+def _noise_factor(risk: Risk, degrees: Array, coefficients: int) -> Array:
+    """Return the factor on each row's estimated noise with which its ball and its future noise keep to their risks.
+
+    An upper bound on the noise would do, but with few steps it is far too wide: the worst estimate of the noise seldom
+    meets the worst errors. Their ratio has an F distribution, whose quantile takes the place of the χ² quantile.
+    """
+    bound = risk.sigma_factor(degrees)
+    if risk.radius != "chi2":
+        return bound
+    sizes = np.array([[coefficients], [2]])
+    risks = np.array([[risk.models / (2 * len(degrees))], [risk.future_noise / (3 * MAX_HORIZON_STEPS)]])
+    joint = np.sqrt(sizes * fdtri(sizes, degrees, 1.0 - risks) / chdtri(sizes, risks)).max(axis=0)
+    return np.asarray(np.fmin(bound, np.maximum(joint, risk.sigma_factor(np.full(len(degrees), SETTLED)))))
 
 
 def _prior_uninflated(whitener: Array, factor: Array) -> Array:
