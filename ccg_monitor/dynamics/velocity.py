@@ -101,7 +101,7 @@ class VelocityLearner:
         weights, rounds = (usual, 6) if self._weights is None else (self._weights, 2)
         features = partial(noise_features, gains=self.gains, scatter=self.scatter)
         noise = VaryingNoise(features, weights, NOISE_FLOOR, usual, PRIOR_NOISE_STEPS)
-        prior = replace(self._priors[self.steered], damped=True)
+        prior = replace(self._priors[self.steered], damped=True, trusted=True)
         learned, noise = weighted_fit(samples, prior, noise, self._known, self._risk, rounds)
         self._weights, sigma = noise.weights, learned.models.sigma
         if self._known is None:

@@ -36,6 +36,7 @@ class Prior:
     basis: Array  # (n, p, q)
     lift: Lift | None = None
     damped: bool = False  # no state rings on
+    trusted: bool = False  # the robot is known to be of this kind, so a young fit needs no margin beyond its risk
 
     @classmethod
     def of(cls, rows: list[tuple[Array, list[Array]]], lift: Lift | None = None) -> Prior:
@@ -129,7 +130,8 @@ def weighted_fit(
 
     degrees, misfit = np.maximum(trust.sum() - leverage.sum(axis=1), 1.0), (squares * weights).sum(axis=1)
     if known is None:
-        factor, excess = _noise_factor(risk, degrees, basis.shape[2]), np.zeros(n)
+        excess = np.zeros(n)
+        factor = _joint_factor(risk, degrees, basis.shape[2]) if prior.trusted else risk.sigma_factor(degrees)
         future, bound = replace(noise, weights=noise.weights * factor[:, None] ** 2), np.zeros(n)
     else:
         excess = noise_excess(misfit, degrees)
@@ -137,15 +139,13 @@ def weighted_fit(
         future, bound = noise.constant(known.sigma * factor), known.bound * factor
     feedback, count = int(np.linalg.matrix_rank(on_states[0])), degrees + basis.shape[2]
     whiteners, shares, radii = row_balls(fit, risk.radius, risk.models, factor, feedback, count, misfit / factor**2)
-    if known is None and risk.radius == "chi2":
-        whiteners = whiteners @ _prior_uninflated(fit.whitener, factor)
     enclosure = Enclosure.of_rows(center, basis @ whiteners, n * state_lags, shares)
     models = OnlineModelSet(enclosure, radii, samples.inputs.shape[1], future, bound, lift=prior.lift)
     errors = fit.residuals[..., 0] * np.sqrt(weights)
     return Learned(models, leverage.max(axis=0), np.sqrt(median(variance)), excess, errors), noise
 
 
-def _noise_factor(risk: Risk, degrees: Array, coefficients: int) -> Array:
+def _joint_factor(risk: Risk, degrees: Array, coefficients: int) -> Array:
     """Return the factor on each row's estimated noise with which its ball and its future noise keep to their risks.
 
     An upper bound on the noise would do, but with few steps it is far too wide: the worst estimate of the noise seldom
@@ -158,16 +158,6 @@ def _noise_factor(risk: Risk, degrees: Array, coefficients: int) -> Array:
     risks = np.array([[risk.models / (2 * len(degrees))], [risk.future_noise / (3 * MAX_HORIZON_STEPS)]])
     joint = np.sqrt(sizes * fdtri(sizes, degrees, 1.0 - risks) / chdtri(sizes, risks)).max(axis=0)
     return np.asarray(np.fmin(bound, np.maximum(joint, risk.sigma_factor(np.full(len(degrees), SETTLED)))))
-
-
-def _prior_uninflated(whitener: Array, factor: Array) -> Array:
-    """Return what takes the ``factor`` f on the noise off the prior's part of the error, for each row: (n, q, q).
-
-    With P = W Wᵀ the fit's covariance, the prior causes P² of it and the noise the rest. So the error has the
-    covariance f² P − (f² − 1) P², and not f² P.
-    """
-    unexplored, axes = np.linalg.eigh(whitener.swapaxes(1, 2) @ whitener)
-    return np.asarray(axes * np.sqrt(1.0 - unexplored * (1.0 - factor[:, None] ** -2.0))[:, None])
 
 
 def median(values: Array) -> Array:
