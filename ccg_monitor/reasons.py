@@ -75,6 +75,7 @@ class Advice(Enum):
     TUBE_TOUCHES_LIMIT = "the tube touches this limit, so change the command"
     PATH_CROSSES_LIMIT = "the prediction crosses this limit, so change the command"
     NO_ROOM = "no room to stop"
+    END_THE_DELAY = "end the delay, or raise state.timeout above it"
 
 
 class Unknown(Catalogue):
@@ -88,6 +89,15 @@ class Unknown(Catalogue):
     STATE_LATE = (
         "{topic} arrives too late: {seconds:.1f} s after its stamps",
         "Look for a backlog in the network or the publisher",
+    )
+    STATE_MAY_BE_LATE = (
+        "{topic} may be arriving late: its stamps have fallen behind; start, stop or turn, which shows whether only "
+        "its clock is off, or synchronise the clocks",
+        "The guard creeps meanwhile; `linear` needs a `guard.creep` for that",
+    )
+    STATE_ANSWERS_LATE = (
+        "{topic} answers the commands too late: after {seconds:.1f} s",
+        "Its stamps are on another clock too. It clears once the motion answers in time",
     )
     STATE_JUMPED = (
         "{topic} has just started or jumped: wait a moment",

@@ -13,7 +13,17 @@ from ccg_monitor.config import Config
 from ccg_monitor.dynamics.base import Dynamics, Origin, Prediction, Stop, loads, steps_until_still
 from ccg_monitor.dynamics.braking import Braking, drop_deviations
 from ccg_monitor.dynamics.car import turn_range, turn_tolerance
-from ccg_monitor.dynamics.creep import CREEP, CREEP_STRAY, CREEP_TIME, RESTING, SETTLED, creeping_arcs, creeping_tube
+from ccg_monitor.dynamics.creep import (
+    CREEP,
+    CREEP_STRAY,
+    CREEP_TIME,
+    LONGEST_UNSEEN,
+    RESTING,
+    SETTLED,
+    creeping_arcs,
+    creeping_tube,
+    unseen_motion,
+)
 from ccg_monitor.dynamics.envelope import TO_SPEED, Envelope
 from ccg_monitor.dynamics.ringing import swings, without_ringing
 from ccg_monitor.dynamics.settings import known_noise, per_field
@@ -233,7 +243,7 @@ class Planar(Dynamics):
     def creeping_tubes(self, config: Config, values: Array, now: float) -> list[Tube] | None:
         """There are none while the robot's motion, or a recent command, is beyond a creep."""
         states, creep, gains = self.timeline.states, self.creep(config), self.gains
-        span = min(states.span, 0.4)
+        span, late = min(states.span, 0.4), min(self.timeline.lateness.seconds, LONGEST_UNSEEN)
         least, most = self.timeline.commands.extremes(now - SETTLED, now)
         if not span >= 0.1 or self.load(np.maximum(-least, most) * np.abs(gains), creep) > 1 + CREEP_STRAY:
             return None
@@ -243,11 +253,15 @@ class Planar(Dynamics):
         arcs = creeping_arcs(values * gains, np.array([measured, least * gains, most * gains]))
         # It may turn about its own origin or about the odometry's.
         arcs += [arc + arc[2] * np.array([states.pivot.imag, -states.pivot.real, 0.0]) for arc in arcs if states.pivot]
-        return [creeping_tube(config, states.end, states.series.values[-1], velocity) for velocity in arcs]
+        unseen = unseen_motion(self.timeline.commands, gains, now, late)
+        if math.isnan(sum(unseen)):
+            return None
+        return [creeping_tube(config, states.end, states.series.values[-1], velocity, unseen) for velocity in arcs]
 
     def resting_tube(self, config: Config, now: float) -> Tube | None:
         states, commands = self.timeline.states, self.timeline.commands
-        if not states.span >= RESTING / 4 or np.any(commands.extremes(now - CREEP_TIME, now)):
+        since = now - CREEP_TIME - self.timeline.lateness.seconds
+        if not states.span >= RESTING / 4 or np.any(commands.extremes(since, now)):
             return None
         poses = states.series.values[states.series.times.searchsorted(states.end - RESTING) :]
         is_still = (np.ptp(poses, axis=0) * TO_SPEED).max() <= config.learning.least_radius + max(

@@ -18,6 +18,7 @@ from ccg_monitor.learning.online import OnlineModelSet
 from ccg_monitor.learning.samples import Samples, lagged
 from ccg_monitor.prediction.audit import Audit, Coverage
 from ccg_monitor.prediction.calibration import Calibration
+from ccg_monitor.prediction.dead_time import DeadTime
 from ccg_monitor.prediction.estimator import Estimator
 from ccg_monitor.prediction.habits import Habits
 from ccg_monitor.prediction.window import Window
@@ -29,6 +30,7 @@ from ccg_monitor.timeline.commands import Future
 
 DOUBT_STEPS = 10  # periods after a change of dynamics in which nothing is called safe
 CHANGE_HINT_STEPS = 100
+PUT_OFF = 50  # periods that are still learned from, once states turn out to have been on time
 REFUTED = 1.5  # residuals this far above what the configured noise allows refute it
 FAR_BELOW = 0.05  # by which the coverage of published tubes must fall short of the confidence for a hint
 STARTLE = 4.0  # standard deviations of the newest step's error beyond which the tube grows with it
@@ -72,6 +74,8 @@ class Predictor:
         self.calibration = Calibration(len(dynamics.signal_names), config.confidence, dynamics.least_scale)
         self.habits = Habits(1.0 - config.confidence)
         self.audited, self.published = Coverage(), Coverage()
+        self._dead_time = DeadTime(dynamics)
+        self._put_off = 0  # periods in which nothing was learned, because the states may have been late
         self._open: deque[_Open] = deque()
         self._responses: list[Forecaster] = []
         self._learned_until = self._scored_until = math.nan
@@ -83,9 +87,23 @@ class Predictor:
         return (self.dynamics.learner.state_lags - 1 + self.dynamics.extra_states) * self.dynamics.period
 
     def learn(self, now: float) -> None:
-        """Turn new states into steps. The last ends on a measurement, so that its noise is not smoothed."""
+        """Learn from the new states. While they may be late that is put off, since they may answer other commands."""
+        self._dead_time.watch()
+        if self.timeline.lateness.seconds:
+            self._put_off = min(self._put_off + 1, PUT_OFF)
+            return
+        self.dynamics.watch(now)
+        if self._put_off:
+            first = max(self.timeline.lateness.since + self.memory, now - self._put_off * self.dynamics.period)
+            self._learned_until = float(np.fmax(self._learned_until, first))
+            for time in np.arange(first, now, self.dynamics.period).tolist():
+                self._learn_until(time)
+            self._put_off = 0
+        self._learn_until(now)
+
+    def _learn_until(self, now: float) -> None:
+        """Turn states into steps. The last ends on a measurement, so that its noise is not smoothed."""
         dynamics, states, dt = self.dynamics, self.states, self.dynamics.period
-        dynamics.watch(now)
         end = states.latest_by(now - dynamics.lead * dt + 1e-3 * dt)
         steps_in_history = (states.span - (states.end - end) - self.memory) / dt + 1e-3
         if not steps_in_history >= 1 or end - self._learned_until < 0.95 * dt:
@@ -149,6 +167,8 @@ class Predictor:
     def basis(self, now: float, seconds: float) -> Basis:
         """Prepare predictions that reach from the last measurement to ``seconds`` after now."""
         config, dynamics, states, fit = self.config, self.dynamics, self.states, self.estimator.fit
+        if doubt := self.timeline.lateness.doubt(config.state.topic):
+            raise NoTubeError(doubt)
         if fit is None and dynamics.stalled:
             raise NoTubeError(Unknown.STALLED(topic=config.input.topic))
         if fit is None:

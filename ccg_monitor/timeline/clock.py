@@ -8,13 +8,15 @@ from enum import Enum
 
 JUMP = 0.5  # seconds by which a stamp must be off its course to count as a jump
 AGREEMENT = 0.25  # seconds within which two clocks count as one
+DRIFT = 0.02  # by which their rates may differ and count as one
 OLDEST_STAMP = 20.0  # seconds by which another topic's stamp can be late and still be believed
 
 
 class Tick(Enum):
     NEXT = "next"
     REPEAT = "repeat"  # no later than the last stamp: frozen, doubled or out of order
-    JUMP = "jump"  # the relation starts afresh
+    JUMP = "jump"  # the relation starts, or starts afresh
+    SLIP = "slip"  # the stamps have lost the time-out or more: they stood still, or the messages are held up
 
 
 class Clock:
@@ -35,7 +37,7 @@ class Clock:
         self._anchor = (math.nan, math.nan)
         self._course: deque[tuple[float, float]] = deque(maxlen=40)
         self._interval = 0.0
-        self._agreed = False
+        self._lost = 0.0  # seconds that the stamps have lately fallen behind their course, beyond a drift
 
     def state_time(self, received: float) -> float:
         return self._anchor[1] + self.rate * (received - self._anchor[0])
@@ -55,11 +57,12 @@ class Clock:
                 return Tick.REPEAT
         self.stamped = stamped
         if math.isnan(self.last):
-            self._anchor = (received, time)
+            self._anchor, tick = (received, time), Tick.JUMP
         else:
             self._follow(received, time)
+        if self._lost > self.timeout:
+            self._lost, tick = 0.0, Tick.SLIP
         self.last = time
-        self._agreed |= self.rate == 1 and abs(self.offset) < AGREEMENT
         self._update_rate(received, time)
         return tick
 
@@ -72,6 +75,7 @@ class Clock:
             memory = 0.0
         pull = 1.0 if time > expected or step >= memory else step / memory
         self._anchor = (received, expected + pull * (time - expected))
+        self._lost = max(self._lost + pull * (expected - time) - DRIFT * step, 0.0)
 
     def _update_rate(self, received: float, time: float) -> None:
         if self._course and received - self._course[-1][0] < 0.25:
@@ -82,7 +86,7 @@ class Clock:
             half = len(points) // 2
             slopes = sorted((b[1] - a[1]) / (b[0] - a[0]) for a, b in zip(points, points[half:], strict=False))
             rate, span = slopes[len(slopes) // 2], received - points[0][0]
-            self.rate = 1.0 if abs(rate - 1) < 0.02 + 0.15 / span else rate
+            self.rate = 1.0 if abs(rate - 1) < DRIFT + 0.15 / span else rate
 
     @property
     def offset(self) -> float:
@@ -95,9 +99,9 @@ class Clock:
         return self.offset if self.rate == 1 and 0 < self.offset <= self.timeout else 0.0
 
     @property
-    def backlog(self) -> bool:
-        """Whether the clocks once agreed and the states now arrive later than the time-out."""
-        return self._agreed and self.rate == 1 and self.offset > self.timeout
+    def is_behind(self) -> bool:
+        """Whether the states arrive later than the time-out, if their stamps are true."""
+        return self.stamped and self.offset > self.timeout
 
     @property
     def differs(self) -> bool:

@@ -78,14 +78,20 @@ class CommandHistory:
         self._series.append(LONG_AGO, self.latest)
 
     def add(self, time: float, values: Sequence[float]) -> None:
-        """Note a command. With a time of NaN, no state has shown the clock yet."""
         self.latest = np.array(values, dtype=float)
         self.silence.interrupt()
-        if math.isnan(time):
-            self.restart(LONG_AGO)
-        else:
-            self.latest_time = max(time, self.latest_time)
-            self._series.append(self.latest_time, self.latest)
+        self.latest_time = max(time, self.latest_time)
+        self._series.append(self.latest_time, self.latest)
+
+    def shift(self, seconds: float) -> None:
+        """Move the commands to a clock that is so far ahead."""
+        self._series.shift(seconds)
+        self._series.times[0] = LONG_AGO  # the oldest that is kept was in force all along
+        self.latest_time += seconds if self.has_any else 0.0
+
+    @property
+    def has_any(self) -> bool:
+        return self.latest_time > LONG_AGO
 
     def restart(self, time: float) -> None:
         """Keep only the last command, as sent at a time of a new clock and all along before it."""

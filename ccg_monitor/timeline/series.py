@@ -39,6 +39,9 @@ class Series:
         self._rows[self._count] = (time, *values)
         self._count += 1
 
+    def shift(self, seconds: float) -> None:
+        self._rows[: self._count, 0] += seconds
+
     def clear(self) -> None:
         self._count = 0
 

@@ -14,11 +14,13 @@ from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown
 from ccg_monitor.timeline.clock import JUMP, Clock, Tick
 from ccg_monitor.timeline.commands import CommandHistory, Silence
 from ccg_monitor.timeline.heartbeat import Heartbeat
+from ccg_monitor.timeline.lateness import Lateness
 from ccg_monitor.timeline.samples import Command, State
 from ccg_monitor.timeline.states import StateHistory
 
 LARGEST_VALUE = 1e12  # beyond this a number is taken for garbage
-KEEP = 25.0  # seconds of states and commands, at least
+KEEP = 25.0  # seconds of states, at least
+COMMANDS_KEPT = 3  # times as long, since late states answer old commands
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,9 @@ class Timeline:
     def __init__(self, config: Config, signals: Signals, on_break: Callable[[], None]) -> None:
         self.config, self._signals, self._on_break = config, signals, on_break
         self.clock = Clock(config.state.timeout)
+        self.lateness = Lateness(self.clock)
         self.now = math.nan  # the latest time that was passed in
+        self._began = math.inf
         self.state_beat, self.input_beat = Heartbeat(), Heartbeat()
         self._keep = max(KEEP, 300 * config.period)
         self._name_states(signals.state_names)
@@ -65,7 +69,7 @@ class Timeline:
     def _name_inputs(self, names: tuple[str, ...]) -> None:
         silence = Silence(self._signals.silence, self.config.input.timeout)
         self.input_names = names
-        self.commands = CommandHistory(len(names), self._signals.first_command, silence, self._keep)
+        self.commands = CommandHistory(len(names), self._signals.first_command, silence, COMMANDS_KEPT * self._keep)
 
     def advance(self, now: float) -> None:
         """Start the clocks afresh if the caller's has gone back, as when a bag loops."""
@@ -73,10 +77,17 @@ class Timeline:
             self._on_break()
             self.clock.restart()
             self.states.clear()
+            self.commands.restart(now)
+            self._began = now
             self.state_beat, self.input_beat = Heartbeat(), Heartbeat()
         elif now < self.now:
             return
-        self.now = now
+        self.now, self._began = now, min(now, self._began)
+
+    @property
+    def age(self) -> float:
+        """Seconds for which commands have been listened to."""
+        return self.now - self._began
 
     def add_state(self, state: State) -> None:
         self.advance(state.received)
@@ -85,18 +96,18 @@ class Timeline:
             self.state_beat.bad(state.received, fault)
             return
         states, had_clock = self.states, not math.isnan(self.clock.last)
-        command_age = self.clock.state_time(state.received) - self.commands.latest_time
+        expected = self._command_time(state.received)
         tick = self.clock.observe(state.received, state.stamp)
         if tick is Tick.REPEAT:
             self.state_beat.last_heard = state.received
             return
         time, longest_gap = self.clock.last, max(self.config.state.timeout, 1.5 * self.config.period)
-        if tick is Tick.JUMP or time - states.end > longest_gap or (had_clock and state.frame != states.frame):
+        self.lateness.follow(tick, self.commands.latest_time)
+        if had_clock and (tick is Tick.JUMP or time - states.end > longest_gap or state.frame != states.frame):
             self._on_break()
             states.clear()
-        if tick is Tick.JUMP or not had_clock:
-            command_age = command_age if had_clock else state.received - self.input_beat.last_heard
-            self.commands.restart(time - (command_age if command_age >= 0 else 0.0))
+        if tick is Tick.JUMP:
+            self.commands.shift(time - max(expected, self.commands.latest_time))
         jumped = states.jumps_to(time, state.values)
         if jumped:
             self._on_break()
@@ -114,7 +125,7 @@ class Timeline:
         if fault := self.command_fault(command, self.config.input.topic):
             self.reject_command(fault, command.received)
             return
-        self.commands.add(self.clock.state_time(command.received), command.values)
+        self._note_command(command.received, command.values)
         self.commands.steered = command.steered
         self.input_beat.good(command.received)
 
@@ -124,7 +135,17 @@ class Timeline:
     def reject_command(self, reason: Reason, received: float) -> None:
         """Note that the base got a command which is not known."""
         self.input_beat.bad(received, reason)
-        self.commands.add(self.clock.state_time(received), [math.nan] * len(self.input_names))
+        self._note_command(received, [math.nan] * len(self.input_names))
+
+    def _note_command(self, received: float, values: Sequence[float]) -> None:
+        is_first = math.isnan(self.clock.last) and not self.commands.has_any
+        self.commands.add(self._command_time(received), values)
+        if is_first and self.age < self.config.input.timeout:  # it may have been in force before anything was heard
+            self.commands.restart(received)
+
+    def _command_time(self, received: float) -> float:
+        """Until a state has shown its clock, commands are kept on the caller's."""
+        return received if math.isnan(self.clock.last) else self.clock.state_time(received)
 
     @property
     def frame(self) -> str:
@@ -159,7 +180,7 @@ class Timeline:
             if beat.last_heard > beat.last_good + timeout / 2:
                 return Unknown.STATE_FROZEN(topic=topic)
             return Unknown.STATE_SILENT(topic=topic, seconds=timeout)
-        return Unknown.STATE_LATE(topic=topic, seconds=self.clock.offset) if self.clock.backlog else NO_REASON
+        return NO_REASON
 
     def trouble(self, now: float) -> Reason:
         """Return what is wrong with the states or the commands, or has been since ``acknowledge``."""
