@@ -20,6 +20,7 @@ STEPS, DELAYS = 120, 100  # steps that are looked at, and of the longest delay t
 UNDER_WAY = 50  # steps needed if the motion may answer commands from before the start, and so fit one by chance
 LAGS = 2  # of the signal and of the commands
 DECISIVE, CLEARLY = 10.0, 1.3  # the lead in log-likelihood, and the ratio of their gains, that settle the matter
+WINS = 3  # successive looks that must find the answer timely: the first steps of a motion fit almost anything
 EXACT = 1e-3  # of a signal's variance: what is explained more closely counts no more
 EAGER, ROUTINE = 2, 20  # steps between two looks, in doubt and out of it
 
@@ -30,6 +31,7 @@ class DeadTime:
     def __init__(self, dynamics: Dynamics) -> None:
         self._dynamics, self._timeline = dynamics, dynamics.timeline
         self._step, self._looked = max(dynamics.period, LEAST_STEP), math.nan
+        self._wins = 0
 
     def watch(self) -> None:
         timeline, step = self._timeline, self._step
@@ -42,6 +44,7 @@ class DeadTime:
         fewest = 3 * (LAGS * sizes + 1)
         span = min(states.span, states.end - lateness.since)
         if not span > fewest * step:
+            self._wins = 0
             return
         count = min(int(span / step + 1e-3) - LAGS - self._dynamics.extra_states, max(STEPS, fewest))
         first = states.series.interpolate(states.end - span + step * np.arange(LAGS + 1))
@@ -60,16 +63,20 @@ class DeadTime:
         timely = max(int(limit / step + 1e-3) - 1, 1)
         commands = self._commands(0.0, count + timely + DELAYS)
         gains = self._gains(signal, commands)
-        in_time, rival = gains[:timely].max(), gains[timely:].max()
+        timely_gains, rivals = gains[:timely], gains[timely:]
         if clock.offset > step * DELAYS:
             stamped = self._commands(clock.offset - step, count + math.ceil(COMMAND_MEMORY / step) + LAGS)
-            rival = max(rival, self._gains(signal, stamped).max())
-        if _beats(in_time, rival):
+            rivals = np.concatenate([rivals, self._gains(signal, stamped)])
+        in_time, rival = timely_gains.sum(axis=1).max(), rivals.sum(axis=1).max()
+        # A signal that answers late is not outvoted by another, which may just happen to move when it is told to.
+        is_contested = any(map(_beats, rivals.max(axis=0), timely_gains.max(axis=0)))
+        self._wins = (self._wins + 1) * (_beats(in_time, rival) and not is_contested)
+        if self._wins >= WINS:
             timeline.lateness.confirm()
         elif _beats(rival, in_time):
             # A command whose timely answer would lie before these steps may have had one. A jolt is no second answer.
             commands[:-count] = commands[-count]
-            gains = self._gains(signal, commands)
+            gains = self._gains(signal, commands).sum(axis=1)
             if _beats(gains[timely:].max(), in_time):
                 timeline.lateness.refute(step * (timely + int(gains[timely:].argmax()) + 1))
 
@@ -80,13 +87,16 @@ class DeadTime:
         return np.nan_to_num(self._timeline.commands.means(edges)[0][::2])
 
     def _gains(self, signal: Array, commands: Array) -> Array:
-        """Return what the commands add to the log-likelihood, for each delay from none up that they suffice for."""
+        """Return what the commands add to each signal's log-likelihood (D, n), for all delays that they reach."""
         past, count = lagged(signal[:-1], LAGS), len(signal) - LAGS
         delayed = np.lib.stride_tricks.sliding_window_view(lagged(commands - commands[-1], LAGS), count, axis=0)[::-1]
-        gains = np.zeros(len(delayed))
+        gains, paired = np.zeros((len(delayed), signal.shape[1])), self._dynamics.paired
+        # Velocities can be compared, so one that merely trembles while another moves tells nothing.
+        floors = EXACT * count * np.maximum(signal.var(axis=0), paired * signal.var(axis=0).max())
         for index, target in enumerate(signal[LAGS:].T):
-            own = slice(index, index + 1) if self._dynamics.paired else slice(None)
-            gains += _gain(target, past[..., own].reshape(count, -1), delayed[:, :, own].reshape(len(gains), -1, count))
+            own = slice(index, index + 1) if paired else slice(None)
+            candidates = delayed[:, :, own].reshape(len(gains), -1, count)
+            gains[:, index] = _gain(target, past[..., own].reshape(count, -1), candidates, floors[index])
         return gains
 
 
@@ -94,7 +104,7 @@ def _beats(gain: float, other: float) -> bool:
     return gain > max(other + DECISIVE, CLEARLY * other)
 
 
-def _gain(target: Array, past: Array, candidates: Array) -> Array:
+def _gain(target: Array, past: Array, candidates: Array, floor: float) -> Array:
     """Return the log-likelihood that each set of regressors (D, q, T) adds, for a target (T,) with a past (T, p)."""
     target, past = target - target.mean(), past - past.mean(axis=0)
     if not (target.any() and candidates.any()):
@@ -104,5 +114,5 @@ def _gain(target: Array, past: Array, candidates: Array) -> Array:
     ridge = 1e-9 * (candidates**2).sum(axis=2).max(axis=0) + 1e-100
     overlap = (novel @ left)[..., None]
     explained = (overlap * np.linalg.solve(novel @ novel.swapaxes(1, 2) + np.diag(ridge), overlap)).sum(axis=(1, 2))
-    misfit, degrees = left @ left + EXACT * target @ target, len(target) - past.shape[1] - candidates.shape[1] - 1
+    misfit, degrees = left @ left + floor, len(target) - past.shape[1] - candidates.shape[1] - 1
     return np.asarray(degrees / 2 * np.log(misfit / (misfit - explained)))

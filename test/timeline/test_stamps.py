@@ -190,3 +190,11 @@ def test_a_linear_system_under_feedback_shows_whether_its_states_are_late(late):
     timeline.add_state = restamp
     verdicts = loop.run(100, lambda state: loop.random.uniform(-1, 1, 1) - 0.3 * queue[0][0])
     assert statuses(verdicts) == {"unknown"} if late else statuses(verdicts[-20:]) == {"safe"}
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_a_late_answer_that_falls_on_the_next_command_does_not_pass_for_a_timely_one(late):
+    watch = watching(Delayed(1.5) if late else Delayed(0.0, 1.5))
+    watch.run(2.0, steady())
+    verdicts = watch.run(1.6, steady(0.0, -0.8)) + watch.run(4.0, steady(0.3))
+    assert watch.monitor.health().samples == 0 if late else statuses(verdicts[-10:]) == {"safe"}
