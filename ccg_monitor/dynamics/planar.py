@@ -13,8 +13,19 @@ from ccg_monitor.config import Config
 from ccg_monitor.dynamics.base import Dynamics, Origin, Prediction, Stop, loads, steps_until_still
 from ccg_monitor.dynamics.braking import Braking, drop_deviations
 from ccg_monitor.dynamics.car import turn_range, turn_tolerance
-from ccg_monitor.dynamics.creep import CREEP, CREEP_STRAY, CREEP_TIME, RESTING, SETTLED, creeping_arcs, creeping_tube
+from ccg_monitor.dynamics.creep import (
+    CREEP,
+    CREEP_STRAY,
+    CREEP_TIME,
+    LONGEST_UNSEEN,
+    RESTING,
+    SETTLED,
+    creeping_arcs,
+    creeping_tube,
+    unseen_motion,
+)
 from ccg_monitor.dynamics.envelope import TO_SPEED, Envelope
+from ccg_monitor.dynamics.ringing import swings, without_ringing
 from ccg_monitor.dynamics.settings import known_noise, per_field
 from ccg_monitor.dynamics.silence import compare_silences, watch_silence
 from ccg_monitor.dynamics.stall import Stall
@@ -119,7 +130,8 @@ class Planar(Dynamics):
         if self._deviations is None or self._deviations[0] is not fit:
             impulse = Forecaster(fit.models, NOISE_STEPS + 2).impulse.diagonal(axis1=1, axis2=2)
             self._deviations = fit, drop_deviations(fit.noise * impulse, self.period)
-        self._braking.observe(self.timeline.states, self.timeline.commands, self._deviations[1], self.period)
+        states, commands = self.timeline.states, self.timeline.commands
+        self._braking.observe(states, commands, self._deviations[1], self.learner.scatter, self.period)
 
     def forget(self) -> None:
         super().forget()
@@ -169,20 +181,21 @@ class Planar(Dynamics):
         assert isinstance(tube, PlanarTube)
         return widened_planar(tube, strays)
 
-    def stop(self, config: Config, origin: Origin, signal: Array, least: int) -> Stop:
+    def stop(self, config: Config, origin: Origin, signal: Array, inputs: Array, least: int) -> Stop:
         """The velocities lie anywhere between the model's and the slowest to fall that the evidence allows."""
-        dt = self.period
-        slowest = self._braking.slowest((signal[0] + origin.signal[0]) / 2, signal, self.creep(config), dt)
-        speeds = np.maximum(np.abs(slowest), np.abs(signal))
+        dt, start = self.period, (signal[0] + origin.signal[0]) / 2
+        calm = without_ringing(signal, np.vstack([start, inputs * self.gains]))
+        slowest, (below, above) = self._braking.slowest(start, calm, self.creep(config), dt), swings(signal, calm)
+        lowest, highest = np.minimum(calm, slowest) + below, np.maximum(calm, slowest) + above
+        speeds = np.maximum(-lowest, highest)
         if (speeds[-1] * TO_SPEED).max() > 2 * REMAINDER:
             raise NoTubeError(Unknown.NO_STANDSTILL(steps=len(signal)))
         to_go = dt * speeds[::-1].cumsum(axis=0)[::-1]
         left = (to_go * TO_SPEED).max(axis=1)
         steps = steps_until_still(left > max(REMAINDER, REMAINING_SHARE * left[0]), least, len(signal))
-        shift = (slowest - signal)[:steps] / 2
-        doubt = np.abs(shift)
+        shift, doubt = ((lowest + highest) / 2 - signal)[:steps], (highest - lowest)[:steps] / 2
         doubt[-1] += to_go[steps] / dt if steps < len(to_go) else CREEP_TIME * speeds[-1] / dt
-        return Stop(steps, shift, doubt)
+        return Stop(steps, shift, doubt, calm[:steps])
 
     def score(self, prediction: Prediction, actual: Array) -> tuple[Array, bool, bool]:
         tube = prediction.tube
@@ -230,7 +243,7 @@ class Planar(Dynamics):
     def creeping_tubes(self, config: Config, values: Array, now: float) -> list[Tube] | None:
         """There are none while the robot's motion, or a recent command, is beyond a creep."""
         states, creep, gains = self.timeline.states, self.creep(config), self.gains
-        span = min(states.span, 0.4)
+        span, late = min(states.span, 0.4), min(self.timeline.lateness.seconds, LONGEST_UNSEEN)
         least, most = self.timeline.commands.extremes(now - SETTLED, now)
         if not span >= 0.1 or self.load(np.maximum(-least, most) * np.abs(gains), creep) > 1 + CREEP_STRAY:
             return None
@@ -240,11 +253,15 @@ class Planar(Dynamics):
         arcs = creeping_arcs(values * gains, np.array([measured, least * gains, most * gains]))
         # It may turn about its own origin or about the odometry's.
         arcs += [arc + arc[2] * np.array([states.pivot.imag, -states.pivot.real, 0.0]) for arc in arcs if states.pivot]
-        return [creeping_tube(config, states.end, states.series.values[-1], velocity) for velocity in arcs]
+        unseen = unseen_motion(self.timeline.commands, gains, now, late)
+        if math.isnan(sum(unseen)):
+            return None
+        return [creeping_tube(config, states.end, states.series.values[-1], velocity, unseen) for velocity in arcs]
 
     def resting_tube(self, config: Config, now: float) -> Tube | None:
         states, commands = self.timeline.states, self.timeline.commands
-        if not states.span >= RESTING / 4 or np.any(commands.extremes(now - CREEP_TIME, now)):
+        since = now - CREEP_TIME - self.timeline.lateness.seconds
+        if not states.span >= RESTING / 4 or np.any(commands.extremes(since, now)):
             return None
         poses = states.series.values[states.series.times.searchsorted(states.end - RESTING) :]
         is_still = (np.ptp(poses, axis=0) * TO_SPEED).max() <= config.learning.least_radius + max(

@@ -10,8 +10,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import chdtri, fdtri
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.config.root import MAX_HORIZON_STEPS
+from ccg_monitor.dynamics.ringing import rings_on
 from ccg_monitor.learning.enclosure import Enclosure
 from ccg_monitor.learning.online import OUTLIER, KnownNoise, Learned, Lift, OnlineModelSet, Risk, noise_excess
 from ccg_monitor.learning.radii import row_balls
@@ -21,6 +24,8 @@ from ccg_monitor.learning.samples import Samples, regressors
 RECENT = 3  # past states that have a coefficient each; the older ones count in groups, to average out a noisy pose
 # The prior's standard deviations. The model set reaches about six of them.
 PRIOR_COMMAND, PRIOR_TREND, PRIOR_LEAK, PRIOR_CROSS = 0.2, 0.2, 0.1, 0.02
+SETTLED = 300.0  # steps whose bound on the noise stays as a margin, since the noise's shape is estimated too
+DITHERS = 1e-3 * 3.0 ** np.arange(10)
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,8 @@ class Prior:
     mean: Array  # (n, p)
     basis: Array  # (n, p, q)
     lift: Lift | None = None
+    damped: bool = False  # no state rings on
+    trusted: bool = False  # the robot is known to be of this kind, so a young fit needs no margin beyond its risk
 
     @classmethod
     def of(cls, rows: list[tuple[Array, list[Array]]], lift: Lift | None = None) -> Prior:
@@ -100,15 +107,22 @@ def weighted_fit(
     z = regressors(samples.states, prior.lift(samples.states, samples.inputs) if prior.lift else samples.inputs)
     design, targets = z @ basis, samples.targets.T - mean @ z.T
     features, on_states = noise.features(samples.states, samples.inputs), basis[:, : n * state_lags]
-    dither = on_states.transpose(0, 2, 1) @ on_states * noise.floor[:, None, None] ** 2
+    dither, power = on_states.transpose(0, 2, 1) @ on_states, samples.states[:, 0].T ** 2
 
     damping = np.ones_like(targets)
     for _ in range(rounds):
         variance = noise.variance(features)
         weights = trust * damping / variance
         # Noise at the floor would have shown how past states act; without this a silent channel looks unstable.
-        precision = np.eye(basis.shape[2]) + dither * weights.sum(axis=1)[:, None, None]
-        fit = least_squares(design, targets[..., None], weights, prior=precision)
+        # A row that rings gets more, as a rising share of its state's power, until it no longer does.
+        level = noise.floor**2 * weights.sum(axis=1)
+        for share in DITHERS:
+            precision = np.eye(basis.shape[2]) + dither * level[:, None, None]
+            fit = least_squares(design, targets[..., None], weights, prior=precision)
+            center = mean + (basis @ fit.estimate.transpose(0, 2, 1))[..., 0]
+            if not (prior.damped and (ringing := rings_on(center[:, : n * state_lags])).any()):
+                break
+            level = level + ringing * share * (weights * power).sum(axis=1)
         squares, leverage = fit.residuals[..., 0] ** 2, fit.leverage
         damping = OUTLIER**2 / np.maximum(squares / variance, OUTLIER**2)
         if known is None:
@@ -116,7 +130,8 @@ def weighted_fit(
 
     degrees, misfit = np.maximum(trust.sum() - leverage.sum(axis=1), 1.0), (squares * weights).sum(axis=1)
     if known is None:
-        factor, excess = risk.sigma_factor(degrees), np.zeros(n)
+        excess = np.zeros(n)
+        factor = _joint_factor(risk, degrees, basis.shape[2]) if prior.trusted else risk.sigma_factor(degrees)
         future, bound = replace(noise, weights=noise.weights * factor[:, None] ** 2), np.zeros(n)
     else:
         excess = noise_excess(misfit, degrees)
@@ -124,10 +139,25 @@ def weighted_fit(
         future, bound = noise.constant(known.sigma * factor), known.bound * factor
     feedback, count = int(np.linalg.matrix_rank(on_states[0])), degrees + basis.shape[2]
     whiteners, shares, radii = row_balls(fit, risk.radius, risk.models, factor, feedback, count, misfit / factor**2)
-    center = mean + (basis @ fit.estimate.transpose(0, 2, 1))[..., 0]
     enclosure = Enclosure.of_rows(center, basis @ whiteners, n * state_lags, shares)
     models = OnlineModelSet(enclosure, radii, samples.inputs.shape[1], future, bound, lift=prior.lift)
-    return Learned(models, leverage.max(axis=0), np.sqrt(median(variance)), excess), noise
+    errors = fit.residuals[..., 0] * np.sqrt(weights)
+    return Learned(models, leverage.max(axis=0), np.sqrt(median(variance)), excess, errors), noise
+
+
+def _joint_factor(risk: Risk, degrees: Array, coefficients: int) -> Array:
+    """Return the factor on each row's estimated noise with which its ball and its future noise keep to their risks.
+
+    An upper bound on the noise would do, but with few steps it is far too wide: the worst estimate of the noise seldom
+    meets the worst errors. Their ratio has an F distribution, whose quantile takes the place of the χ² quantile.
+    """
+    bound = risk.sigma_factor(degrees)
+    if risk.radius != "chi2":
+        return bound
+    sizes = np.array([[coefficients], [2]])
+    risks = np.array([[risk.models / (2 * len(degrees))], [risk.future_noise / (3 * MAX_HORIZON_STEPS)]])
+    joint = np.sqrt(sizes * fdtri(sizes, degrees, 1.0 - risks) / chdtri(sizes, risks)).max(axis=0)
+    return np.asarray(np.fmin(bound, np.maximum(joint, risk.sigma_factor(np.full(len(degrees), SETTLED)))))
 
 
 def median(values: Array) -> Array:
