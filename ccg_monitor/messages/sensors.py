@@ -59,7 +59,9 @@ def _scan(header: Header, message: RosMessage) -> Scan:
     # No laser takes over a second for a sweep; such a figure is in the wrong unit.
     beam_time = float(message.time_increment) if abs(message.time_increment) * count <= 1.0 else 0.0
     scan_time = float(getattr(message, "scan_time", 0.0))
-    return Scan(*header, np.asarray(message.ranges), first, step, *limits, beam_time, scan_time if 0 < scan_time <= 1 else 0)
+    return Scan(
+        *header, np.asarray(message.ranges), first, step, *limits, beam_time, scan_time if 0 < scan_time <= 1 else 0
+    )
 
 
 def _range(header: Header, message: RosMessage) -> Echo:

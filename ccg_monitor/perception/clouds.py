@@ -69,7 +69,16 @@ class CloudModel:
         least = max(source.min_range, self._nearest_floor if sees_floor and not is_located else 0.0)
         most = source.max_range or FARTHEST
         return View(
-            Optics("cloud", SPREAD, least, most, max(near, source.min_range), RESOLUTION / 2, SLANT, (floor, source.max_height)),
+            Optics(
+                "cloud",
+                SPREAD,
+                least,
+                most,
+                max(near, source.min_range),
+                RESOLUTION / 2,
+                SLANT,
+                (floor, source.max_height),
+            ),
             origin,
             eye,
             bearings=BEARINGS,

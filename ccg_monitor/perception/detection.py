@@ -93,7 +93,9 @@ class Detector:
         hits = np.append(view.ends[view.hits], math.inf)
         apart = np.abs(hits[kernels.nearest(places, hits, 2 * CLEARANCE)] - places)
         stayed = apart < CLEARANCE * (0.5 + 2 * np.abs(places - view.origin) / FURTHEST)  # far returns scatter more
-        return np.asarray(numbers[2 * np.bincount(owners, stayed, len(numbers)) < np.bincount(owners, None, len(numbers))])
+        return np.asarray(
+            numbers[2 * np.bincount(owners, stayed, len(numbers)) < np.bincount(owners, None, len(numbers))]
+        )
 
     def _aged(self, view: View, age: float) -> _Past | None:
         """Return the youngest earlier view of at least an age, or else the oldest."""
@@ -105,9 +107,7 @@ class Detector:
         references = {id(past): past for share in (0.5, 1, 2, 3) if (past := self._aged(view, share * SETTLED))}
         for past in references.values():
             beyond, flags, _ = past.view.trace(places, heights, CLEARANCE)
-            is_covered = (flags & SURROUNDED == SURROUNDED) | (
-                flags & CROSSED == CROSSED
-            )
+            is_covered = (flags & SURROUNDED == SURROUNDED) | (flags & CROSSED == CROSSED)
             is_trusted = np.abs(places - past.view.origin) + CLEARANCE < past.view.optics.most
             votes += is_covered & is_trusted & (beyond > CLEARANCE)
         is_novel = votes >= 2

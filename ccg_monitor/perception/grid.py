@@ -40,7 +40,9 @@ CELLS = np.dtype(
 def is_sheltered(cells: Array, view: View, blind: float) -> Array:
     """Tell which cells may have vanished only by coming too near. A flash in one message has not, nor what had gone."""
     has_come = (cells["time"] > cells["born"]) & (cells["evidence"] > MOST / 8)
-    return np.asarray(view.ranges(cells["place"], cells["height"]) < np.where(has_come, blind, view.optics.least + view.tolerance))
+    return np.asarray(
+        view.ranges(cells["place"], cells["height"]) < np.where(has_come, blind, view.optics.least + view.tolerance)
+    )
 
 
 class EvidenceGrid:
@@ -66,7 +68,9 @@ class EvidenceGrid:
         if is_inside.any():
             beams, within = view.locate(cells["place"][is_inside])
             cells["blocking"][np.flatnonzero(is_inside)[within]] |= (view.silent | view.close)[beams].all(axis=0)
-        is_missed = (traced.flags & kernels.PIERCED > 0) & (traced.beyond > view.tolerance) & (ranges < view.optics.most)
+        is_missed = (
+            (traced.flags & kernels.PIERCED > 0) & (traced.beyond > view.tolerance) & (ranges < view.optics.most)
+        )
         is_missed &= (cells["height"] >= view.optics.band[0]) & (cells["height"] <= view.optics.band[1])
         # Some sensors look through what is inside their minimum range. One that a cell has blocked does not.
         is_missed &= (cells["blocking"] | ~is_inside) & ~(is_silent & is_sheltered(cells, view, blind))
@@ -101,7 +105,9 @@ class EvidenceGrid:
         if not len(cleared) or np.ptp(self.cells["height"]) < 2 * LAYER:
             return False
         cells, cleared["time"] = self.cells, time
-        gone = self._cleared = np.concatenate((self._cleared.compress(time - self._cleared["time"] < PATIENCE / 2), cleared))
+        gone = self._cleared = np.concatenate(
+            (self._cleared.compress(time - self._cleared["time"] < PATIENCE / 2), cleared)
+        )
         heights = gone["height"] + 4 * LAYER, gone["height"]
         tall = gone.compress(kernels.nearest(gone["place"], gone["place"], 2 * LAYER, heights) >= 0)
         found = kernels.nearest(cells["place"], tall["place"], 2 * LAYER)

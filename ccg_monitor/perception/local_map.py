@@ -55,7 +55,9 @@ class LocalMap:
         tracker, numbers = self.tracker, np.full(len(view.hits), -1)
         found = detector.detect(view, pose, np.fromiter(tracker.movers, int))
         if found.novel.any() or len(tracker.tracks):
-            numbers = np.append(tracker.update(view.time, found.places, found.radii, found.novel, detector.departed(view)), -1)[found.of_hits]
+            numbers = np.append(
+                tracker.update(view.time, found.places, found.radii, found.novel, detector.departed(view)), -1
+            )[found.of_hits]
             tracker.review(view, detector.velocity(view))
             grid, moved = self.grids[view.optics.layer], tracker.tracks["number"][tracker.tracks["moved"] == view.time]
             if len(moved):  # they are no longer where they were

@@ -139,7 +139,9 @@ class Registration:
             self._key, self._last = frame, guess
             return None, None
         step = self._last.to(guess)
-        slip = Pose(RESOLUTION / 2 + 2 * SLIP * abs(step.place), RESOLUTION + 4 * SLIP * (abs(step.yaw) + abs(step.place)))
+        slip = Pose(
+            RESOLUTION / 2 + 2 * SLIP * abs(step.place), RESOLUTION + 4 * SLIP * (abs(step.yaw) + abs(step.place))
+        )
         best = match(frame.patches, key.patches, key.pose.to(guess), slip)
         if best.fit < MAJORITY and abs(step.yaw) > SCALES[1]:
             # The odometry may be too far off to start from: the sensor may not have turned at all.

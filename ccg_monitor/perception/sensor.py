@@ -76,7 +76,11 @@ class Sensor:
         self.heard = -math.inf  # when the last message of use was received
         self.delay = self._stale = 0.0  # seconds from its stamp to its arrival; as ``stale_by``
         self._model, self._silence, self._repetition = MODELS[type(first)](), Silence(), Repetition()
-        self._registration, self._timing, self._mount = Registration(), Timing(int(_sweep_times(first)[0] != 0)), MountFit()
+        self._registration, self._timing, self._mount = (
+            Registration(),
+            Timing(int(_sweep_times(first)[0] != 0)),
+            MountFit(),
+        )
         self.agreement, self._detector = Agreement(), Detector()
         self._legs: deque[Leg] = deque(maxlen=8)  # that wait for the odometry
         self._rules, self._own = rules, SelfFilter()
@@ -149,7 +153,9 @@ class Sensor:
         if local_map.config.moving.enabled and view.optics.has_shape and self.is_aimed:
             tracks, local_map.tracked_by = local_map.follow(view, pose, self._detector), self.key
         before = self.views[-1] if self.views else None
-        local_map.grids[view.optics.layer].update(view, before, self.number, tracks, source.memory, self._silence.blind_range(view))
+        local_map.grids[view.optics.layer].update(
+            view, before, self.number, tracks, source.memory, self._silence.blind_range(view)
+        )
         if self.is_aimed:
             blind = max(view.optics.least, self._silence.nearest * self._silence.drops_near)
             local_map.free.add(self.number, Fan(view, blind, self._rules.gap))
@@ -184,7 +190,12 @@ class Sensor:
         self._legs.clear()
         self._registration.restart()
         if abs(change.yaw) + abs(change.place) > 3 * ASIDE:
-            self._timing, self.agreement, self._detector, self._silence = Timing(self._timing.stated), Agreement(), Detector(), Silence()
+            self._timing, self.agreement, self._detector, self._silence = (
+                Timing(self._timing.stated),
+                Agreement(),
+                Detector(),
+                Silence(),
+            )
             self._map.erase(self.number)
             self._map.tracker.restart()
             self.views.clear()

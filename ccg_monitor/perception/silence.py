@@ -54,7 +54,9 @@ class Silence:
     def screened(self, view: View, local: View, grid: EvidenceGrid, body: Body) -> View:
         """Return a view without the silent beams that hold no information. ``local`` is the same on the body."""
         before, self._before, degrees = self._before, view, np.degrees(local.bearings).astype(int) % 360
-        cells = grid.cells.compress((grid.cells["evidence"] > 0) & (np.abs(grid.cells["place"] - view.origin) < 2 * NEAR))
+        cells = grid.cells.compress(
+            (grid.cells["evidence"] > 0) & (np.abs(grid.cells["place"] - view.origin) < 2 * NEAR)
+        )
         self._learn_limits(view, cells["place"])
         self._recover(degrees[~view.silent & (view.reach > 0)])
         self.is_hidden = False
@@ -64,7 +66,9 @@ class Silence:
         hidden[view.locate(cells["place"][is_sheltered(cells, view, self.blind_range(view))])[0]] = True
         hidden &= view.silent
         self.is_hidden = bool(hidden.any()) and (self._states == BLIND).mean() < 0.5
-        self.drops_near |= hidden.sum() * view.step > GRAZING * RESOLUTION and self.nearest > view.optics.least + view.tolerance
+        self.drops_near |= (
+            hidden.sum() * view.step > GRAZING * RESOLUTION and self.nearest > view.optics.least + view.tolerance
+        )
         if before is not None:
             self._notice_loss(before, view, degrees)
         is_stated = view.silent & view.stated_open
@@ -128,7 +132,10 @@ class Silence:
             for end, side in ((run[0], -1), (run[-1], 1)):
                 edge, inner = ranges.take((end + side, end + 3 * side), mode="wrap")
                 is_inside = view.closed or 0 <= end + 3 * side < count
-                is_fading = edge > FADING * view.optics.most or 1 < (edge - inner) / (GRAZING * view.step * edge) < 4
+                is_fading = (
+                    edge > FADING * view.optics.most
+                    or GRAZING * view.step * edge < edge - inner < 4 * GRAZING * view.step * edge
+                )
                 self._fades += bool(is_inside and is_fading)
                 is_cut |= bool(untried[end] and not (is_inside and is_fading))
             self._cut[degrees[run[untried[run]]]] += turned * is_cut

@@ -94,7 +94,9 @@ class Tracker:
         With None for that, the things are known to be able to move, and have a tube at once.
         """
         tracks = self.tracks
-        patience = np.where(tracks["moved"] > -math.inf, COASTING, np.clip(1.5 * (time - self._updated), SPACING, COASTING))
+        patience = np.where(
+            tracks["moved"] > -math.inf, COASTING, np.clip(1.5 * (time - self._updated), SPACING, COASTING)
+        )
         is_alive = np.abs(time - tracks["motion"]["time"]) < patience
         tracks = tracks.compress(is_alive & (time - np.maximum(tracks["novel"], tracks["moved"]) < 2 * COASTING))
         self._updated = time
@@ -120,7 +122,9 @@ class Tracker:
         found[seen] = sighted["number"]
         return found
 
-    def _follow(self, tracks: Array, time: float, places: Array, radii: Array, novel: Array, departed: Array | None) -> None:
+    def _follow(
+        self, tracks: Array, time: float, places: Array, radii: Array, novel: Array, departed: Array | None
+    ) -> None:
         self._audit(tracks, time, places)
         tracks["since"][novel & (time - tracks["novel"] > 2 * SPACING)] = time
         tracks["novel"][novel] = time

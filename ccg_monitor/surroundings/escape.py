@@ -59,7 +59,9 @@ def keeps_clear(hazard: Hazard, tube: PlanarTube, sweep: Sweep, floor: float, pa
         depths = np.maximum(floor - signed_distance(hazard.region, hazard.obstacles, outline), 0.0)
         if any((depth > np.minimum.accumulate(depth) + DIP).any() for depth in (depths.max(1), depths.mean(1))):
             return False
-        return bool(depths[-1].any()) or sweep.margin(points[clearances[-1] < clearances[-2]], padding, padding) >= padding
+        return (
+            bool(depths[-1].any()) or sweep.margin(points[clearances[-1] < clearances[-2]], padding, padding) >= padding
+        )
     is_left = (clearances.min(axis=0) >= clearances[0] - DIP) & (clearances[0] < padding + width + RESOLUTION)
     if not (is_left | (clearances.min(axis=0) >= floor)).all():
         return False

@@ -39,7 +39,9 @@ def test_no_safe_tube_overlaps_a_still_obstacle_that_was_ever_returned(seed):
     simulation = Simulation(robot, world, sensors, None, seed)
     simulation.faults.append(faults.respelt(-math.inf, random.choice([-math.inf, math.inf, math.nan, 0.0])))
     times, poses = [], []
-    scene = Scene({"footprint.radius": RADIUS}, lambda time: [np.interp(time, times, axis) for axis in np.transpose(poses)])
+    scene = Scene(
+        {"footprint.radius": RADIUS}, lambda time: [np.interp(time, times, axis) for axis in np.transpose(poses)]
+    )
     returned, onset, safe = np.empty(0, complex), random.integers(15, 50), 0
     for step in range(70):
         if step % 10 == 0:

@@ -131,7 +131,9 @@ def test_the_tubes_of_tracks_hold_wandering_walkers_and_say_how_often():
     for time in np.arange(300) / 10:
         velocities *= np.exp(random.normal(0, 0.02, 20) + 1j * random.normal(0, 0.04, 20))
         places = places + 0.1 * velocities
-        tracker.update(time, places + random.normal(0, 0.03, (20, 2)) @ (1, 1j), np.full(20, 0.2), np.ones(20, bool), None)
+        tracker.update(
+            time, places + random.normal(0, 0.03, (20, 2)) @ (1, 1j), np.full(20, 0.2), np.ones(20, bool), None
+        )
     assert tracker.checked > 400 and tracker.covered / tracker.checked > 0.97
     assert np.median(model.reach(tracker.tracks["motion"], np.array(time + 1))[1]) * tracker.scale < 0.65
 
