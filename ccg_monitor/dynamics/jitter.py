@@ -18,6 +18,7 @@ from ccg_monitor.learning.samples import Samples
 MOVING = 0.05  # m/s from which a step tells of the jitter
 EXPLAINED = 3.0  # standard deviations that the jitter accounts for
 RUN = 8  # steps within which errors are seen to cancel
+ROUNDING = 1e-6  # of the expected variance: errors below it tell nothing of the noise
 CERTAINTY = 2.0  # standard deviations that are added to what is left of them
 
 
@@ -52,7 +53,7 @@ def steadied(velocity: Array, usual: Array, scatter: float) -> Array:
 
 
 def passing_share(errors: Array) -> Array:
-    """Return for successive errors (n, T) the share s of each row's variance that the next step takes back.
+    """Return for successive standardised errors (n, T) the share s of each row's variance that is soon taken back.
 
     The sum of L such errors has L (1 − s) + s times the variance of one.
     """
@@ -61,5 +62,5 @@ def passing_share(errors: Array) -> Array:
         return np.zeros(len(errors))
     total, variance = errors.cumsum(axis=1), (errors**2).mean(axis=1)
     sums = ((total[:, RUN:] - total[:, :-RUN]) ** 2).mean(axis=1) * (1 + CERTAINTY * np.sqrt(4 / 3 * RUN / count))
-    growth = np.divide(sums, variance, out=np.full(len(errors), float(RUN)), where=variance > 0)
+    growth = np.divide(sums, variance, out=np.full(len(errors), float(RUN)), where=variance > ROUNDING)
     return np.asarray(((RUN - growth) / (RUN - 1)).clip(0.0, 1.0))
