@@ -181,8 +181,8 @@ class Unknown(Catalogue):
         "The guard creeps for `blind.creep`, and no further than the nearest return in any direction",
     )
     STAMPS_UNPROVEN = (
-        "the stamps of {topic} are too old to be believed: {seconds:.0f} s; clear its backlog or synchronise its clock, "
-        "or if only the clock is off, drive a little",
+        "the stamps of {topic} are too old to be believed: {seconds:.0f} s; clear its backlog or synchronise its "
+        "clock, or if only the clock is off, drive a little",
         "The guard creeps as for `source_contrary`",
     )
     ODOMETRY_WRONG = (
@@ -269,8 +269,8 @@ class Hint(Catalogue):
         "correct that or its transform"
     )
     STAMPS_OFF = (
-        "{topic} shows the motion long after the odometry: {seconds:.1f} s, which is allowed for; look for a driver that "
-        "stamps late, and for odometry that only echoes the command"
+        "{topic} shows the motion long after the odometry: {seconds:.1f} s, which is allowed for; look for a driver "
+        "that stamps late, and for odometry that only echoes the command"
     )
     SCAN_MIRRORED = (
         "{topic} is mirrored: it turns against the odometry, so it is read the other way round; check whether the "

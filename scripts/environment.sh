@@ -22,11 +22,11 @@ progress() {
 }
 
 # install DIRECTORY PYTHON VENV_OPTION PIP_ARGUMENTS...
-# Does nothing if the same arguments were installed before and the package's metadata has not changed since.
+# Does nothing if the same arguments were installed before and the package's metadata and C are unchanged.
 install() {
     local directory=$1 python=$2 option=$3 stamp
     shift 3
-    stamp=$directory/installed-$({ echo "$root $*"; cat setup.py package.xml; } | cksum | cut -d' ' -f1)
+    stamp=$directory/installed-$({ echo "$root $*"; cat setup.py package.xml ccg_monitor/kernels/*.[ch]; } | cksum | cut -d' ' -f1)
     [ -e "$stamp" ] && "$directory/bin/python" -c '' 2>/dev/null && return
     echo "Installing into ${directory#"$root"/}/, which takes a minute or two ..."
     if ! "$directory/bin/python" -m pip --version >/dev/null 2>&1; then

@@ -22,7 +22,7 @@ def run(*command, **options):
 @pytest.fixture
 def source(tmp_path):
     """A copy, since a build writes into its source."""
-    junk = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "install", "log", "out")
+    junk = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "*.so", "build", "dist", "install", "log", "out")
     return shutil.copytree(ROOT, tmp_path / "src" / "ccg_monitor", ignore=junk)
 
 
@@ -30,9 +30,10 @@ def assert_whole(prefix):
     (package,) = (path.parent for path in prefix.rglob("ccg_monitor/cli.py"))
 
     def files(folder):
-        return {path.relative_to(folder) for path in folder.rglob("*.*") if "__pycache__" not in path.parts}
+        return {path.relative_to(folder) for path in folder.rglob("*.*") if path.suffix not in (".pyc", ".so")}
 
     assert files(package) == files(ROOT / "ccg_monitor")
+    assert list(package.glob("kernels/_loops.*.so"))
     (index,) = prefix.rglob("share/ament_index/resource_index/packages/ccg_monitor")
     assert all((index.parents[3] / "ccg_monitor" / name).is_file() for name in SHARED_FILES)
     return package

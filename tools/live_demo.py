@@ -48,7 +48,7 @@ WHY = {
     "moving_thing": "somebody walks nearby",
     "obstacle": "to keep room to stop",
 }
-OVERLOAD = ("overrun", "node_stalled", "state_late")
+OVERLOAD = ("overrun", "node_stalled", "state_late", "state_may_be_late")
 LEGEND = """The status tells what would happen within a second if the robot kept its present command, and the margin is
 the room that would be left. The guard steps in later: only when the robot could otherwise no longer stop.
 """

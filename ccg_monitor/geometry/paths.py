@@ -7,7 +7,7 @@ import dataclasses
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.geometry.polygons import as_complex
+from ccg_monitor.geometry.polygons import as_complex, as_xy, unit
 from ccg_monitor.reach.tubes import PlanarTube
 
 MERGED_STEPS = 10
@@ -25,6 +25,17 @@ def center_of(tube: PlanarTube) -> PlanarTube:
         bulge=none,
         heading_bulge=none,
     )
+
+
+def overrunning(tube: PlanarTube, shifts: Array) -> PlanarTube:
+    """Return the tube of a robot that gets further along its way, by as much as the furthest of some shifts leads."""
+    path = as_complex(tube.centers[:, :2])
+    progress, way = np.append(0.0, np.cumsum(np.abs(np.diff(path)))), unit(path[-1:] - path[0])
+    if (metres := (shifts / way).real.max(initial=0.0)) < MERGE_ERROR or progress[-1] < MERGE_ERROR:
+        return tube
+    added = as_xy(metres * way * progress / progress[-1])
+    centers = tube.centers + np.column_stack((added, 0 * progress))
+    return dataclasses.replace(tube, centers=centers, polygons=tube.polygons + added[:, None])
 
 
 def standing(pose: Array, time: float = 0.0) -> PlanarTube:

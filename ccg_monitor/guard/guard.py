@@ -21,8 +21,6 @@ from ccg_monitor.timeline.samples import Command
 from ccg_monitor.timeline.timeline import Timeline
 
 RECHECK = 1.25  # periods that a command is cleared for at a recheck: until the next one, if that is a little late
-BETWEEN = 0.1  # seconds between commands for which no recheck is needed
-GUESSING = 0.5  # seconds for which an answer tells where to look for the next
 TEST_AFTER, TEST_FOR, TEST_SHARE = 2.0, 1.0, 0.2  # a brake test: after seconds held back, for seconds, at this share
 
 
@@ -94,7 +92,9 @@ class Guard:
 
     @property
     def _reaction_time(self) -> float:
-        return max(self.config.future.reaction_time, RECHECK * self.config.period + min(self.config.period, BETWEEN))
+        """Long enough that a command which the next follows in time needs no recheck."""
+        reaction, period = self.config.future.reaction_time, self.config.period
+        return max(reaction, RECHECK * period + min(period, reaction / 2))
 
     def _fallback(self) -> Array:
         config = self.config
@@ -134,7 +134,7 @@ class Guard:
     def _guess(self, wanted: Array, now: float) -> float:
         """Return the scale that gives about what was sent last, if that was cut short a moment ago; else 1."""
         last = self.last
-        if last is None or last.action == "pass" or not 0 <= now - self._answered <= GUESSING:
+        if last is None or last.action == "pass" or not 0 <= now - self._answered <= 2 * self._reaction_time:
             return 1.0
         return max(float((last.values - self._fallback()) @ wanted / (wanted @ wanted)), 0.0)
 

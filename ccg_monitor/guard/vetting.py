@@ -18,7 +18,7 @@ from ccg_monitor.surroundings.finding import Admission
 from ccg_monitor.timeline.commands import Future
 
 TRIES = 3  # scales per command
-GROWTH, SHRINKING = 1.0, 0.6  # the most by which a scale that is fine is raised, and the factor on one that is not
+SHRINKING = 0.6  # the factor on a scale that is not fine. One that is fine is doubled at most
 
 
 class Vetting:
@@ -30,7 +30,7 @@ class Vetting:
 
     def __init__(self, predictor: Predictor, surroundings: Surroundings[Any], now: float, hold: float) -> None:
         self._predictor, self._surroundings, self._now = predictor, surroundings, now
-        self._hold = hold + surroundings.lateness()
+        self._hold = hold
         self._config, self._dynamics = config, dynamics = predictor.config, predictor.dynamics
         self._state_time = predictor.timeline.clock.state_time(now)
         self._fallback, self._creep, self._gains = dynamics.fallback(config), dynamics.creep(config), dynamics.gains
@@ -80,12 +80,10 @@ class Vetting:
                 scale = most
             elif self._is_creep_only and low < creep < high:
                 scale = creep
+            elif low:
+                scale = low + min((high - low) / 2, low)
             else:
-                scale = (
-                    low + min((high - low) / 2, GROWTH * low)
-                    if low
-                    else high * (SHRINKING if high > creep else SHRINKING**2)
-                )
+                scale = high * (SHRINKING if high > creep else SHRINKING**2)
         return low, reason
 
     def objection(self, values: Array, slack: float = 1e-9) -> Reason:

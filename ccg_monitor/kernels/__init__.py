@@ -25,7 +25,7 @@ LEFT, RIGHT, ABOVE, BELOW, PIERCED, SILENT = 1, 2, 4, 8, 16, 32
 
 
 def _flat(values: Array, kind: type) -> Array:
-    array = np.ascontiguousarray(values, kind)
+    array: Array = np.ascontiguousarray(values, kind)
     return array if array.flags.aligned else array.copy()
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.perception.registration import Leg, along
+from ccg_monitor.geometry.polygons import unit
+from ccg_monitor.perception.calibration import LEGS
+from ccg_monitor.perception.registration import LEG, SLIP, Leg, along
 
-DISAGREEMENT = (0.06, 0.12)  # metres and radians by which the two may differ in a second or so,
-SHARE = 0.35  # and this share of the way and the turn on top
-FADE = 0.7  # of the sums, per leg
+DISAGREEMENT = 0.06  # metres, or twice as many radians, by which the two may differ in a second, beyond some slip
 
 
 class Agreement:
@@ -18,6 +18,7 @@ class Agreement:
     def __init__(self) -> None:
         self.finding = ""  # how the two last differed; empty while they agree
         self.is_contrary = False  # whether they go different ways, which no slip of the wheels explains
+        self.lateness = 0.0  # seconds of travel by which they have lately been apart, whatever the stamps' offset
         self._told, self._seen, self._ways = np.zeros(2, complex), np.zeros(2, complex), np.zeros(2)
 
     def add(self, leg: Leg, shifts: Array, turns: Array) -> None:
@@ -27,13 +28,15 @@ class Agreement:
         errors[1] *= leg.seen.has_turn
         best = np.abs(errors).sum(axis=0).argmin()
         told = np.array((shifts[best], turns[best]))
-        seen = told + errors[:, best]
-        self._told, self._seen = FADE * self._told + told, FADE * self._seen + seen
-        self._ways = FADE * self._ways + np.maximum(np.abs(told), np.abs(seen))
-        allowed = (DISAGREEMENT + SHARE * self._ways) / (2 if self.finding else 1)
+        seen, fade, least = told + errors[:, best], 1 - LEG, DISAGREEMENT * np.array((1, 2))
+        self._told, self._seen = fade * self._told + told, fade * self._seen + seen
+        self._ways = fade * self._ways + np.maximum(np.abs(told), np.abs(seen))
+        apart = abs(along(self._seen[0] - self._told[0], (unit(self._seen + self._told)[0],))) - DISAGREEMENT / 2
+        self.lateness = max(self.lateness * (1 - 1 / LEGS), min(apart / max(self._ways[0], DISAGREEMENT), 1.0))
+        allowed = (least + 3.5 * SLIP * self._ways) / (2 if self.finding else 1)
         is_wrong = np.abs(self._seen - self._told) > allowed
         is_opposed = (self._seen * self._told.conj()).real < np.abs(self._seen * self._told) / 2
-        is_opposed &= np.minimum(np.abs(self._seen), np.abs(self._told)) > DISAGREEMENT
+        is_opposed &= np.minimum(np.abs(self._seen), np.abs(self._told)) > least
         self.is_contrary = bool((is_wrong & is_opposed).any() or (self.is_contrary and is_wrong.any()))
         self.finding = ""
         if is_wrong.any():

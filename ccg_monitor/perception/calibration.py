@@ -19,7 +19,7 @@ OFFSETS = np.arange(-50, 11) / 50  # seconds that may have to be added to a stam
 SWEEPS = (1, -1, 0)  # the beams are measured in the stated order, in the other, or all at once
 USUAL_OFFSET = 0.15  # seconds, the deviation before any evidence
 DECISIVE = 4.0  # twice the logarithm of the odds at which one explanation beats another
-FORGETTING = 0.98  # per leg that tells something
+LEGS = 100  # that tell something, and are remembered
 ASIDE = 0.05  # metres or radians to which a mount must be known, and by which it must be off to be corrected
 
 
@@ -54,7 +54,7 @@ class Timing:
         slips = sum(((shifts - seen.place) * way.conjugate()).real ** 2 for way in leg.seen.directions) + 0 * turns
         sizes = RESOLUTION + SLIP * np.abs([[abs(seen.place)], [seen.yaw], [seen.yaw]])
         costs = np.log1p(np.array([slips, (turns - seen.yaw) ** 2, (turns + seen.yaw) ** 2]) / sizes**2)
-        self._costs = self._costs * (FORGETTING if np.ptp(costs[:2].sum(axis=0)) > 1 else 1.0) + costs
+        self._costs = self._costs * (1 - 2 / LEGS if np.ptp(costs[:2].sum(axis=0)) > 1 else 1.0) + costs
         self._compare_sweeps(leg)
         self._settle()
 
@@ -115,13 +115,14 @@ class MountFit:
         """Take a leg and the odometry's shift in it. Return the further correction that they call for, if any."""
         seen = leg.seen.motion
         rows = np.reshape([(told, seen.heading, seen.place, way) for way in leg.seen.directions], (-1, 4))
-        self._legs = np.concatenate((self._legs, rows))[-round(4 / (1 - FORGETTING)) :]
+        self._legs = np.concatenate((self._legs, rows))[-2 * LEGS :]
         d, turns, shifts, ways = self._legs.T
         columns = (np.array((d, 1j * d, turns - 1, 1j * (turns - 1), shifts)) / ways).real
         columns /= RESOLUTION / 2 + SLIP * (np.abs(d) + ASIDE * np.abs(turns - 1))
         inverse = np.linalg.inv(columns[:4] @ columns[:4].T + np.diag((1e-9, 1e-9, 1, 1)) / (2 * ASIDE) ** 2)
         estimate = inverse @ (columns[:4] @ columns[4])
         scatter = max((((columns[4] - estimate @ columns[:4]) ** 2).sum() + 4) / max(len(d), 1), SLIP)
+        scatter *= max(4 * scatter, 1.0)  # errors that are larger than slip come in runs
         askew, aside = np.sqrt(scatter * inverse.diagonal().reshape(2, 2).max(axis=1))
         a, c = estimate.view(complex).tolist()
         if not (abs(abs(a) - 1) < 3 * SLIP and askew < 5 * ASIDE):

@@ -11,7 +11,7 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.perception.observations import Cloud
 from ccg_monitor.perception.rules import FARTHEST, NEAR, Mount, Rules
 from ccg_monitor.perception.scans import MEMORY
-from ccg_monitor.perception.view import HIT, OPEN, PASSED, RESOLUTION, Optics, View
+from ccg_monitor.perception.view import RESOLUTION, Optics, Ray, View
 
 BEARINGS = np.radians(np.arange(360) - 179.5)
 SPREAD = math.radians(1.5)
@@ -89,7 +89,7 @@ class CloudModel:
             close=np.zeros(len(BEARINGS), bool),
             ends=origin + np.append(offsets, void_ends[is_told]),
             heights=np.append(heights, void_heights[is_told]),
-            kinds=np.append(np.where(is_hit, HIT, PASSED), np.full(is_told.sum(), OPEN)),
+            kinds=np.append(np.where(is_hit, Ray.HIT, Ray.PASSED), np.full(is_told.sum(), Ray.OPEN)),
             beams=np.append(beams, _beams(void_ends[is_told])),
             counts=np.append(points[heeded, 3], np.zeros(is_told.sum())).astype(int),
             contour=nearest[nearest >= 0],

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.geometry.body import Body
+from ccg_monitor.geometry.body import INSET, Body
 from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.perception.view import View
 
@@ -18,7 +18,6 @@ FRESH = 4.0  # seconds for which a place that has left the view stays free
 KNOWN = 10.0  # seconds for which the guard still creeps there as if it saw it
 SPACING = 0.25  # seconds between the views that are kept; also metres or radians between those kept for longer
 SPARSE = 0.25  # metres between two beams up to which a coarse sensor shows the space between them to be free
-FOOTSTEP = 0.03  # metres between the poses of the body's track
 
 
 class Fan:
@@ -57,7 +56,7 @@ class FreeSpace:
     def __init__(self) -> None:
         self._recent: dict[int, deque[Fan]] = {}
         self._strides: dict[int, deque[Fan]] = {}
-        self._track: deque[tuple[float, Pose]] = deque(maxlen=round(KNOWN / FOOTSTEP))
+        self._track: deque[tuple[float, Pose]] = deque(maxlen=round(KNOWN / INSET))
 
     def add(self, sensor: int, fan: Fan) -> None:
         recent = self._recent.setdefault(sensor, deque())
@@ -76,7 +75,7 @@ class FreeSpace:
 
     def tread(self, time: float, pose: Pose, body: Body) -> None:
         """Note where the body is."""
-        if self._track and abs((step := self._track[-1][1].to(pose)).place) + body.arm * abs(step.yaw) < FOOTSTEP:
+        if self._track and abs((step := self._track[-1][1].to(pose)).place) + body.arm * abs(step.yaw) < INSET:
             pose = self._track.pop()[1]
         self._track.append((time, pose))
 

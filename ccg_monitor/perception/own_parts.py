@@ -63,40 +63,27 @@ class SelfFilter:
     """Watches one sensor for the robot's own parts. Those inside the footprint that ride along are left out."""
 
     def __init__(self) -> None:
-        self.turning, self.inside = OwnParts(6), OwnParts(6)  # what turns with the robot; what lasts inside it
+        self.parts = OwnParts(6)  # sampled as the robot turns, or while something is inside the footprint
         self._carried = np.zeros(BINS)  # how far a return inside the footprint has travelled, by bearing
         self._pose: Pose | None = None
-        self._sampled = (math.inf, math.inf)  # the last yaw and time
+        self._sampled_yaw = math.inf
 
-    def filtered(self, view: View, mount: Mount | None, body: Body, pose: Pose, time: float) -> View:
+    def filtered(self, view: View, mount: Mount | None, body: Body, pose: Pose) -> View:
         """Take a view on the body. With a ``mount``, the samples have the angles of the sensor's own frame."""
         beams = np.append(view.beams[view.contour], np.flatnonzero(view.close))
-        angles, ranges = view.bearings[beams], view.reach[beams]
-        inside = np.abs(view.origin + ranges * np.exp(1j * angles)) < body.reach
-        if inside.any():
-            tips = view.origin + np.where(ranges > 0, ranges, view.optics.least) * np.exp(1j * angles)
-            inside &= body.signed_distance(tips) < 0
-        self._sample(angles, ranges, inside, mount, pose.yaw, time)
+        rays, ranges = np.exp(1j * view.bearings[beams]), view.reach[beams]
+        tips = view.origin + np.where(ranges > 0, ranges, view.optics.least) * rays
+        inside = np.abs(tips) < body.reach
+        inside[inside] = body.signed_distance(tips[inside]) < 0 if inside.any() else []
+        has_turned = not abs(pose.yaw - self._sampled_yaw) < STRIDE
+        if has_turned or inside.any():
+            x, y = (np.eye(2) if mount is None else mount.matrix[:2, :2].T) @ (rays.real, rays.imag)
+            self.parts.add(np.arctan2(y, x)[inside | has_turned], ranges[inside | has_turned])
+            self._sampled_yaw = pose.yaw if has_turned else self._sampled_yaw
         step, self._pose = (self._pose or pose).to(pose), pose
-        way, bins = abs(step.place) + abs(step.yaw), np.rint(angles[inside] * BINS / math.tau).astype(int) % BINS
+        way, bins = abs(step.place) + abs(step.yaw), np.rint(np.angle(rays[inside]) * BINS / math.tau).astype(int)
         way *= way > RESOLUTION / 2  # the noise of a standing robot's pose is no travel
         self._carried = np.maximum(self._carried - way / 4, 0.0)
         around = (bins[:, None] + (-1, 0, 1)) % BINS
         self._carried[around] = np.minimum(self._carried[around] + way, 3 * STRIDE)
-        own = np.zeros(len(view.reach), bool)
-        own[beams[inside]] = self._carried[bins] > STRIDE
-        return view.without(own)
-
-    def _sample(
-        self, angles: Array, ranges: Array, inside: Array, mount: Mount | None, yaw: float, time: float
-    ) -> None:
-        has_turned = not abs(yaw - self._sampled[0]) < STRIDE
-        if not (has_turned or abs(time - self._sampled[1]) > 0.5):
-            return
-        if mount is not None:
-            x, y = mount.matrix[:2, :2].T @ (np.cos(angles), np.sin(angles))
-            angles = np.arctan2(y, x)
-        self.inside.add(angles[inside & (ranges > 0)], ranges[inside & (ranges > 0)])
-        if has_turned:
-            self.turning.add(angles, ranges)
-        self._sampled = yaw if has_turned else self._sampled[0], time
+        return view.without(np.isin(np.arange(len(view.reach)), beams[inside][self._carried[bins] > STRIDE]))

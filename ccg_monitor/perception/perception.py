@@ -15,16 +15,18 @@ from ccg_monitor.geometry.body import Body
 from ccg_monitor.geometry.obstacles import Obstacles, joined
 from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.geometry.regions import Map
-from ccg_monitor.perception.free_space import KNOWN
+from ccg_monitor.perception.free_space import SPACING
 from ccg_monitor.perception.local_map import LocalMap
 from ccg_monitor.perception.observations import Observation, Track, Unreadable
 from ccg_monitor.perception.rules import Rules
 from ccg_monitor.perception.sensor import Sensor
 from ccg_monitor.perception.sources import SOURCES, GridSource, SensorSource, Source, TrackerSource
-from ccg_monitor.perception.tracks import COASTING, LEAST_SIZE, MOST_MOVING, Tracker
+from ccg_monitor.perception.tracks import COASTING, MOST_MOVING, Tracker
 from ccg_monitor.perception.view import RESOLUTION, View
-from ccg_monitor.perception.walking import Movers, lurkers
+from ccg_monitor.perception.walking import LEAST_SIZE, Movers, lurkers
 from ccg_monitor.reasons import NO_REASON, Reason, Unknown, Violation
+
+LONGEST_GAP = 60.0  # seconds between states; after more, it is taken to be the clock that has jumped
 
 
 class Perception:
@@ -98,7 +100,7 @@ class Perception:
         troubles = [self._trouble_of(key, now) for key in self.rules]
         self.trouble = next(filter(None, troubles), NO_REASON)
         self._map.is_pose_trusted = not self.odometry_doubt
-        for name in ("obstacles", "movers"):
+        for name in ("obstacles", "movers", "overrun"):
             self.__dict__.pop(name, None)
         return True
 
@@ -109,7 +111,7 @@ class Perception:
 
     def _bridge(self, last: Array, rate: Array, silence: float, pose: Array) -> None:
         """Take the obstacles across a break: along with the body, unless it may have driven to its new pose."""
-        is_gap = 0 < silence < 6 * KNOWN  # after more, it is taken to be the clock that has jumped
+        is_gap = 0 < silence < LONGEST_GAP
         if not (is_gap and silence > self._map.config.state.timeout):
             self._map.carry(Pose.of(last + rate * (silence if is_gap else 0.0)), Pose.of(pose), maybe=False)
         elif np.abs(pose - last).max() > np.abs(rate).max() * silence + LEAST_SIZE / 2:
@@ -166,6 +168,13 @@ class Perception:
                 topics = {"topic": self._map.config.state.topic, "source": self.rules[sensor.key].source.topic}
                 return Unknown.ODOMETRY_WRONG(finding=finding, **topics)
         return NO_REASON
+
+    @cached_property
+    def overrun(self) -> Array:
+        """The shifts by which the robot may be beyond its place in the map, if the sensors' timing is off."""
+        lateness = max((sensor.lateness for sensor in self.sensors), default=0.0)
+        times = self._track.end - SPACING * np.arange(8.0 if lateness else 0.0)
+        return np.diff(self._track.poses(times)[:, :2] @ (-1, -1j)) * lateness / SPACING if lateness else times
 
     # What it shows
 

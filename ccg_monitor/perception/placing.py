@@ -30,7 +30,7 @@ def placement_of(observation: Observation, source: SourceConfig, track: Track) -
 
 
 def mount_of(observation: Observation, source: SourceConfig, track: Track, pose: Array) -> Mount | Reason:
-    """Return where a sensor's frame is on the body. Without a transform, one that can be is taken to be at the origin."""
+    """Return where a sensor's frame is on the body. Without a transform, it is guessed to be at the origin."""
     placement, frame = placement_of(observation, source, track), observation.frame
     if isinstance(placement, Placement):
         matrix = placement.matrix if placement.on_body else rigid.inverse(rigid.from_mount(pose)) @ placement.matrix

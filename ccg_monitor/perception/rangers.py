@@ -10,7 +10,7 @@ import numpy as np
 from ccg_monitor.geometry.obstacles import Obstacles
 from ccg_monitor.perception.observations import Echo
 from ccg_monitor.perception.rules import FARTHEST, NEAR, Mount, Rules
-from ccg_monitor.perception.view import HIT, OPEN, PASSED, RESOLUTION, Optics, View
+from ccg_monitor.perception.view import RESOLUTION, Optics, Ray, View
 
 
 class RangerModel:
@@ -42,7 +42,7 @@ class RangerModel:
             close=every & is_close,
             ends=ends,
             heights=np.zeros(len(beams)),
-            kinds=every * (HIT if is_obstacle and length < NEAR else PASSED if is_echo else OPEN),
+            kinds=every * (Ray.HIT if is_obstacle and length < NEAR else Ray.PASSED if is_echo else Ray.OPEN),
             beams=beams,
             contour=beams[:0],
             fleeting=Obstacles(ends[heeded & is_obstacle], None, step / 2 * length),

@@ -133,7 +133,7 @@ class Registration:
             self._key, self._last = replace(self._key, pose=pose @ self._last.to(self._key.pose)), pose
 
     def register(self, frame: Keyframe) -> tuple[Pose | None, Leg | None]:
-        """Take a view whose pose is a guess. Return its pose, if it tells of that, and the leg that ends here, if any."""
+        """Take a view whose pose is a guess. Return its pose and the leg that ends there, each if it is found."""
         key, stamp, guess = self._key, frame.stamp, frame.pose
         if key is None or stamp <= key.stamp:
             self._key, self._last = frame, guess

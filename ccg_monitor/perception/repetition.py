@@ -7,7 +7,7 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.perception.scans import MEMORY
-from ccg_monitor.perception.view import FLANKED, OPEN, View
+from ccg_monitor.perception.view import FLANKED, Ray, View
 
 
 class Repetition:
@@ -23,7 +23,7 @@ class Repetition:
 
     def is_frozen(self, view: View, picture: Array, pose: Pose) -> bool:
         """``view`` is on the body, and ``picture`` is the numbers that it was made of."""
-        returned = view.kinds != OPEN
+        returned = view.kinds != Ray.OPEN
         if not (view.optics.has_shape and returned.any()):
             return False
         if not np.array_equal(picture, self._picture, equal_nan=True):

@@ -10,7 +10,7 @@ from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.perception.observations import Scan
 from ccg_monitor.perception.rules import FARTHEST, Mount, Rules
-from ccg_monitor.perception.view import HIT, OPEN, PASSED, RESOLUTION, Optics, View, runs
+from ccg_monitor.perception.view import RESOLUTION, Optics, Ray, View, runs
 
 LEVEL = math.radians(3)  # tilt up to which a scan counts as level; also the widest angle that one ray speaks for
 SURFACE = 0.025  # metres to each side over which a surface's ranges are fitted
@@ -66,7 +66,7 @@ class LaserModel:
             close=close,
             ends=mount.origin + ranges * rays,
             heights=height + ranges * slopes,
-            kinds=np.where(struck, HIT, np.where(echoed, PASSED, OPEN)),
+            kinds=np.where(struck, Ray.HIT, np.where(echoed, Ray.PASSED, Ray.OPEN)),
             beams=beams,
             contour=beams[struck],
             phases=np.linspace(-0.5, 0.5, len(beams))[order],

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ccg_monitor.perception.agreement import Agreement
 from ccg_monitor.perception.calibration import ASIDE, OFFSETS, USUAL_OFFSET, MountFit, Timing, odometry_over
 from ccg_monitor.perception.clouds import CloudModel
 from ccg_monitor.perception.detection import Detector
-from ccg_monitor.perception.free_space import Fan
+from ccg_monitor.perception.free_space import Fan, FreeSpace
 from ccg_monitor.perception.local_map import LocalMap
 from ccg_monitor.perception.observations import Cloud, Echo, Observation, Scan, Track
 from ccg_monitor.perception.own_parts import SelfFilter
@@ -27,9 +28,10 @@ from ccg_monitor.perception.scans import LaserModel
 from ccg_monitor.perception.silence import Silence
 from ccg_monitor.perception.view import RESOLUTION, View
 from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown
+from ccg_monitor.timeline.clock import AGREEMENT
 
 Returns = Scan | Echo | Cloud
-MODELS = {Scan: LaserModel, Echo: RangerModel, Cloud: CloudModel}
+MODELS: dict[type, Callable[[], Any]] = {Scan: LaserModel, Echo: RangerModel, Cloud: CloudModel}
 BACKLOG = 3600.0  # seconds; a stamp that is older than this is of another clock, and not just late
 
 
@@ -47,6 +49,12 @@ class SensorReport:
     noise: float  # metres
     residual: float  # of registration, in metres
 
+    def values(self) -> dict[str, object]:
+        return {
+            name: np.round(value, 3).tolist() if isinstance(value, float | tuple) else value
+            for name, value in vars(self).items()
+        }
+
 
 def stale_by(observation: Observation, track: Track) -> float:
     """Return the age of a stamp that was too old to be believed, if a backlog could explain it; else 0."""
@@ -54,7 +62,7 @@ def stale_by(observation: Observation, track: Track) -> float:
     if not stamp or track.locate(stamp, observation.received) != arrival:
         return 0.0
     age = min(arrival - stamp, observation.received - stamp, key=abs)
-    return age if NEAR < age < BACKLOG else 0.0
+    return age if AGREEMENT < age < BACKLOG else 0.0
 
 
 def _sweep_times(observation: Returns) -> tuple[float, float]:
@@ -109,7 +117,7 @@ class Sensor:
         """Put a message into the map, or return why it is of no use. ``time`` is its stamp on the state's clock."""
         rules, track, mount = self._rules, self._track, self._mount.corrected(stated)
         self.last, self._stale = (observation, stated), stale_by(observation, track)
-        local = self._model.read(observation, mount, rules)  # type: ignore[arg-type]
+        local = self._model.read(observation, mount, rules)
         if local is None:
             return Unknown.NO_INFORMATION(topic=rules.source.topic, key=self.key)
         stated_sweep, duration = _sweep_times(observation) if mount.is_sensor else (0.0, 0.0)
@@ -122,7 +130,7 @@ class Sensor:
             return Unknown.SOURCE_REPEATS(topic=rules.source.topic)
         pose = None
         if local.optics.has_shape:
-            local = self._own.filtered(local, mount if isinstance(observation, Scan) else None, rules.body, guess, time)
+            local = self._own.filtered(local, mount if isinstance(observation, Scan) else None, rules.body, guess)
         if local.optics.has_shape and mount.is_sensor:
             patches = Patches.of(local.deskewed(sweep, self._timing.sweep))
             pose, leg = self._registration.register(Keyframe(stamp, local, sweep, guess, patches, Pose.of(state)))
@@ -177,7 +185,10 @@ class Sensor:
             if leg.seen.has_turn:
                 timing.add(leg, shifts, turns)
             plausible, best = np.isin(OFFSETS, timing.plausible), int(np.abs(OFFSETS - timing.offset).argmin())
+            was_contrary = self.agreement.is_contrary
             self.agreement.add(leg, shifts[plausible], turns[plausible])
+            if self.agreement.is_contrary > was_contrary:  # it has led the map astray
+                self._map.free = FreeSpace()
             if timing.is_mirrored:
                 self._mount.mirror(mount)
                 return self._remount(Pose(0j, math.pi))
@@ -219,7 +230,7 @@ class Sensor:
     def lateness(self) -> float:
         """The seconds by which its views may be older than they are taken to be."""
         is_timed = bool(self.views) and self.views[-1].optics.has_shape
-        return float(self._timing.offset - self._timing.plausible[0]) * is_timed
+        return float(self._timing.offset - self._timing.plausible[0]) * is_timed + 2 * self.agreement.lateness
 
     @property
     def doubt(self) -> Reason:
@@ -277,11 +288,9 @@ class Sensor:
             yield Hint.STAMPS_OFF(topic=topic, seconds=-self._timing.offset)
         if self._silence.is_blind:
             yield Hint.SECTOR_BLIND(topic=topic)
-        for parts in (self._own.turning, self._own.inside):
-            if isinstance(observation, Scan):
-                setting, value = f"{key}.ignore_angles", parts.sectors(observation.angle_increment)
-            else:
-                setting, value = "footprint.mask", parts.polygon(mount.origin)
-            if value:
-                yield Hint.OWN_PARTS(topic=topic, setting=setting, value=value)
-                return
+        if isinstance(observation, Scan):
+            setting, value = f"{key}.ignore_angles", self._own.parts.sectors(observation.angle_increment)
+        else:
+            setting, value = "footprint.mask", self._own.parts.polygon(mount.origin)
+        if value:
+            yield Hint.OWN_PARTS(topic=topic, setting=setting, value=value)

@@ -15,7 +15,6 @@ from ccg_monitor.perception.rules import NEAR
 from ccg_monitor.perception.scans import MEMORY
 from ccg_monitor.perception.view import GRAZING, RESOLUTION, View, run_labels, runs
 
-BLIND, UNTRIED, WORKING = range(3)
 EXTENT = 0.5  # metres of surface that must vanish at once. Less may be something that moves, or a dark patch
 FADING = 0.9  # share of the sensor's reach beyond which a surface may just have left it
 
@@ -32,20 +31,21 @@ class Silence:
         self.nearest, self._farthest = NEAR, 0.0  # of all returns: drivers misstate both limits
         self.drops_near = False  # whether surfaces have vanished on coming nearer than that
         self.is_hidden = False  # whether one such is in the way of the last view
-        self._states, self._cut = np.full(360, UNTRIED), np.zeros(360)
+        self._blind, self._works = np.zeros((2, 360), bool)
+        self._cut = np.zeros(360)  # radians through which the robot has turned while each cut a surface off
         self._fades, self._flicker, self._lost = 0, 0.0, 0
         self._before: View | None = None
 
     @property
     def is_blind(self) -> bool:
-        return bool((self._states == BLIND).any())
+        return bool(self._blind.any())
 
     def restart(self) -> None:
         """The next view's pose does not continue the last."""
         self._before = None
 
     def pardon(self) -> None:
-        self._states[self._states == BLIND] = UNTRIED
+        self._blind[:] = False
 
     def blind_range(self, view: View) -> float:
         """Return the distance within which a thing may vanish from a view, and still be there."""
@@ -65,19 +65,19 @@ class Silence:
         hidden = np.zeros(len(degrees), bool)
         hidden[view.locate(cells["place"][is_sheltered(cells, view, self.blind_range(view))])[0]] = True
         hidden &= view.silent
-        self.is_hidden = bool(hidden.any()) and (self._states == BLIND).mean() < 0.5
+        self.is_hidden = bool(hidden.any()) and self._blind.mean() < 0.5
         self.drops_near |= (
             hidden.sum() * view.step > GRAZING * RESOLUTION and self.nearest > view.optics.least + view.tolerance
         )
         if before is not None:
             self._notice_loss(before, view, degrees)
         is_stated = view.silent & view.stated_open
-        self._states[degrees[is_stated]] = np.minimum(self._states[degrees[is_stated]], UNTRIED)
-        untried = view.silent & ~is_stated & (self._states[degrees] == UNTRIED) & (view.reach > 0)
+        self._works[degrees[is_stated]] = False  # if it has a value for open space, another means something else
+        untried = view.silent & ~is_stated & ~self._works[degrees] & (view.reach > 0)
         if untried.any():
             turned = 0.0 if before is None else abs(view.bearings[0] - before.bearings[0])
             untried &= ~self._faded(view, degrees, untried, abs(math.remainder(turned, math.tau)))
-        blind = view.silent & (self._states[degrees] == BLIND)
+        blind = view.silent & self._blind[degrees]
         screened = view.without(hidden | untried | blind)
         if blind.any() and screened.is_informative and not view.optics.near:
             # A hole in a surface is also what something inside the minimum range looks like, if there is room for it.
@@ -99,12 +99,12 @@ class Silence:
         """A blind sector sees again once a tenth of it returns, or half as much as vanished; else degree by degree."""
         is_back = np.zeros(360, bool)
         is_back[returned] = True
-        for sector in runs(self._states == BLIND, closed=True) if self.is_blind else ():
+        for sector in runs(self._blind, closed=True) if self.is_blind else ():
             if is_back[sector[2:-2]].sum() > min(len(sector) / 10, self._lost / 2):
-                self._states[sector] = WORKING
+                self._blind[sector] = False
         for sector in runs(self._cut > 0, closed=True) if self._cut[is_back].any() else ():
             self._cut[sector] *= not is_back[sector].any()  # its edge has moved, so it was none
-        self._states[is_back] = WORKING
+        self._blind, self._works = self._blind & ~is_back, self._works | is_back
 
     def _notice_loss(self, before: View, view: View, degrees: Array) -> None:
         """Take the runs of silent beams as blind in which much of the last view has gone missing."""
@@ -118,26 +118,24 @@ class Silence:
         gone = widths > max(least, 3 * self._flicker)
         if gone.any():
             sector = degrees[gone[labels]]
-            self._states[sector], self._lost = BLIND, len(np.unique(degrees[beams[0, lost]]))
+            self._blind[sector], self._lost = True, len(np.unique(degrees[beams[0, lost]]))
         self._flicker = max(min(float(widths.max()), EXTENT + self._flicker), self._flicker * (1 - 0.2 / MEMORY))
 
     def _faded(self, view: View, degrees: Array, untried: Array, turned: float) -> Array:
-        """Tell which untried beams are taken as open. A sector that keeps cutting surfaces off is a blanked one."""
-        ranges, count = np.where(view.silent, math.nan, view.reach), len(degrees)
-        faded = np.zeros(count, bool)
-        for run in runs(view.silent, closed=view.closed):
-            if len(run) * view.step < GRAZING * RESOLUTION:
-                continue
-            is_cut = False
-            for end, side in ((run[0], -1), (run[-1], 1)):
-                edge, inner = ranges.take((end + side, end + 3 * side), mode="wrap")
-                is_inside = view.closed or 0 <= end + 3 * side < count
-                is_fading = (
-                    edge > FADING * view.optics.most
-                    or GRAZING * view.step * edge < edge - inner < 4 * GRAZING * view.step * edge
-                )
-                self._fades += bool(is_inside and is_fading)
-                is_cut |= bool(untried[end] and not (is_inside and is_fading))
+        """Tell which untried beams are taken as open. A sector that keeps cutting surfaces off is a blanked one.
+
+        A surface fades if it ends near the maximum range or at a grazing angle, or if its far end comes and goes.
+        """
+        ranges, faded = np.where(view.silent, math.nan, view.reach), np.zeros(len(degrees), bool)
+        for run in (
+            run for run in runs(view.silent, closed=view.closed) if len(run) * view.step > GRAZING * RESOLUTION
+        ):
+            ends, sides = run[[0, -1]], np.array((-1, 1))
+            edges, inner = (ranges.take(ends + beams * sides, mode="wrap") for beams in (1, 3))
+            is_fading = np.abs((edges - inner) / (GRAZING * view.step) - 2.5 * edges) < 1.5 * edges
+            is_fading |= (edges > FADING * view.optics.most) | ~untried[ends] & (edges > self._farthest / 2)
+            is_fading &= view.closed | (np.abs(2 * ends + 6 * sides - len(degrees)) < len(degrees))
+            is_cut = (untried[ends] & ~is_fading).any()
             self._cut[degrees[run[untried[run]]]] += turned * is_cut
-            faded[run] = not is_cut
+            self._fades, faded[run] = self._fades + int(is_fading.sum()), not is_cut
         return faded & (self._cut[degrees] < EXTENT) & (self._fades > 2)

@@ -21,6 +21,8 @@ from ccg_monitor.perception.sensor import MODELS, Returns, Sensor, stale_by
 from ccg_monitor.perception.tracks import MOST_MOVING, Tracker
 from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown
 
+MOST_SENSORS = 64  # frames on one topic
+
 
 class Source(ABC):
     """One topic. ``add`` only takes a message; ``refresh`` uses what has come."""
@@ -69,7 +71,7 @@ class SensorSource(Source):
             self._frozen = Unknown.SOURCE_FROZEN(topic=self.topic, key=self.key)
             return
         if frame not in self.sensors or self.sensors[frame].kind is not type(observation):
-            self.drop([frame] if len(self.sensors) < MOST_MOVING else [frame, next(iter(self.sensors))])
+            self.drop([frame] if len(self.sensors) < MOST_SENSORS else [frame, next(iter(self.sensors))])
             self.sensors[frame] = Sensor(self.key, observation, self._rules, self._map, self._track)
         self._stamps[frame], self._frozen = observation.stamp, NO_REASON
         self.sensors[frame].waiting.append(observation)

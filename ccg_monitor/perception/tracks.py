@@ -10,16 +10,14 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.obstacles import Obstacles
 from ccg_monitor.geometry.polygons import unit
 from ccg_monitor.perception import walking
-from ccg_monitor.perception.detection import CLEARANCE, LINK
+from ccg_monitor.perception.detection import CLEARANCE, LINK, SETTLED
 from ccg_monitor.perception.free_space import FRESH, SPACING
 from ccg_monitor.perception.view import FLANKED, View
 from ccg_monitor.prediction.calibration import Calibration
 
 HISTORY = 14  # sightings
 COASTING = 1.5  # seconds for which a thing keeps its tube once it is hidden, or has stopped
-CONFIRMING = 0.35  # seconds for which it must have moved through free space, in at least three sightings
 MOST_MOVING = 64  # beyond this, nothing is called safe. Three times as many may be tentative
-LEAST_SIZE = 0.2  # metres of radius: a laser sees only the legs of a person
 MOST_SCALE = 1.4  # of the calibration: a thing that is mistaken for another misses its tube by far
 GLINT = 0.04  # radians to each side within which a pane of glass returns a beam
 
@@ -43,7 +41,7 @@ _TRACK = np.dtype(
 
 
 class Tracker:
-    """A track is tentative until it has moved steadily. Only then does it get a tube."""
+    """A track is tentative, and has no tube, until it has moved steadily through free space in three sightings."""
 
     def __init__(self, confidence: float) -> None:
         self.tracks = np.empty(0, _TRACK)
@@ -134,7 +132,7 @@ class Tracker:
         tracks["size"] = radii if departed is None else (radii + tracks["size"]) / 2
         tracks["motion"], is_steady = walking.fit(tracks["times"], tracks["places"])
         way = np.abs(tracks["motion"]["velocity"]) * (time - tracks["since"])
-        is_confirmed = novel & (tracks["times"][:, -3] >= tracks["since"]) & (time - tracks["since"] >= CONFIRMING)
+        is_confirmed = novel & (tracks["times"][:, -3] >= tracks["since"]) & (time - tracks["since"] >= SETTLED / 2)
         is_confirmed &= way > 2 * CLEARANCE
         is_moving = is_steady & (is_confirmed | (time - tracks["moved"] < COASTING))
         tracks["moved"][slice(None) if departed is None else is_moving & np.isin(tracks["number"], departed)] = time

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +14,17 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.obstacles import NOTHING, Obstacles
 from ccg_monitor.geometry.pose import Pose
 
-OPEN, PASSED, HIT = range(3)  # a ray returned nothing; came back from what is no obstacle; came back from one
 RESOLUTION = 0.01  # metres to which places are told apart
 GRAZING = 8.0  # how many times their distance across the beams two returns of one surface may differ in range
 FLANKED = kernels.LEFT | kernels.RIGHT
 CROSSED = FLANKED | kernels.PIERCED
 SURROUNDED = FLANKED | kernels.ABOVE | kernels.BELOW
+
+
+class Ray(IntEnum):
+    OPEN = 0  # it returned nothing
+    PASSED = 1  # it came back from what is no obstacle
+    HIT = 2
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,7 @@ class View:
     @cached_property
     def hits(self) -> Array:
         """The rays that ended on an obstacle."""
-        return np.flatnonzero(self.kinds == HIT)
+        return np.flatnonzero(self.kinds == Ray.HIT)
 
     @property
     def is_informative(self) -> bool:
@@ -128,7 +134,10 @@ class View:
 
     def trace(self, places: Array, heights: Array, width: float = RESOLUTION) -> kernels.Traced:
         """Tell what the rays have met that pass next to some points, or within a width of them."""
-        origin, rays = (self.origin.real, self.origin.imag, self.height), (self.ends, self.heights, self.kinds != OPEN)
+        origin, rays = (
+            (self.origin.real, self.origin.imag, self.height),
+            (self.ends, self.heights, self.kinds != Ray.OPEN),
+        )
         return kernels.trace(origin, rays, (places, heights), (width, self.optics.spread), RESOLUTION, self.tolerance)
 
 

@@ -1,8 +1,8 @@
 """Where a moving thing may go: the set of motions that fit its recent steps, under a prior for walking.
 
 A motion is z(t) = place + velocity·t + a manoeuvre. Sightings are taken to be off by Gaussian noise, and the velocity
-has a Gaussian prior, so the places and velocities that fit form an ellipsoid. The manoeuvre is bounded. The tube is
-the image of that set, and its width is calibrated on where the things really went.
+has a Gaussian prior, so the places and velocities that fit form an ellipsoid, of two deviations. The manoeuvre is
+bounded. The tube is the image of that set, and its width is calibrated on where the things really went.
 """
 
 from __future__ import annotations
@@ -16,15 +16,13 @@ from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.perception.view import GRAZING, View
 
 WINDOW = 0.85  # seconds of sightings that a fit uses
-SLOWEST, FASTEST = 0.2, 6.0  # m/s
+SLOWEST = 0.2  # m/s
 SPEED = 1.5  # m/s, the prior's deviation of the velocity
 NOISE, MOST_NOISE = 0.03, 0.08  # metres, the deviation of a sighting
 BIAS = 0.2  # metres by which all sightings may be off alike, as when a body is half hidden
-DEVIATIONS = 2.0  # the ellipsoid's radius
 SWERVE = 0.12  # m/s by which a step may differ from those before it at once
-MOST_DRIFT = 0.7  # m/s; a walker is not further than this from a velocity that fits
-ACCELERATION, MANOEUVRE = 0.3, 1.0  # m/s², and the seconds for which a walker keeps that up
-HIDING = 0.5  # metres of depth that a shadow needs to hold somebody
+ACCELERATION = 0.3  # m/s², which a walker keeps up for a window
+LEAST_SIZE = 0.2  # metres of radius: a laser sees only the legs of a person
 
 MOTION = np.dtype(
     [("time", float), ("place", complex), ("velocity", complex), ("offset", float), ("drift", float)], align=True
@@ -45,17 +43,17 @@ def fit(times: Array, places: Array) -> tuple[Array, Array]:
     deviation = noise / np.sqrt(spread)
     motions = np.empty(len(times), MOTION)
     motions["time"], motions["place"], motions["velocity"] = times[:, -1], mean_place - velocity * mean_age, velocity
-    motions["offset"] = BIAS + DEVIATIONS * np.hypot(noise / np.sqrt(counts), deviation * mean_age)
-    motions["drift"] = np.minimum(DEVIATIONS * deviation + SWERVE, MOST_DRIFT)
+    motions["offset"] = BIAS + 2 * np.hypot(noise / np.sqrt(counts), deviation * mean_age)
+    motions["drift"] = np.minimum(2 * deviation + SWERVE, SPEED / 2)
     speeds = np.abs(velocity)
-    return motions, (speeds > np.maximum(SLOWEST, 3 * deviation)) & (speeds < FASTEST) & (noise < MOST_NOISE)
+    return motions, (speeds > np.maximum(SLOWEST, 3 * deviation)) & (noise < MOST_NOISE)
 
 
 def reach(motions: Array, times: Array) -> tuple[Array, Array]:
     """Return the centres and radii of the discs that hold each thing's middle at some times."""
     ahead = times - motions["time"]
     elapsed = np.maximum(ahead, 0.0)
-    pushed = np.minimum(elapsed, MANOEUVRE)
+    pushed = np.minimum(elapsed, WINDOW)
     radii = motions["offset"] + motions["drift"] * elapsed + ACCELERATION * pushed * (elapsed - pushed / 2)
     return motions["place"] + motions["velocity"] * ahead, radii
 
@@ -86,8 +84,8 @@ def lurkers(source: str, view: View, speed: float) -> Movers:
     known, struck = np.flatnonzero(view.reach > 0), np.isin(np.arange(len(view.reach)), view.beams[view.contour])
     pairs = np.array((known, np.roll(known, -1)))[:, : len(known) - (not view.closed)]
     short, long = np.take_along_axis(pairs, view.reach[pairs].argsort(axis=0), axis=0)
-    near, depth, marks = view.reach[short], view.reach[long] - view.reach[short], HIDING * (np.arange(3) + 0.5)
-    is_edge = struck[short] & (depth > np.maximum(HIDING, GRAZING * view.step * near))
+    near, depth, marks = view.reach[short], view.reach[long] - view.reach[short], LEAST_SIZE * np.arange(1, 8, 2)
+    is_edge = struck[short] & (depth > np.maximum(2 * LEAST_SIZE, GRAZING * view.step * near))
     short, near, depth = short[is_edge, None], near[is_edge, None], depth[is_edge, None]
     places = (view.origin + (near + marks) * np.exp(1j * view.bearings[short]))[depth > marks]
     motions = np.zeros(len(places), MOTION)

@@ -118,6 +118,7 @@ class Recording:
                 "scale": health.scale,
                 **(asdict(model) if model else {}),
             },
+            "sensors": [sensor.values() for sensor in health.sensors],
             **({"guard": self.tally.guard_summary()} if config.guard.enabled else {}),
             "notes": [],
             **about,

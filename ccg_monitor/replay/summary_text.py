@@ -174,3 +174,20 @@ def guard(summary: Summary) -> str:
         f"would have stepped in {times} at {found['first'][0]['start']:.1f} s; "
         f"{share(commands['pass'], sum(commands.values()))} of the commands pass unchanged"
     )
+
+
+def sensors(summary: Summary) -> list[str]:
+    """Say what matching each sensor against the map has shown, where that differs from what its driver states."""
+    lines = []
+    for sensor in summary.get("sensors", ()):
+        offset, (x, y, yaw) = sensor["stamp_offset"], sensor["mount_error"]
+        findings = {
+            f"its stamps are {abs(offset):.2f} s {'late' if offset < 0 else 'early'}": abs(offset) > 0.03,
+            "it sweeps the other way than it says": sensor["sweep"] == "reversed",
+            "it is mirrored": sensor["mirrored"],
+            f"its mount is off by {math.hypot(x, y):.2f} m and {math.degrees(yaw):.0f}°": x or y or yaw,
+            f"it has returned nothing within {sensor['least_range']:.2f} m": sensor["least_range"],
+        }
+        if found := [text for text, holds in findings.items() if holds]:
+            lines.append(f"{sensor['topic']} ({sensor['frame']}): {', '.join(found)}, which is allowed for")
+    return lines

@@ -91,6 +91,7 @@ def _model_rows(summary: Summary) -> Iterator[tuple[str, list[str]]]:
     if summary["learned"]["changes"]:
         learned.append(f"noticed {text.changes(summary)}")
     yield "learned", learned
+    yield "sensors", text.sensors(summary)
     if summary["audit"]["checked"]:
         widths = [text.widths(summary)] if summary["audit"]["half_width"] else []
         yield "tubes", [text.tube_meaning(summary), *text.coverages(summary), *widths]

@@ -71,6 +71,8 @@ class HealthReport:
                 "calibration_scale": f"{health.scale:.2f}",
                 "changes_of_dynamics": health.changes,
             }
+            for number, sensor in enumerate(health.sensors, 1):
+                values |= {f"sensor_{number}_{name}": value for name, value in sensor.values().items()}
         values |= {f"hint_{number}": hint for number, hint in enumerate(hints, 1)}
         worries = ([verdict.reason] if verdict.status is Status.UNKNOWN else []) + hints
         level, message = (DiagnosticStatus.WARN, worries[0]) if worries else (DiagnosticStatus.OK, "monitoring")

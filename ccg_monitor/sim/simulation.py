@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from types import SimpleNamespace as Fields
@@ -28,6 +29,9 @@ class Sensors:
     odometry_jitter: float = 0.0  # each interval is off by up to this share
     position_noise: float = 0.0  # m, independent from one reading to the next
     yaw_noise: float = 0.0
+    stamp_jitter: float = 0.0  # seconds by which each of the odometry's stamps may be off
+    drift: float = 0.0  # rad/s by which the odometry's heading runs off
+    scale: float = 1.0  # of the odometry's distances, as with worn wheels
     scan_rate: float = 10.0
     laser: Laser = field(default_factory=Laser)
     command_rate: float = 20.0
@@ -57,6 +61,8 @@ class Simulation:
         self.least_distance = math.inf  # from the body origin to any surface, at the odometry's times
         self.faults: list[Fault] = []  # each message goes through them in turn
         self._random = np.random.default_rng([seed, 1])
+        self._trail: deque[tuple[float, ...]] = deque([(robot.time, *robot.pose)], maxlen=1000)  # the true poses
+        self._told = robot.pose  # the odometry's pose
         rates = {"odom": sensors.odometry_rate, "scan": sensors.scan_rate, "cmd_vel": sensors.command_rate}
         self._intervals = {topic: 1.0 / rate for topic, rate in rates.items() if rate > 0}
         self._due = {topic: robot.time + 0.003 * order for order, topic in enumerate(self._intervals)}
@@ -72,23 +78,40 @@ class Simulation:
             jitter = self.sensors.odometry_jitter * self._random.uniform(-1, 1) if topic == "odom" else 0.0
             self._due[topic] += self._intervals[topic] * (1 + jitter)
             time, pose = EPOCH + self.robot.time, self.robot.pose
+            self._follow(pose)
             if topic == "odom":
                 self.least_distance = min(self.least_distance, self.world.at(self.robot.time).distance(pose))
                 spread = [self.sensors.position_noise, self.sensors.position_noise, self.sensors.yaw_noise]
-                measured = pose + self._random.standard_normal(3) * spread
-                yield Published(topic, "nav_msgs/msg/Odometry", time, odometry(time, measured, self.robot.velocity))
+                measured, askew = self._told + self._random.standard_normal(3) * spread, self.sensors.stamp_jitter
+                stamp = time + (self._random.uniform(-askew, askew) if askew else 0.0)
+                yield Published(topic, "nav_msgs/msg/Odometry", time, odometry(stamp, measured, self.robot.velocity))
             elif topic == "scan":
-                yield self._sense(time, pose)
+                yield self._sense(time)
             elif (command := self.driver(self.robot.time, pose)) is not None:
                 yield Published(topic, "geometry_msgs/msg/Twist", time, twist(command))
         self.robot.advance(until)
 
-    def _sense(self, time: float, pose: Array) -> Published:
-        sensors, world = self.sensors, self.world.at(self.robot.time)
-        place = complex(*pose[:2]) + complex(*sensors.mount[:2]) * np.exp(1j * pose[2])
-        eye = np.array([place.real, place.imag, pose[2] + sensors.mount[2]])
+    def _follow(self, pose: Array) -> None:
+        then, x, y, yaw = self._trail[-1]
+        self._trail.append((self.robot.time, *pose))
+        step = complex(pose[0] - x, pose[1] - y) * self.sensors.scale * np.exp(1j * (self._told[2] - yaw))
+        turn = pose[2] - yaw + self.sensors.drift * (self.robot.time - then)
+        self._told = self._told + np.array((step.real, step.imag, turn))
+
+    def _sense(self, time: float) -> Published:
+        sensors, laser = self.sensors, self.sensors.laser
+        world, times = self.world.at(self.robot.time - laser.late), np.array([self.robot.time - laser.late])
+        if laser.sweep and sensors.camera is None:
+            times = times - abs(laser.sweep) * np.linspace(1, 0, laser.beams)[:: 1 if laser.sweep > 0 else -1]
+        then, *trail = np.transpose(self._trail if times[0] < self.robot.time or laser.sweep else [self._trail[-1]])
+        x, y, yaw = (np.interp(times, then, values) for values in trail)
+        places = x + 1j * y + complex(*sensors.mount[:2]) * np.exp(1j * yaw)
+        eye = np.column_stack([places.real, places.imag, yaw + sensors.mount[2]])
         if sensors.camera is None:
-            kind, message = "LaserScan", laser_scan(time, sensors.laser, world.scan(eye, sensors.laser, self._random))
+            kind, message = (
+                "LaserScan",
+                laser_scan(time - abs(laser.sweep), laser, world.scan(eye, laser, self._random)),
+            )
         else:
             kind, message = "PointCloud2", point_cloud(time, world.cloud(eye, sensors.camera, self._random))
         message.header.frame_id = sensors.frame
@@ -123,8 +146,8 @@ def laser_scan(time: float, laser: Laser, ranges: Array) -> Any:
         angle_min=float(laser.angles[0]),
         angle_max=float(laser.angles[-1]),
         angle_increment=laser.angle_increment,
-        time_increment=0.0,
-        scan_time=0.0,
+        time_increment=abs(laser.sweep) / laser.beams,
+        scan_time=abs(laser.sweep),
         range_min=laser.range_min,
         range_max=laser.range_max,
         ranges=ranges,

@@ -20,6 +20,12 @@ class Laser:
     range_min: float = 0.05
     range_max: float = 12.0
     noise: float = 0.005
+    late: float = 0.0  # seconds by which its stamps are later than its measurements
+    sweep: float = 0.0  # seconds from its first beam to its last; negative if it turns the other way than it says
+    ripple: float = 0.0  # metres by which a surface seems to wave as the view of it changes
+    grazing: float = 0.0  # radians; a beam that meets a wall at less is lost, and up to twice that sometimes
+    mixed: float = 0.0  # share of the beams just past an edge that end in the air behind it
+    fades_at: float = math.inf  # metres at which half of the beams are lost, whatever `range_max` says
 
     @property
     def angle_increment(self) -> float:
@@ -48,12 +54,15 @@ class World:
     posts: Array = field(default_factory=lambda: np.empty((0, 3)))  # (M, 3) x, y, radius
     wall_height: float = math.inf  # for a camera; a laser sees every wall
     walkers: Callable[[float], Array] | None = None  # further posts, by the time
+    vehicles: Callable[[float], Array] | None = None  # further walls, likewise
 
     def at(self, time: float) -> World:
-        """Return the world with its walkers where they are at a time."""
-        if self.walkers is None:
+        """Return the world with its walkers and vehicles where they are at a time."""
+        if self.walkers is None and self.vehicles is None:
             return self
-        return replace(self, posts=np.vstack([self.posts, np.reshape(self.walkers(time), (-1, 3))]), walkers=None)
+        posts = np.vstack([self.posts, np.reshape(self.walkers(time) if self.walkers else (), (-1, 3))])
+        walls = np.vstack([self.walls, np.reshape(self.vehicles(time) if self.vehicles else (), (-1, 2, 2))])
+        return replace(self, posts=posts, walls=walls, walkers=None, vehicles=None)
 
     @classmethod
     def room(cls, left: float, bottom: float, right: float, top: float) -> World:
@@ -69,8 +78,19 @@ class World:
         return float(min(to_walls.min(initial=math.inf), to_posts.min(initial=math.inf)))
 
     def scan(self, pose: Array, laser: Laser, random: np.random.Generator) -> Array:
-        """Return the laser's ranges from a pose."""
-        ranges = np.minimum(*self._cast(pose, laser.angles)) + random.normal(0.0, laser.noise, laser.beams)
+        """Return the laser's ranges from a pose, or from a row of poses for each beam."""
+        walls, posts, incidence = self._cast(pose, laser.angles)
+        if laser.grazing:
+            walls[incidence < laser.grazing * random.uniform(1, 2, laser.beams)] = np.inf
+        ranges = np.minimum(walls, posts) + random.normal(0.0, laser.noise, laser.beams)
+        if laser.ripple:
+            ranges += laser.ripple * np.sin(40 * incidence + 5 * np.minimum(ranges, 1e3))
+        if laser.mixed:
+            edges = np.minimum(np.roll(ranges, 1), np.roll(ranges, -1))
+            is_mixed = (ranges > edges + 0.5) & (random.random(laser.beams) < laser.mixed)
+            ranges = np.where(is_mixed, edges + random.uniform(0, 0.5, laser.beams), ranges)
+        if laser.fades_at < math.inf:
+            ranges[ranges > laser.fades_at * random.uniform(0.8, 1.2, laser.beams)] = np.inf
         ranges[ranges > laser.range_max] = np.inf
         ranges[ranges < laser.range_min] = -np.inf
         return np.asarray(ranges, np.float32)
@@ -82,7 +102,7 @@ class World:
             for angle, count in zip(camera.field_of_view, camera.pixels, strict=True)
         )
         walls, posts = (
-            ranges[:, None] / np.hypot(1.0, across[:, None]) for ranges in self._cast(pose, np.arctan(across))
+            ranges[:, None] / np.hypot(1.0, across[:, None]) for ranges in self._cast(pose, np.arctan(across))[:2]
         )
         floor = np.where(up < 0, camera.height / np.maximum(-up, 1e-9), np.inf)
         with np.errstate(invalid="ignore"):
@@ -93,15 +113,18 @@ class World:
             depths[columns, rows, None] * np.column_stack([np.ones(len(rows)), across[columns], up[rows]])
         )
 
-    def _cast(self, pose: Array, angles: Array) -> tuple[Array, Array]:
-        """Return the range of the nearest wall, and of the nearest post, at each angle."""
-        cos, sin = np.cos(pose[2] + angles)[:, None], np.sin(pose[2] + angles)[:, None]
-        (x, y), (dx, dy) = (self.walls[:, 0] - pose[:2]).T, (self.walls[:, 1] - self.walls[:, 0]).T
-        px, py = (self.posts[:, :2] - pose[:2]).T
+    def _cast(self, pose: Array, angles: Array) -> tuple[Array, Array, Array]:
+        """Return at each angle the range of the nearest wall and of the nearest post, and the angle to that wall."""
+        x0, y0, yaw = np.reshape(pose, (-1, 3)).T[..., None]
+        cos, sin = np.cos(yaw + angles[:, None]), np.sin(yaw + angles[:, None])
+        x, y, (dx, dy) = self.walls[:, 0, 0] - x0, self.walls[:, 0, 1] - y0, (self.walls[:, 1] - self.walls[:, 0]).T
+        px, py = self.posts[:, 0] - x0, self.posts[:, 1] - y0
         with np.errstate(divide="ignore", invalid="ignore"):
             crossing = cos * dy - sin * dx
             travel, share = (x * dy - y * dx) / crossing, (x * sin - y * cos) / crossing
             walls = np.where((travel >= 0) & (share >= -1e-9) & (share <= 1 + 1e-9), travel, np.inf)
             entry = cos * px + sin * py - np.sqrt(self.posts[:, 2] ** 2 - (cos * py - sin * px) ** 2)
             posts = np.where(entry >= 0, entry, np.inf)
-        return walls.min(axis=1, initial=np.inf), posts.min(axis=1, initial=np.inf)
+        nearest = walls.min(axis=1, initial=np.inf)
+        sines = np.abs(crossing / np.hypot(dx, dy)).min(axis=1, initial=1.0, where=walls == nearest[:, None])
+        return nearest, posts.min(axis=1, initial=np.inf), np.arcsin(sines)

@@ -39,10 +39,6 @@ class Surroundings(ABC, Generic[TubeType]):
         """Return why, as of the last ``trouble``, nothing is safe and the model is not to be braked by."""
         return NO_REASON
 
-    def lateness(self) -> float:
-        """Return the seconds for which the robot may roll on beyond what its states have shown."""
-        return 0.0
-
     def check(self, tube: TubeType, now: float) -> Finding:
         """Judge a tube. A violation that is known is reported even if something else is unknown."""
         trouble = self.trouble(now)

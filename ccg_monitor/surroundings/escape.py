@@ -37,6 +37,11 @@ class Clearance:
         return max(self._best - noise, min(DIP, padding))
 
 
+def lookout(padding: float) -> float:
+    """Return how far beyond a tube something can matter, once its path is run on."""
+    return 3 * padding + RESOLUTION
+
+
 def keeps_clear(hazard: Hazard, tube: PlanarTube, sweep: Sweep, floor: float, padding: float) -> bool:
     """Tell whether a tube that comes within the padding of a hazard may pass all the same.
 
@@ -45,7 +50,7 @@ def keeps_clear(hazard: Hazard, tube: PlanarTube, sweep: Sweep, floor: float, pa
     """
     body, (origins, turns) = sweep.body, _run_on(sweep.body, tube, padding)
     width = float(np.abs(sweep.corners[0] - sweep.path[0]).max() + body.arm * tube.heading_radii[0])
-    reach = sweep.reach + 3 * padding + RESOLUTION
+    reach = sweep.reach + lookout(padding)
     outline = origins + _outline(body) * (1 if body.round else turns)
     is_inside = hazard.region is not None and bool(hazard.region.forbids(outline[0]).any())
     points = _points(hazard, sweep, origins[0], turns[0], reach)
@@ -53,7 +58,7 @@ def keeps_clear(hazard: Hazard, tube: PlanarTube, sweep: Sweep, floor: float, pa
     now = body.signed_distance((points.starts - origins[0]) * turns[0].conj()) - points.radius
     if not (is_crawl or is_inside or now.min(initial=np.inf) < padding + width + RESOLUTION):
         return False
-    points = sweep.roughly_within(points, 3 * padding + RESOLUTION)
+    points = sweep.roughly_within(points, lookout(padding))
     clearances = body.signed_distance((points.starts - origins) * turns.conj()) - points.radius
     if hazard.region is not None and is_inside:  # it must get no deeper, and its edges matter only once it is out
         depths = np.maximum(floor - signed_distance(hazard.region, hazard.obstacles, outline), 0.0)

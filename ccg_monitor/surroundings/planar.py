@@ -26,7 +26,7 @@ from ccg_monitor.reach.tubes import PlanarTube
 from ccg_monitor.reasons import NO_REASON, Advice, Hint, Reason, Restraint, Unknown, Violation
 from ccg_monitor.surroundings.base import Surroundings
 from ccg_monitor.surroundings.encounters import describe, encounter, may_meet, not_left_behind, rest_time
-from ccg_monitor.surroundings.escape import Clearance, keeps_clear
+from ccg_monitor.surroundings.escape import Clearance, keeps_clear, lookout
 from ccg_monitor.surroundings.finding import ADMITTED, CLEAR, Admission, Finding, Scenery, Status
 from ccg_monitor.surroundings.footprint import PublishedFootprint
 from ccg_monitor.surroundings.hazards import Hazard
@@ -36,7 +36,6 @@ from ccg_monitor.surroundings.unseen import BlindCreep, Sight
 from ccg_monitor.surroundings.zones import Zones
 
 HAIR = 1e-6  # the margin of a tube that is shown not to touch, by less than the bound's tolerance
-LOOKOUT = 0.1  # metres beyond the padding to which the edges of zones and grids are fetched
 SHOWN, SHOWN_CELL = 2.0, 0.1  # metres round the body, and between the places, at which the map is drawn
 
 
@@ -87,9 +86,6 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
 
     def doubt(self) -> Reason:
         return self._perception.doubt
-
-    def lateness(self) -> float:
-        return max((sensor.lateness for sensor in self._perception.sensors), default=0.0)
 
     # Verdicts
 
@@ -151,11 +147,12 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
     def _admit(self, tube: PlanarTube, padding: float) -> Admission:
         slacks = self._slacks(tube)
         limited = slacks.admission() if slacks else ADMITTED
-        padding, short = max(padding, HAIR), paths.merged(tube, self._body.arm)
+        padding, tube = max(padding, HAIR), paths.overrunning(tube, self._perception.overrun)
+        short = paths.merged(tube, self._body.arm)
         if reason := limited.reason or self._meeting(tube, padding) or self._disorientation(tube, padding):
             return Admission(False, False, reason)
         sweep, docking = Sweep(self._body, short), NO_REASON
-        for hazard in self._hazards(sweep, padding + LOOKOUT):
+        for hazard in self._hazards(sweep, lookout(padding)):
             if self._keeps_clear(hazard, tube, sweep, padding):
                 continue
             if not (docking := self._docking(hazard, tube, sweep, padding)):

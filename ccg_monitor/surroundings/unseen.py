@@ -14,15 +14,11 @@ from ccg_monitor.geometry.body import INSET, Body
 from ccg_monitor.geometry.polygons import as_complex, unit
 from ccg_monitor.perception.free_space import FRESH, KNOWN
 from ccg_monitor.perception.perception import Perception
+from ccg_monitor.perception.rules import NEAR
 from ccg_monitor.reach.tubes import PlanarTube
 
-STRIDE = 0.06  # metres that the body moves between two poses that are probed
+STRIDE = 2 * INSET  # between the poses that are probed; so much ahead must be free, however slowly the body moves
 MOST_POSES = 24
-STANDING = 0.02  # metres of displacement that count as none
-SLIP = 0.03  # metres of it per radian of a turn on the spot
-LEAD = 0.05  # metres ahead of the body that must be free, however slowly it moves
-LOOKS = (0.6, 1.5)  # metres ahead at which it is enough that some beam is aimed that way
-LANES = np.linspace(-1.0, 1.0, 7)
 
 
 class Sight:
@@ -46,35 +42,33 @@ class Sight:
             fronts = body.support(ways * np.exp(-1j * yaws[rows, None]))
             probes.append((path[rows, None] + offsets + (fronts - tolerance - INSET) * ways)[wide])
         if way := self.way(tube.centers):
-            probes.append(self._lanes(tube.centers[0], way, LEAD))
+            probes.append(self._ahead(tube.centers[0], way))
         points = np.concatenate(probes)
         points = points[body.signed_distance((points - path[0]) * np.exp(-1j * yaws[0])) > 0]
         return points[self._perception.unseen(points, FRESH)]
 
-    def way(self, poses: Array, least: float = STANDING) -> complex:
+    def way(self, poses: Array, least: float = INSET) -> complex:
         """Return the direction in which poses lead; 0 if they turn on the spot, or go less than ``least``."""
         pivots = as_complex(poses[:, :2]) + self._pivot * np.exp(1j * poses[:, 2])
         shifts = pivots - pivots[0]
-        excess = np.abs(shifts) - SLIP * np.abs(poses[:, 2] - poses[0, 2])
+        excess = np.abs(shifts) - INSET * np.abs(poses[:, 2] - poses[0, 2])  # a turn on the spot slips a little
         if excess.max() <= least:
             return 0j
-        return complex(unit(shifts[(excess >= min(STANDING, excess.max())).argmax()]))
+        return complex(unit(shifts[(excess >= min(INSET, excess.max())).argmax()]))
 
     def is_blind(self, pose: Array, way: complex) -> bool:
         """Tell whether a part of the body leads into unknown space, with no beam aimed that way further on."""
-        lanes = self._perception.unseen(self._lanes(pose, way, LEAD), KNOWN)
-        for distance in LOOKS if len(lanes) else ():
-            lanes = lanes[~self._perception.watched(self._lanes(pose, way, distance)[lanes])]
+        ahead = self._ahead(pose, way)
+        lanes = ahead[self._perception.unseen(ahead, KNOWN)]
+        for distance in (NEAR / 2, 3 * NEAR / 2):
+            lanes = lanes[~self._perception.watched(lanes + distance * way)]
         return len(lanes) > 0
 
-    def _lanes(self, pose: Array, way: complex, distance: float) -> Array:
-        """Return the front of the inner outline, as seen along a direction, moved on by a distance."""
-        outline = self._body.inner_outline * np.exp(1j * pose[2]) * way.conjugate()
-        left, right = outline.imag.max(), outline.imag.min()
-        sides = (left + right + LANES * (left - right)) / 2
-        fronts = np.where(np.abs(outline.imag - sides[:, None]) <= STRIDE, outline.real, -math.inf).max(axis=1)
-        fronts = np.where(fronts > -math.inf, fronts, outline.real.max())
-        return np.asarray(complex(pose[0], pose[1]) + way * (fronts + INSET + distance + 1j * sides))
+    def _ahead(self, pose: Array, way: complex) -> Array:
+        """Return the points just ahead of the body, along a direction."""
+        turn = np.exp(1j * pose[2])
+        local = self._body.inner_outline + (INSET + STRIDE) * way / turn
+        return np.asarray(complex(pose[0], pose[1]) + turn * local[self._body.signed_distance(local) > 0])
 
 
 class BlindCreep:

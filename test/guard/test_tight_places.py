@@ -10,6 +10,7 @@ from support.stage import Stage, across, ahead, block
 from ccg_monitor.sim import faults
 
 LONG = {"footprint.points": [0.4, 0.22, -0.4, 0.22, -0.4, -0.22, 0.4, -0.22]}
+SIXTEEN = [0.25 * f(math.tau * (corner + 0.5) / 16) for corner in range(16) for f in (math.cos, math.sin)]
 DOCK = {"zones.charger.contact": [0.9, -0.4, 1.2, -0.4, 1.2, 0.4, 0.9, 0.4]}
 
 
@@ -65,3 +66,17 @@ def test_a_chair_leg_that_only_some_scans_hit_stops_the_robot(side):
     stage = Stage(faults=[dropouts])
     stage.simulation.world = replace(stage.simulation.world, posts=np.array([[2.0, side, 0.008]]))
     assert stage.run(8.0, ahead(0.6)).contact_speed is None and stage.x > 1.6
+
+
+@pytest.mark.parametrize("slope", [0.01, 0.04, 0.2])
+def test_the_padding_does_not_wear_down_along_a_converging_wall(slope):
+    stage, gaps = Stage([[(-1, 0.25 + slope), (8, 0.25 - 8 * slope)]]), []
+    stage.run(15.0, lambda time, pose: (0.5, 0.0, -2 * pose[2]), lambda pose: gaps.append(stage.gap))
+    assert 0.017 < min(gaps) < 0.04
+
+
+@pytest.mark.parametrize(("values", "turns"), [({"footprint.points": SIXTEEN}, True), (LONG, False)])
+def test_at_a_wall_a_sixteen_gon_turns_on_the_spot_and_a_long_body_does_not(values, turns):
+    stage = Stage(across(1.0), values=values).run(6.0, ahead(0.4))
+    assert stage.gap < 0.06
+    assert (stage.run(3.0, lambda time, pose: (0.0, 0.0, 0.9)).robot.pose[2] > 2.2) == turns and stage.gap > 0.012

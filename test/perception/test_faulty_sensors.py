@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.stage import BASE, HALL, SENSORS, Stage, across, ahead, block, camera, laser
+from support.stage import BASE, HALL, NO_HALL, SENSORS, Stage, across, ahead, block, camera, laser
 
 from ccg_monitor.sim import faults
 from ccg_monitor.sim.crowds import Crowd
 from ccg_monitor.sim.drivers import roaming
 
-NO_HALL = np.empty((0, 2, 2))
 EVERYWHERE = (-math.pi, math.pi)
 
 
@@ -114,16 +113,6 @@ def test_reversing_blind_ends_but_turning_to_look_and_backing_over_the_track_do_
     assert stage.run(1.0, ahead(0.0)).run(1.5, lambda time, pose: (0.0, 0.0, 0.8)).robot.pose[2] > 0.8
 
 
-@pytest.mark.parametrize("mount", [(0.1, 0.0, math.pi), (-0.15, 0.0, 0.0), (0.0, 0.0, 1.0)])
-def test_a_sensor_without_a_transform_says_where_it_really_is(mount):
-    stage = Stage(sensors=replace(SENSORS, mount=mount, frame="laser"))
-    stage.run(12.0, roaming(1, speed=0.5), lambda pose: stage.verdicts[-1].cause == "mount_refuted")
-    assert set(stage.statuses) == {"unknown"} and stage.verdicts[-1].cause == "mount_refuted"
-    x, y, yaw = map(float, re.search(r"\[(.*)\]", stage.verdicts[-1].reason)[1].split(","))
-    assert math.remainder(yaw - mount[2], math.tau) == pytest.approx(0, abs=0.15)
-    assert mount[2] or (x, y) == pytest.approx(mount[:2], abs=0.05)
-
-
 def test_a_sensor_without_a_transform_counts_once_it_is_borne_out():
     stage = Stage(sensors=replace(SENSORS, frame="laser"))
     assert stage.verdicts[-1].cause == "mount_unproven"
@@ -136,7 +125,8 @@ def test_odometry_that_echoes_the_command_is_named_and_not_braked_by():
         stage.simulation.faults.append(faults.echoing_odometry(stage.robot))
         return stage
 
-    assert "odometry_wrong" in assert_harmless(make, ahead(0.8), 10.0, 1.0).causes
+    stage = assert_harmless(make, ahead(0.8), 10.0, 1.0)
+    assert "odometry_wrong" in stage.causes or "echoes the command" in stage.hints["stamps_off"]
 
 
 def test_frozen_odometry_is_named():

@@ -19,6 +19,7 @@ RADIUS = 0.2
 BASE = Dynamics(speed_noise=0.004, turn_noise=0.006)
 SENSORS = Sensors(odometry_rate=20.0, command_rate=10.0, laser=Laser(range_min=0.1, noise=0.01))
 HALL = World.room(-6, -5, 9, 5).walls
+NO_HALL = np.empty((0, 2, 2))
 _FOLDER = tempfile.TemporaryDirectory()
 
 
@@ -59,11 +60,35 @@ def ahead(speed):
     )
 
 
+def standing(time, pose):
+    return 0.0, 0.0, 0.0
+
+
+def vehicle(start, velocity, length, width):
+    """Return the walls of a box that drives along x, by the time. ``start`` is the middle of its rear at time zero."""
+    return lambda time: block(
+        (start + velocity * time).real,
+        start.imag - width / 2,
+        (start + velocity * time).real + length,
+        start.imag + width / 2,
+    )
+
+
 class Stage:
     """The robot starts at the origin, facing +x, and has stood for a second. ``verdicts`` are those of the last run."""
 
     def __init__(
-        self, walls=(), *, sensors=SENSORS, values=None, guarded=True, faults=(), base=BASE, hall=HALL, **world
+        self,
+        walls=(),
+        *,
+        sensors=SENSORS,
+        values=None,
+        guarded=True,
+        faults=(),
+        base=BASE,
+        hall=HALL,
+        warm_up=1.0,
+        **world,
     ):
         size = {} if "footprint.points" in (values or {}) else {"footprint.radius": RADIUS}
         self.monitor = ManagedMonitor(
@@ -74,7 +99,7 @@ class Stage:
         self.simulation = Simulation(self.robot, World(walls, **world), sensors, None)
         self.simulation.faults += faults
         self.contact_speed = None  # how fast the robot was when it first touched something
-        self.run(1.0, lambda time, pose: (0.0, 0.0, 0.0))
+        self.run(warm_up, standing)
 
     def run(self, seconds, driver, until=lambda pose: False):
         """Drive until the time is up or something is touched."""

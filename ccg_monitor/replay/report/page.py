@@ -216,6 +216,7 @@ def _trust(summary: Summary, digest: Digest) -> Iterator[Html]:
 def _learned(summary: Summary) -> Iterator[Html]:
     yield tag("h2", "What was learned?")
     learned = summary["learned"]
+    yield from (tag("p", f"The sensor {line}.") for line in summary_text.sensors(summary))
     if "responses" not in learned:
         yield tag("p", "No model: the log ended before there was enough motion to learn from.")
         return

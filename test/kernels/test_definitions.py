@@ -1,0 +1,109 @@
+"""Each kernel against its definition, written plainly."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.sparse.csgraph import connected_components
+
+from ccg_monitor import kernels
+
+pytestmark = pytest.mark.parametrize("seed", range(4))
+
+
+def scattered(random, count, size=1.0):
+    return random.uniform(-size, size, (count, 2)) @ (1, 1j), random.uniform(-size, size, count) / 3
+
+
+def test_distinct_keeps_the_last_point_of_each_cell(seed):
+    places, heights = scattered(np.random.default_rng(seed), 800)
+    cells = [(x // 0.2, y // 0.2, z // 0.1) for x, y, z in zip(places.real, places.imag, heights, strict=True)]
+    expected = [cell not in cells[index + 1 :] for index, cell in enumerate(cells)]
+    assert kernels.distinct(places, 0.2, heights, 0.1).tolist() == expected
+
+
+def test_nearest_finds_the_nearest_target_within_its_radius(seed):
+    random = np.random.default_rng(seed)
+    (places, heights), (targets, theirs) = scattered(random, 300), scattered(random, 400)
+    for given, rises in ((None, 0.0), ((heights, theirs), heights[:, None] - theirs)):
+        distances = np.hypot(np.abs(places[:, None] - targets), rises)
+        expected = np.where(distances.min(axis=1) < 0.09, distances.argmin(axis=1), -1)
+        assert 0 < (expected < 0).sum() < 300 and (kernels.nearest(places, targets, 0.09, given) == expected).all()
+
+
+def test_cluster_gives_the_connected_components(seed):
+    places, _ = scattered(np.random.default_rng(seed), 200)
+    components = connected_components(np.abs(places[:, None] - places) < 0.13)[1]
+    assert (kernels.cluster(places, 0.13) == (components[:, None] == components).argmax(axis=1)).all()
+
+
+def test_smooth_fits_a_line_to_the_reciprocals_of_one_surface(seed):
+    random, step, noise = np.random.default_rng(seed), 0.01, 0.01
+    ranges = np.append(0.5 / np.cos(step * np.arange(-30, 30)), np.full(40, 1.2)) + random.normal(0, noise, 100)
+    ranges[80] = math.nan
+    fitted = kernels.smooth(ranges, step, noise, 0.025)
+    for start, end in ((0, 60), (60, 80), (81, 100)):
+        for index in range(start, end):
+            half = int(0.025 / (step * ranges[index]) + 0.5)
+            beams = np.arange(2 * half + 1) + np.clip(index - half, start, end - 2 * half - 1)
+            assert fitted[index] == pytest.approx(1 / np.polyval(np.polyfit(beams, 1 / ranges[beams], 1), index))
+    assert math.isnan(fitted[80])
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_project_keeps_the_nearest_point_of_each_pixel(seed, kind):
+    random, size = np.random.default_rng(seed), np.dtype(kind).itemsize
+    bearings, elevations = np.radians(
+        random.integers(-9, 9, (2, 900)) * [[1], [0.5]] + random.uniform(0.1, 0.4, (2, 900))
+    )
+    moved = random.uniform(1, 5, 900) * np.array(
+        [*np.cos(elevations) * (np.cos(bearings), np.sin(bearings)), np.sin(elevations)]
+    )
+    matrix = np.column_stack([np.linalg.qr(random.normal(size=(3, 3)))[0], (0.1, 0.2, 0.3)])
+    points = (matrix[:, :3].T @ (moved - matrix[:, 3:])).T.astype(kind)
+    points[:3] = [(0, 0, 0), (math.nan, 1, 1), (1, math.inf, 1)]
+    data = np.frombuffer(b"\0" + points.tobytes(), np.uint8)  # so that no coordinate is aligned
+    packing = kernels.Packing(30, 30, 90 * size, 3 * size, size, 1, 1 + size, 1 + 2 * size)
+    rows, valid = kernels.project(data, packing, matrix, 100.0)
+    pixels = ((np.degrees(elevations) + 90) // 0.5 * 360 + (np.degrees(bearings) + 180) // 1)[3:]
+    assert valid == 897 and sorted(rows[:, 4]) == sorted(set(pixels))
+    for *point, count, pixel in rows:
+        own = moved[:, 3:][:, pixels == pixel]
+        assert count == own.shape[1] and point == pytest.approx(own[:, np.linalg.norm(own, axis=0).argmin()], abs=1e-5)
+
+
+def test_trace_reports_the_rays_in_each_points_window(seed):
+    random, origin = np.random.default_rng(seed), (0.1, -0.2, 0.05)
+    (ends, rises), (places, heights) = scattered(random, 1500, 3.0), scattered(random, 200, 2.0)
+    echoed = random.random(1500) < 0.7
+    traced = kernels.trace(origin, (ends, rises, echoed), (places, heights), (0.1, 0.07), 0.04, 0.3)
+    (rays, ups), (aims, lifts) = (
+        (z - complex(*origin[:2]), h - origin[2]) for z, h in ((ends, rises), (places, heights))
+    )
+    lengths, ranges = np.hypot(np.abs(rays), ups), np.hypot(np.abs(aims), lifts)[:, None]
+    left, up = np.angle(rays / aims[:, None]), np.arctan2(ups, np.abs(rays)) - np.arctan2(lifts, np.abs(aims))[:, None]
+    window = np.clip(0.1 / ranges, 0.07, math.pi / 4)
+    inside, level = np.maximum(np.abs(left), np.abs(up)) <= window, np.abs(up) * ranges <= 0.04
+    sides = (left > 0, left < 0, up > 0, up < 0, level, level & ~echoed)
+    flags = sum((inside & side).any(axis=1) << bit for bit, side in enumerate(sides))
+    beyond = np.where(inside.any(axis=1), np.where(inside, lengths - ranges, math.inf).min(axis=1), math.nan)
+    agreeing = (inside & echoed & (np.abs(lengths - ranges) < 0.3)).sum(axis=1)
+    # The kernel's angles are good to 1e-4, so it may differ on a ray that is that near a limit.
+    edges = (np.abs(left) - window, np.abs(up) - window, left, up, np.abs(up) - 0.04 / ranges)
+    plain = ~((np.abs(edges) < 2e-4).any(axis=0) & (np.maximum(np.abs(left), np.abs(up)) < 1.1 * window)).any(axis=1)
+    assert plain.sum() > 100 and len(set(flags[plain])) > 8
+    assert (traced.flags == flags)[plain].all() and (traced.agreeing == agreeing)[plain].all()
+    np.testing.assert_allclose(traced.beyond[plain], beyond[plain])
+
+
+def test_align_recovers_a_motion_despite_outliers_and_keeps_the_guess_along_a_corridor(seed):
+    random, along = np.random.default_rng(seed), np.linspace(-3, 3, 31)
+    targets, normals = np.concatenate([along + 2j, along - 2j, 3.5 + along * 0.5j]), np.repeat([-1j, 1j, -1], 31)
+    shift, turn = complex(*random.uniform(-0.15, 0.15, 2)), random.uniform(-0.1, 0.1)
+    places = (targets + 0.07j * normals - shift) * np.exp(-1j * turn)
+    places[::9] += 0.5 * normals[::9]
+    for count, expected in ((93, shift), (62, complex(0.05, shift.imag))):
+        patches = places[:count], normals[:count] * np.exp(-1j * turn)
+        found, turned, leverage, errors, _ = kernels.align(patches, (targets, normals), (0.05 + 0j, 0.0), (0.4, 0.05))
+        assert found == pytest.approx(expected, abs=0.003) and turned == pytest.approx(turn, abs=0.001)
+        assert ((errors > 0.3) == (np.arange(count) % 9 == 0)).all() and leverage > 100
