@@ -65,7 +65,7 @@ class Detector:
     def detect(self, view: View, pose: Pose, movers: Array) -> Detections:
         """``movers`` are the tracks that have been seen to move, whose earlier returns are no scenery."""
         places, of_hits = view.ends[view.hits], np.full(len(view.hits), -1)
-        is_new = np.abs(places - view.origin) < FURTHEST
+        is_new = (np.abs(places - view.origin) < FURTHEST) & _is_firm(view)
         if settled := [past for past in self._past if view.time - past.view.time >= SETTLED]:
             scenery = np.concatenate([past.places for past in settled])
             if len(movers):
@@ -90,7 +90,7 @@ class Detector:
         tracks = np.concatenate([past.tracks for past in pasts])
         places = np.concatenate([past.places for past in pasts])[tracks >= 0]
         numbers, owners = np.unique(tracks[tracks >= 0], return_inverse=True)
-        hits = np.append(view.ends[view.hits], math.inf)
+        hits = np.append(view.ends[view.hits[_is_firm(view)]], math.inf)
         apart = np.abs(hits[kernels.nearest(places, hits, 2 * CLEARANCE)] - places)
         stayed = apart < CLEARANCE * (0.5 + 2 * np.abs(places - view.origin) / FURTHEST)  # far returns scatter more
         return np.asarray(
@@ -115,6 +115,11 @@ class Detector:
             carried = (past.pose @ pose.inverse).apply(places[is_novel])
             is_novel[is_novel] = kernels.nearest(carried, past.places, CLEARANCE / 3) < 0
         return is_novel
+
+
+def _is_firm(view: View) -> Array:
+    """Tell the hits that are no dust or mixed pixels: they have company, or are too far for a leg to give them any."""
+    return np.asarray((view.company > 1) | (view.step * np.abs(view.ends[view.hits] - view.origin) > CLEARANCE / 2))
 
 
 def _things(places: Array) -> Array:

@@ -110,9 +110,8 @@ class EvidenceGrid:
         )
         heights = gone["height"] + 4 * LAYER, gone["height"]
         tall = gone.compress(kernels.nearest(gone["place"], gone["place"], 2 * LAYER, heights) >= 0)
-        found = kernels.nearest(cells["place"], tall["place"], 2 * LAYER)
-        along = found >= 0
-        along[along] = cells["born"][along] > tall["born"][found[along]] - PATIENCE / 2
+        along = cells["born"] > tall["born"].min(initial=math.inf) - PATIENCE / 2
+        along[along] = kernels.nearest(cells["place"][along], tall["place"], 3 * LAYER) >= 0
         along[along] = kernels.nearest(cells["place"][along], hits["place"], 2 * LAYER) < 0
         return np.asarray(along)
 
@@ -121,7 +120,7 @@ class EvidenceGrid:
         hits, cells = np.zeros(len(view.hits), CELLS), self.cells
         places, heights = hits["place"], hits["height"] = view.ends[view.hits], view.heights[view.hits]
         hits["time"], hits["born"], hits["expiry"] = view.time, view.time, math.inf
-        company = view.trace(places, heights, 2 * CELL).agreeing
+        company = view.company
         hits["weight"] = np.minimum(company * SPECK / (1 + self._specks / 2), 1.0)
         found = kernels.nearest(places, cells["place"], max(view.tolerance, 1.5 * CELL), (heights, cells["height"]))
         is_new, known = found < 0, cells.take(found[found >= 0])

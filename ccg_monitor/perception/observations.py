@@ -34,8 +34,8 @@ class Track(Protocol):
     def locate(self, stamp: float, received: float) -> float:
         """Return a message's time on the state's clock."""
 
-    def is_measured(self, time: float) -> bool:
-        """Tell whether a time lies between two states with none missing between them."""
+    def gap_at(self, time: float) -> float:
+        """Return the seconds between the two states round a time; infinite if there are none."""
 
     def pose(self, time: float) -> Array | None:
         """Return x, y and yaw at a time on the state's clock, or None if they are not known."""

@@ -55,7 +55,7 @@ class LaserModel:
             slopes, height = 0 * slopes, round(height / (2 * SURFACE)) * 2 * SURFACE
         least = max(scan.range_min, source.min_range)
         view = View(
-            Optics("laser", min(step, LEVEL), least, source.max_range or most, noise=self._noise),
+            Optics("laser", min(1.1 * step, LEVEL), least, source.max_range or most, noise=self._noise),
             mount.origin,
             height,
             bearings=np.angle(rays[0]) + np.cumsum(np.abs(np.angle(rays * np.append(rays[0], rays[:-1]).conj()))),

@@ -21,7 +21,7 @@ from ccg_monitor.perception.local_map import LocalMap
 from ccg_monitor.perception.observations import Cloud, Echo, Observation, Scan, Track
 from ccg_monitor.perception.own_parts import SelfFilter
 from ccg_monitor.perception.rangers import RangerModel
-from ccg_monitor.perception.registration import Keyframe, Leg, Patches, Registration
+from ccg_monitor.perception.registration import LEG, Keyframe, Leg, Patches, Registration
 from ccg_monitor.perception.repetition import Repetition
 from ccg_monitor.perception.rules import NEAR, Mount, Rules
 from ccg_monitor.perception.scans import LaserModel
@@ -179,7 +179,7 @@ class Sensor:
         track, timing = self._track, self._timing
         while self._legs and self._legs[0].end.stamp + timing.plausible[-1] <= track.end:
             leg = self._legs.popleft()
-            if not all(track.is_measured(key.stamp + timing.offset) for key in (leg.start, leg.end)):
+            if max(track.gap_at(key.stamp + timing.offset) for key in (leg.start, leg.end)) > LEG:
                 continue
             shifts, turns = odometry_over(leg, track, OFFSETS)
             if leg.seen.has_turn:
@@ -284,8 +284,8 @@ class Sensor:
             yield Hint.MOUNT_CORRECTED(topic=topic, key=key, mount=[round(value, 2) + 0.0 for value in place])
         elif stated.assumed:
             yield Hint.MOUNT_ASSUMED(topic=topic, frame=self.frame, key=key)
-        if abs(self._timing.offset) > 3 * USUAL_OFFSET:
-            yield Hint.STAMPS_OFF(topic=topic, seconds=-self._timing.offset)
+        if (late := self.agreement.lateness - self._timing.offset) > 3 * USUAL_OFFSET:
+            yield Hint.STAMPS_OFF(topic=topic, seconds=late)
         if self._silence.is_blind:
             yield Hint.SECTOR_BLIND(topic=topic)
         if isinstance(observation, Scan):

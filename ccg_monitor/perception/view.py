@@ -76,6 +76,11 @@ class View:
         """The rays that ended on an obstacle."""
         return np.flatnonzero(self.kinds == Ray.HIT)
 
+    @cached_property
+    def company(self) -> Array:
+        """How many rays next to each hit, its own included, came back from the same range."""
+        return self.trace(self.ends[self.hits], self.heights[self.hits], 4 * RESOLUTION).agreeing
+
     @property
     def is_informative(self) -> bool:
         return bool(self.reach.any() or self.close.any())

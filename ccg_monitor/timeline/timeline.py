@@ -162,9 +162,10 @@ class Timeline:
     def locate(self, stamp: float, received: float) -> float:
         return self.clock.locate(stamp, received)
 
-    def is_measured(self, time: float) -> bool:
-        times = np.array([time])
-        return time <= self.end + 1e-6 and not self.states.has_gap(times, times, self.config.period)[0]
+    def gap_at(self, time: float) -> float:
+        times = self.states.series.times
+        after = int(times.searchsorted(time - 1e-6))
+        return float(times[after] - times[after - 1]) if 0 < after < len(times) else math.inf
 
     def pose(self, time: float) -> Array | None:
         return self.states.pose(time)

@@ -115,8 +115,8 @@ class Scene:
     def locate(self, stamp, received):
         return stamp or received
 
-    def is_measured(self, time):
-        return time <= self.end
+    def gap_at(self, time):
+        return 0.0 if time <= self.end else math.inf
 
     def pose(self, time):
         pose = self._pose(time)

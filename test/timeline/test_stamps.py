@@ -85,7 +85,7 @@ def test_states_in_bursts_are_learned_from():
 def test_one_dropout_is_still_a_gap():
     watch = watching(lambda item: None if 3.0 < item.time - EPOCH < 3.4 else item, rate=10.0)
     watch.run(4.0)
-    assert [watch.monitor._timeline.is_measured(EPOCH + time) for time in (2.85, 3.2, 3.65)] == [True, False, True]
+    assert [watch.monitor._timeline.gap_at(EPOCH + time) < 0.3 for time in (2.85, 3.2, 3.65)] == [True, False, True]
 
 
 def test_the_first_tubes_hold_and_are_narrow():
