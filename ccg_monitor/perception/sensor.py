@@ -28,11 +28,10 @@ from ccg_monitor.perception.scans import LaserModel
 from ccg_monitor.perception.silence import Silence
 from ccg_monitor.perception.view import RESOLUTION, View
 from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown
-from ccg_monitor.timeline.clock import AGREEMENT
+from ccg_monitor.timeline.clock import AGREEMENT, BACKLOG
 
 Returns = Scan | Echo | Cloud
 MODELS: dict[type, Callable[[], Any]] = {Scan: LaserModel, Echo: RangerModel, Cloud: CloudModel}
-BACKLOG = 3600.0  # seconds; a stamp that is older than this is of another clock, and not just late
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from enum import Enum
 JUMP = 0.5  # seconds by which a stamp must be off its course to count as a jump
 AGREEMENT = 0.25  # seconds within which two clocks count as one
 DRIFT = 0.02  # by which their rates may differ and count as one
+BACKLOG = 3600.0  # seconds; a stamp that is older than this is of another clock, and not just late
 OLDEST_STAMP = 20.0  # seconds by which another topic's stamp can be late and still be believed
 
 
@@ -101,7 +102,7 @@ class Clock:
     @property
     def is_behind(self) -> bool:
         """Whether the states arrive later than the time-out, if their stamps are true."""
-        return self.stamped and self.offset > self.timeout
+        return self.stamped and self.timeout < self.offset < BACKLOG
 
     @property
     def differs(self) -> bool:

@@ -91,6 +91,7 @@ def test_services_save_and_forget_the_model(peer, tmp_path):
     assert (tmp_path / "model.json").stat().st_size > 0
 
     learned = health[-1]
+    assert "obstacles" in peer.call(Trigger, "clear_map").message
     assert peer.call(Trigger, "reset").success
     peer.until(lambda: health[-1] < learned)
     assert "guard.enabled" in peer.call(SetBool, "bypass_guard", data=True).message
