@@ -54,6 +54,11 @@ class Violation(Catalogue):
 
     OBSTACLE = "obstacle on {topic}"
     TOO_CLOSE = "obstacle inside the minimum range of {topic}"
+    DROP = "drop on {topic}", "The ground ends, and something lower is seen beyond it"
+    NO_GROUND = (
+        "end of the ground on {topic}",
+        "Nothing returns beyond it, as over a deep drop or a black floor. The status is `unknown`, and the guard stops",
+    )
     GLASS = "glass on {topic}", "A glint slides along with the robot, which shows a pane that returns nothing else"
     MOVING_THING = "something moving on {topic}: it is {distance:.1f} m {side}, and goes {way} at {speed:.1f} m/s"
     HIDDEN_THING = "blind corner on {topic}", "Somebody could step out of it at `moving.hidden_speed`"
@@ -271,6 +276,10 @@ class Hint(Catalogue):
     STAMPS_OFF = (
         "{topic} shows the motion long after the odometry: {seconds:.1f} s, which is allowed for; look for a driver "
         "that stamps late, and for odometry that only echoes the command"
+    )
+    LASER_TILTED = (
+        "the robot is tilted, so {topic} may take the ground for an obstacle: from about {metres:.1f} m on; a level "
+        "laser cannot tell a ramp from a wall, but a depth camera can"
     )
     SCAN_MIRRORED = (
         "{topic} is mirrored: it turns against the odometry, so it is read the other way round; check whether the "

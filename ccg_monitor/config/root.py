@@ -16,6 +16,7 @@ from ccg_monitor.config.surroundings import (
     MAX_ZONES,
     BlindConfig,
     FootprintConfig,
+    GroundConfig,
     LimitsConfig,
     MovingConfig,
     ScanConfig,
@@ -41,6 +42,7 @@ _FOREIGN = {
         "body_zones",
         "blind",
         "moving",
+        "ground",
     ),
 }
 _NEEDS_OTHER_MODEL = {
@@ -90,6 +92,7 @@ class Config:
     zones: Mapping[str, ZoneConfig] = named_sections(ZoneConfig)
     blind: BlindConfig = section(BlindConfig)
     moving: MovingConfig = section(MovingConfig)
+    ground: GroundConfig = section(GroundConfig)
     guard: GuardConfig = section(GuardConfig)
     body_zones: Mapping[str, BodyZoneConfig] = named_sections(BodyZoneConfig)
     node: NodeConfig = section(NodeConfig)

@@ -144,11 +144,14 @@ class SourceConfig:
     min_height: float = setting(
         "float",
         0.05,
-        "Points of a cloud or a tilted scan below this height in the body frame are floor.",
+        "Points of a cloud up to this height above the ground are floor. For a tilted scan, or if it is negative, "
+        "it is a height in the body frame.",
         low=-math.inf,
         live=True,
     )
-    max_height: float = setting("float", 2.0, "Points above this height pass over the robot.", high=math.inf, live=True)
+    max_height: float = setting(
+        "float", 2.0, "Points this high above the ground pass over the robot.", high=math.inf, live=True
+    )
     field_of_view: float = setting(
         "float",
         0.0,
@@ -231,4 +234,19 @@ class MovingConfig:
     )
     hidden_speed: float = setting(
         "float", 0.0, "Speed in m/s at which somebody may step out of any shadow. 0: nobody does.", low=0.0, live=True
+    )
+
+
+@dataclass(frozen=True)
+class GroundConfig:
+    max_slope: float = setting(
+        "float", 0.15, "Steepest ground that the robot drives on, in radians.", low=0.0, high=1.0, live=True
+    )
+    max_step: float = setting(
+        "float",
+        0.04,
+        "Highest step in the ground, in metres. A greater step down is a drop. `.inf`: there are no drops.",
+        low=0.0,
+        high=math.inf,
+        live=True,
     )

@@ -7,6 +7,7 @@ lengths do not fit raise ``ValueError``. Every kernel lets the interpreter's loc
 from __future__ import annotations
 
 import math
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -134,3 +135,54 @@ def align(
     errors, normals = np.empty(count), np.empty(count, complex)
     _loops.align(*(_flat(part, complex) for part in (*patches, *targets)), pose, errors, normals, *scales)
     return complex(pose[0], pose[1]), float(pose[2]), float(pose[3]), errors, normals
+
+
+def ground(
+    points: tuple[Array, Array, Array], tilts: Array, levels: Array, base: float, steepest: float, step: float
+) -> tuple[Array, Array]:
+    """Return the ground's height under each point, and a row for each sector.
+
+    ``points`` are their sectors, ranges and heights. In each sector, the ground starts at the height ``base`` with the
+    slope in ``tilts``. It then follows each line of lowest points, 0.35 m or more long, that meets it to within a step,
+    and is no steeper than ``steepest`` against 0, that tilt, or the true level's slope in ``levels``. A row is the
+    height at 0 and the slope of the first such line, met or not, and the slope from the start to its first metre.
+    """
+    heights, firsts = np.empty(len(points[0])), np.empty((len(tilts), 3))
+    arrays = (_flat(values, float) for values in (*points[1:], tilts, levels))
+    _loops.ground(_flat(points[0], np.int64), *arrays, heights, firsts, base, steepest, step)
+    return heights, firsts
+
+
+class Pixel(IntEnum):
+    VOID = 0  # its ray returned nothing, where it should have met the ground
+    FLOOR = 1
+    OBSTACLE = 2
+    BELOW = 3  # its ray went on below the ground
+    OVERHEAD = 4
+
+
+class Ending(IntEnum):
+    """How the ground ends in a column."""
+
+    WHOLE = 0  # at an obstacle, or with the view
+    HOLE = 1  # likewise, but a stretch before that returned nothing
+    BRINK = 2  # nothing returns beyond it
+    DROP = 3  # something returns from below it
+
+
+class Columns(NamedTuple):
+    ends: Array  # the range to which the ground is seen without a break
+    edges: Array  # the range at which it ends for good
+    endings: Array
+    hits: Array  # the index of the nearest obstacle, or −1
+
+
+def columns(pixels: Array, ranges: Array, kinds: Array, gap: float) -> Columns:
+    """Follow each of the 360 columns of a range image upwards, to its first obstacle.
+
+    The range of a void, or of a ray that went below, is where it would have met the ground. The ground is broken where
+    it is missing for more than ``gap`` metres, with such a ray in between. To end at a brink takes three voids.
+    """
+    found = Columns(np.empty(360), np.empty(360), np.empty(360, np.uint8), np.empty(360, np.int64))
+    _loops.columns(_flat(pixels, np.int64), _flat(ranges, float), _flat(kinds, np.uint8), *found, gap)
+    return found

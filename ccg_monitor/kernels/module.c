@@ -57,6 +57,8 @@ static PyObject *call(const char *name, Kernel *kernel, const char *kinds, Index
 #define KERNELS(ROW)           \
     ROW(align, "ddddDDD", 2)   \
     ROW(cluster, "dQ", 1)      \
+    ROW(columns, "qdbDDBQ", 1) \
+    ROW(ground, "qddddDD", 3)  \
     ROW(distinct, "ddB", 2)    \
     ROW(nearest, "ddddQ", 1)   \
     ROW(project, "bdDQ", 9)    \

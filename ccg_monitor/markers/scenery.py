@@ -11,7 +11,12 @@ from ccg_monitor.markers import shapes
 from ccg_monitor.markers.shapes import LAYER, Marker
 from ccg_monitor.surroundings.finding import Scenery
 
-CELLS = {"occupied": (0.95, 0.95, 0.95, 0.7), "free": (0.3, 0.55, 0.6, 0.15), "unseen": (*shapes.UNSEEN[:3], 0.3)}
+CELLS = {
+    "drop": (1.0, 0.6, 0.1, 0.9),
+    "occupied": (0.95, 0.95, 0.95, 0.7),
+    "free": (0.3, 0.55, 0.6, 0.15),
+    "unseen": (*shapes.UNSEEN[:3], 0.3),
+}
 ZONES = {"keep_out": shapes.KEEP_OUT, "keep_in": shapes.KEEP_IN, "contact": shapes.CONTACT}
 CIRCLE = np.exp(2j * np.pi * np.arange(16) / 16)
 TEXT_SIZE = 0.12

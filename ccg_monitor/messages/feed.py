@@ -121,6 +121,9 @@ class Feed:
         frame, child = fields.frame_of(message), fields.frame_name(getattr(message, "child_frame_id", ""))
         self.transforms.state_child = "" if child == frame else child
         stamp = received if isinstance(message, Mapping) else fields.stamp_of(message)
+        pose = getattr(message, "pose", None)
+        if (q := getattr(getattr(pose, "pose", pose), "orientation", None)) is not None:
+            self.transforms.add_attitude(stamp, (q.x, q.y, q.z, q.w))
         if isinstance(body := self.transforms.of_body(values, stamp), Reason):
             self._timeline.reject_state(body, received)
         else:

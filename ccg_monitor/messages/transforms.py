@@ -69,6 +69,16 @@ class Transforms:
         self.state_child = ""  # the frame whose pose the state says it is
         self._configured_body = frame_name(body)
         self._links: dict[str, _Link] = {}
+        self._attitude = _Link("", static=False)
+
+    def add_attitude(self, stamp: float, quaternion: tuple[float, float, float, float]) -> None:
+        """Take the orientation that a state has."""
+        if rigid.is_rotation(*quaternion) and (self._attitude.stamps or quaternion[0] or quaternion[1]):
+            self._attitude.add(stamp, (0.0, 0.0, 0.0, *quaternion))
+
+    def level(self, stamp: float) -> complex:
+        x, y, z = self._attitude.matrix(stamp)[2, :3].tolist() if self._attitude.stamps else (0.0, 0.0, 1.0)
+        return -complex(x, y) / z if z > 0.5 else 0j
 
     def add(self, message: RosMessage, *, static: bool) -> None:
         """Take in a TFMessage. Transforms that are not finite or hold no rotation are dropped."""

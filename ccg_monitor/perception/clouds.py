@@ -3,28 +3,34 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
+from ccg_monitor.kernels import Ending, Pixel
+from ccg_monitor.perception.ground import Ground, edge_view
 from ccg_monitor.perception.observations import Cloud
 from ccg_monitor.perception.rules import FARTHEST, NEAR, Mount, Rules
-from ccg_monitor.perception.scans import MEMORY
-from ccg_monitor.perception.view import RESOLUTION, Optics, Ray, View
+from ccg_monitor.perception.scans import LEVEL, MEMORY
+from ccg_monitor.perception.silence import FADING
+from ccg_monitor.perception.view import RESOLUTION, Layer, Optics, Ray, View
 
 BEARINGS = np.radians(np.arange(360) - 179.5)
-SPREAD = math.radians(1.5)
-LOW = 0.2  # metres; where the lowest ray is higher, an obstacle may stand under it
+LOW = 0.2  # metres; an obstacle of this height may stand under the lowest ray, and a gap in the ground is as wide
 SLANT = 1.5  # a camera's least range is a depth along its axis, which is this much further in a corner of the picture
+_RAYS = np.array([Ray.OPEN, Ray.PASSED, Ray.HIT, Ray.PASSED, Ray.PASSED])  # by the kind of pixel
 
 
 class CloudModel:
-    """Turns one sensor's clouds into views with a beam per degree. It learns the field of view from the points."""
+    """Turns one sensor's clouds into views with a beam per degree, whose heights are above the ground."""
 
     def __init__(self) -> None:
-        self._covered = np.zeros(len(BEARINGS), bool)
-        self._steepest, self._nearest_floor = 0.0, math.inf
+        self.ground = Ground()
+        self._covered = np.zeros(len(BEARINGS), bool)  # a cloud does not state its field of view
+        self._nearest_floor, self._farthest_floor = math.inf, 0.0
+        self._blur = 0.0  # the deviation of a range, per square metre of it, as a stereo camera has
         self._matrix, self._repeats = np.eye(4), 0.0  # the last mount, and the share of pixels that return again
         self._ages = np.zeros(kernels.PIXELS, np.uint8)  # 2 if a pixel returned something last time, 1 if ever
         self._rays = np.zeros((kernels.PIXELS, 3), np.float32)
@@ -37,48 +43,50 @@ class CloudModel:
         eye = mount.height if is_located else NEAR / 2
         matrix = mount.matrix[:3] - np.outer((origin.real, origin.imag, eye), (0, 0, 0, 1))
         points, valid = kernels.project(data, packing, matrix, FARTHEST)
-        offsets, heights = points[:, 0] + 1j * points[:, 1], points[:, 2] + eye
         floor, is_complete = mount.floor(source), valid == packing.rows * packing.columns
-        if source.min_height == type(source).min_height and _is_flat_scan(offsets, heights):
-            floor, eye, is_located = -math.inf, float(heights.mean()), True
-        voids = self._voids(points, mount) if is_located and floor > -math.inf else np.empty((0, 3))
-        heeded = (heights < floor) | (np.abs(offsets) >= source.min_range) & ~rules.masks(origin + offsets)
-        offsets, heights = offsets[heeded], heights[heeded]
-        ranges, beams = np.abs(offsets), _beams(offsets)
+        if source.min_height == type(source).min_height and self._nearest_floor == math.inf and _is_flat_scan(points):
+            floor, eye, is_located, points[:, 2] = -math.inf, eye + float(points[0, 2]), True, 0.0
+        returns = len(points)
+        if is_located and floor > -math.inf:
+            points = np.concatenate((points, self._voids(points, mount)))
+        offsets, heights, pixels = points[:, 0] + 1j * points[:, 1], points[:, 2] + eye, points[:, 4].astype(int)
+        ranges, beams, depth = np.abs(offsets), pixels % len(BEARINGS), math.inf
+        if mount.has_height and floor > -math.inf:
+            own = beams[:returns], ranges[:returns], heights[:returns]
+            under, tilt = self.ground.under(*own, mount.level, rules.ground)
+            heights -= np.append(under, self.ground.level + (tilt.conjugate() * offsets[returns:]).real)
+            eye, depth = eye - self.ground.level, rules.ground.max_step + RESOLUTION * (1 + ranges)
+        # A negative limit can only be meant from the body's origin, and for the upper one that reading is the safer.
+        floor, ceiling = floor - self.ground.level * (floor <= 0), source.max_height - self.ground.level
+        kinds = np.where(heights >= floor, Pixel.OBSTACLE, np.where(heights < -depth, Pixel.BELOW, Pixel.FLOOR))
+        kinds[heights > ceiling], kinds[returns:] = Pixel.OVERHEAD, Pixel.VOID
+        heeded = (kinds != Pixel.OBSTACLE) | (ranges >= source.min_range) & ~rules.masks(origin + offsets)
+        crossings = ranges * eye / np.maximum(eye - heights, 1e-9)  # where each ray meets the ground
+        is_void = kinds == Pixel.VOID
+        told = np.where(~heeded | is_void & (crossings > FADING * FADING * self._farthest_floor), Pixel.OVERHEAD, kinds)
+        found = kernels.columns(pixels, np.where(is_void | (kinds == Pixel.BELOW), crossings, ranges), told, LOW)
 
-        is_floor, is_hit = heights < floor, (heights >= floor) & (heights <= source.max_height)
-        outwards = ranges.argsort()
-        reach, nearest = np.zeros(len(BEARINGS)), np.full(len(BEARINGS), -1)
-        floors, hits = outwards[is_floor[outwards]], outwards[is_hit[outwards]][::-1]
-        reach[beams[floors]] = ranges[floors]
+        reach = np.where((found.hits < 0) | (found.endings != Ending.WHOLE), found.ends, math.inf)
+        reach = np.minimum(reach, np.append(ranges, math.inf)[found.hits])
+        reach = np.maximum(reach, _beside(reach).min(axis=0) * ((found.hits < 0) & (found.endings == Ending.WHOLE)))
         # A cloud that marks missing returns shows what it sees now. One that leaves them out cannot.
         self._covered &= is_complete or source.invalid == "free"
-        self._covered[beams] = True
-        if 2 * np.count_nonzero(reach) > self._covered.sum():
-            self._nearest_floor = min(self._nearest_floor, float(ranges[floors[0]]))
-            self._steepest = max(self._steepest, eye / max(self._nearest_floor, RESOLUTION))
-        reach[beams[hits]], nearest[beams[hits]] = ranges[hits], hits
-        reach = _bridged(reach)
-        silent, sees_floor = reach == 0, self._nearest_floor < math.inf
+        self._covered[beams[:returns]] = True
+        near = float(ranges.min(initial=math.inf, where=kinds == Pixel.FLOOR))
+        if 2 * np.count_nonzero(found.edges) > self._covered.sum():
+            self._nearest_floor = min(self._nearest_floor, near)
+            self._farthest_floor = max(self._farthest_floor * (1 - 1 / MEMORY**2), float(found.edges.max()))
+        self._learn_blur(ranges[found.hits[found.hits >= 0]])
+        silent, sees_floor = (reach == 0) & (found.endings == Ending.WHOLE), self._nearest_floor < math.inf
         # Where the floor is in view, open space has points. Elsewhere, an empty cloud is what a filter leaves of it.
         if source.invalid == "free" or (not sees_floor and (is_complete or valid > 0)):
             reach[silent & self._field(cloud, mount, rules)] = FARTHEST
-        void_ends, void_heights = voids[:, 0] + 1j * voids[:, 1], voids[:, 2] + eye
-        is_told = reach[_beams(void_ends)] > 0
-        near = (eye - LOW) / self._steepest if self._steepest and is_located else 0.0
-        least = max(source.min_range, self._nearest_floor if sees_floor and not is_located else 0.0)
-        most = source.max_range or FARTHEST
-        return View(
-            Optics(
-                "cloud",
-                SPREAD,
-                least,
-                most,
-                max(near, source.min_range),
-                RESOLUTION / 2,
-                SLANT,
-                (floor, source.max_height),
-            ),
+        blind = self._nearest_floor if sees_floor else 0.0
+        least, low = (0.0, blind * (1 - LOW / max(eye, LOW))) if is_located else (blind, 0.0)
+        most, kept = source.max_range or FARTHEST, heeded & (~is_void | (reach[beams] > 0))
+        optics = Optics(Layer.CLOUD, LEVEL / 2, max(least, source.min_range), most, max(low, source.min_range))
+        view = View(
+            replace(optics, noise=RESOLUTION / 2, blur=self._blur, slant=SLANT, band=(floor, ceiling)),
             origin,
             eye,
             bearings=BEARINGS,
@@ -87,16 +95,33 @@ class CloudModel:
             silent=silent,
             stated_open=silent,
             close=np.zeros(len(BEARINGS), bool),
-            ends=origin + np.append(offsets, void_ends[is_told]),
-            heights=np.append(heights, void_heights[is_told]),
-            kinds=np.append(np.where(is_hit, Ray.HIT, Ray.PASSED), np.full(is_told.sum(), Ray.OPEN)),
-            beams=np.append(beams, _beams(void_ends[is_told])),
-            counts=np.append(points[heeded, 3], np.zeros(is_told.sum())).astype(int),
-            contour=nearest[nearest >= 0],
+            ends=origin + offsets[kept],
+            heights=heights[kept],
+            kinds=_RAYS[kinds[kept]],
+            beams=beams[kept],
+            contour=(np.cumsum(kept) - 1)[found.hits[found.hits >= 0]],
+            counts=points[kept, 3].astype(int),
+        )
+        if not np.ndim(depth):
+            return view
+        edges = np.maximum(found.edges, _beside(found.edges).max(axis=0)) * (found.edges > 0) * (found.edges < most)
+        near = min(near, blind)
+        drops = _wide(found.endings == Ending.DROP, edges > 0, 2)
+        brinks = _wide(found.endings >= Ending.BRINK, edges > 0, 4) & (found.endings == Ending.BRINK)
+        pairs = (Layer.DROP, drops), (Layer.BRINK, brinks)
+        return replace(
+            view, edges=tuple(edge_view(origin, BEARINGS, layer, edges, ends, near) for layer, ends in pairs)
         )
 
+    def _learn_blur(self, contour: Array) -> None:
+        """Each range of the contour is the least of a column, which scatters about half as much as one does."""
+        bends = (np.abs(np.diff(contour, 2)) / contour[1:-1] ** 2)[contour[1:-1] > 2 * NEAR]
+        if len(bends) > MEMORY:
+            blur = min(float(np.partition(bends, len(bends) // 2)[len(bends) // 2]), RESOLUTION)
+            self._blur += (blur - self._blur) / (MEMORY if self._blur else 1)
+
     def _voids(self, points: Array, mount: Mount) -> Array:
-        """Return far ends for the rays that have returned something before, and now do not.
+        """Return far ends, as rows like those of points, for the rays that used to return something and now do not.
 
         A sensor that never repeats its rays has none: an empty pixel is then only one that it did not look at.
         """
@@ -107,8 +132,11 @@ class CloudModel:
             self._repeats += (np.count_nonzero(self._ages[pixels] == 2) / before - self._repeats) * 4 / MEMORY
         np.minimum(self._ages, 1, out=self._ages)
         self._ages[pixels], self._rays[pixels] = 2, points[:, :3]
-        rays = self._rays[np.flatnonzero(self._ages == 1) if self._repeats > 0.7 else []]
-        return np.asarray(rays * (FARTHEST / 100 / np.linalg.norm(rays, axis=1, keepdims=True)), float)
+        empty = np.flatnonzero(self._ages == 1) if self._repeats > 0.7 else pixels[:0]
+        rays = self._rays[empty]
+        return np.column_stack(
+            (rays * (FARTHEST / 100 / np.linalg.norm(rays, axis=1, keepdims=True)), 0 * empty, empty)
+        )
 
     def _field(self, cloud: Cloud, mount: Mount, rules: Rules) -> Array:
         """Tell which beams the sensor covers."""
@@ -118,19 +146,27 @@ class CloudModel:
         return np.asarray(np.abs(np.angle(np.exp(1j * BEARINGS) / (axis or 1))) <= rules.source.field_of_view / 2)
 
 
-def _beams(offsets: Array) -> Array:
-    return np.asarray((np.degrees(np.angle(offsets)) + 180).astype(int) % len(BEARINGS))
+def _beside(values: Array) -> Array:
+    """Return the greater value of the two beams to the right of each, and of the two to its left.
+
+    A column of pixels may run from one beam into the next, and leave a beam empty, or its ground cut short.
+    """
+    padded = np.concatenate((values[-2:], values, values[:2]))
+    pairs = np.maximum(padded[:-1], padded[1:])
+    return np.array((pairs[:-3], pairs[3:]))
 
 
-def _bridged(reach: Array) -> Array:
-    """Give one or two empty beams between columns of pixels the lesser reach of those."""
-    left, right = (np.where((beside := np.roll(reach, side)) > 0, beside, np.roll(reach, 2 * side)) for side in (-1, 1))
-    return np.where(reach > 0, reach, np.minimum(left, right))
+def _wide(flags: Array, known: Array, beams: int) -> Array:
+    """Tell which flags have most of the known ones set within so many beams. Holes and reflections are narrow."""
+    flagged, every = (
+        np.convolve(np.pad(some, beams, "wrap"), np.ones(2 * beams + 1), "valid") for some in (flags, known)
+    )
+    return np.asarray(flags & (flagged >= np.maximum(2 / 3 * every, beams)))
 
 
-def _is_flat_scan(offsets: Array, heights: Array) -> bool:
+def _is_flat_scan(points: Array) -> bool:
     """Tell a 2-D laser's returns from a floor, which may be as flat, but has points behind points."""
-    if not len(heights) or np.ptp(heights) > RESOLUTION / 5:
+    if not len(points) or np.ptp(points[:, 2]) > RESOLUTION / 5:
         return False
-    ranges = np.abs(offsets)[np.angle(offsets).argsort()]
-    return len(ranges) < 3 or bool(np.median(np.abs(np.diff(ranges)) - 2 * SPREAD * ranges[1:]) < 3 * RESOLUTION)
+    ranges = np.hypot(*points[:, :2].T)[np.arctan2(points[:, 1], points[:, 0]).argsort()]
+    return len(ranges) < 3 or bool(np.median(np.abs(np.diff(ranges)) - LEVEL * ranges[1:]) < 3 * RESOLUTION)

@@ -19,6 +19,7 @@ FURTHEST = 10.0  # metres to which things are tracked
 CLEARANCE = 0.15  # metres by which a new return is off all earlier ones, and by which earlier rays went past it
 SETTLED = 0.7  # seconds after which a return is part of the scenery
 LINK = 0.45  # metres between two returns of one thing, such as a walker's legs
+HISTORY = 14  # sightings
 WIDEST = 0.8  # metres; what is wider is followed in pieces
 
 
@@ -47,6 +48,7 @@ class Detector:
 
     def __init__(self) -> None:
         self._past: deque[_Past] = deque()
+        self._trails = 0.0  # trailing hits per view, of late
 
     def velocity(self, view: View) -> complex:
         """Return how the sensor has moved of late."""
@@ -55,6 +57,7 @@ class Detector:
 
     def remember(self, view: View, pose: Pose, tracks: Array) -> None:
         """``tracks`` has the track of each hit."""
+        self._trails += (np.count_nonzero(view.is_trailing) - self._trails) / HISTORY
         while self._past and not 0 < view.time - self._past[0].view.time < FRESH:
             self._past.popleft()
         if not self._past or view.time - self._past[-1].view.time > SPACING * 0.75:
@@ -65,7 +68,7 @@ class Detector:
     def detect(self, view: View, pose: Pose, movers: Array) -> Detections:
         """``movers`` are the tracks that have been seen to move, whose earlier returns are no scenery."""
         places, of_hits = view.ends[view.hits], np.full(len(view.hits), -1)
-        is_new = (np.abs(places - view.origin) < FURTHEST) & _is_firm(view)
+        is_new = (np.abs(places - view.origin) < FURTHEST) & self._is_firm(view)
         if settled := [past for past in self._past if view.time - past.view.time >= SETTLED]:
             scenery = np.concatenate([past.places for past in settled])
             if len(movers):
@@ -90,12 +93,23 @@ class Detector:
         tracks = np.concatenate([past.tracks for past in pasts])
         places = np.concatenate([past.places for past in pasts])[tracks >= 0]
         numbers, owners = np.unique(tracks[tracks >= 0], return_inverse=True)
-        hits = np.append(view.ends[view.hits[_is_firm(view)]], math.inf)
+        hits = np.append(view.ends[view.hits[self._is_firm(view)]], math.inf)
         apart = np.abs(hits[kernels.nearest(places, hits, 2 * CLEARANCE)] - places)
         stayed = apart < CLEARANCE * (0.5 + 2 * np.abs(places - view.origin) / FURTHEST)  # far returns scatter more
         return np.asarray(
             numbers[2 * np.bincount(owners, stayed, len(numbers)) < np.bincount(owners, None, len(numbers))]
         )
+
+    def _is_firm(self, view: View) -> Array:
+        """Tell the hits that are no dust or mixed pixels: they have company, or are too far for a leg to give them any.
+
+        A half-hidden leg looks like a mixed pixel, so it counts only with a sensor that rarely shows any.
+        """
+        places = view.ends[view.hits]
+        is_firm = (view.company > 1) | (view.step * np.abs(places - view.origin) > CLEARANCE / 4)
+        is_firm &= ~view.is_trailing | (self._trails < 1)
+        is_firm[~is_firm] = kernels.nearest(places[~is_firm], places[is_firm], CLEARANCE) >= 0  # a thing's rim
+        return np.asarray(is_firm)
 
     def _aged(self, view: View, age: float) -> _Past | None:
         """Return the youngest earlier view of at least an age, or else the oldest."""
@@ -115,11 +129,6 @@ class Detector:
             carried = (past.pose @ pose.inverse).apply(places[is_novel])
             is_novel[is_novel] = kernels.nearest(carried, past.places, CLEARANCE / 3) < 0
         return is_novel
-
-
-def _is_firm(view: View) -> Array:
-    """Tell the hits that are no dust or mixed pixels: they have company, or are too far for a leg to give them any."""
-    return np.asarray((view.company > 1) | (view.step * np.abs(view.ends[view.hits] - view.origin) > CLEARANCE / 2))
 
 
 def _things(places: Array) -> Array:

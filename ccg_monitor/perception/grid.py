@@ -24,6 +24,7 @@ CELLS = np.dtype(
         ("height", float),
         ("evidence", float),  # log-odds; it is occupied above 0
         ("weight", float),  # of that hit. A thing that is hard to hit is easy to miss, so a miss weighs the same
+        ("blur", float),  # the deviation of that hit's range that came of its distance
         ("born", float),  # when it was first hit
         ("time", float),  # and when last
         ("lapse", float),  # the longest time for which rays have missed it, only to hit it again
@@ -64,7 +65,10 @@ class EvidenceGrid:
         hits, cells = self._hits(view, before), self.cells
         hits["sensor"], hits["track"] = sensor, tracks
         traced, ranges = view.trace(cells["place"], cells["height"]), np.abs(cells["place"] - view.origin)
-        is_inside, is_silent = ranges < view.optics.least + view.tolerance, traced.flags & kernels.SILENT > 0
+        is_inside, is_silent = (
+            ranges < view.optics.least + view.tolerance * (view.optics.least > 0),
+            traced.flags & kernels.SILENT > 0,
+        )
         if is_inside.any():
             beams, within = view.locate(cells["place"][is_inside])
             cells["blocking"][np.flatnonzero(is_inside)[within]] |= (view.silent | view.close)[beams].all(axis=0)
@@ -76,12 +80,17 @@ class EvidenceGrid:
         is_missed &= (cells["blocking"] | ~is_inside) & ~(is_silent & is_sheltered(cells, view, blind))
         was_occupied = cells["evidence"] > 0
         is_gone = self._weaken(is_missed, is_silent, view.time, memory)
+        if view.optics.blur:  # in a cloud, few rays pass through a cell
+            is_weak = (cells["blur"] > CELL) | (cells["weight"] < 1)
+            is_gone |= is_weak & cells["missed"] & (view.time - cells["time"] > PATIENCE / 2)
         is_gone |= self._went_along(cells.compress(is_gone & was_occupied), hits, view.time)
         is_gone |= (ranges > WINDOW) & ((cells["sensor"] == sensor) | (view.time - cells["time"] > PATIENCE))
         # A cell in the midst of the view gives way to the hit that returns it anew, so that surfaces stay thin.
         renewed = np.flatnonzero((traced.flags & SURROUNDED == SURROUNDED) & (traced.agreeing > 0) & ~is_inside)
         heights = cells["height"][renewed], hits["height"]
         is_gone[renewed] |= kernels.nearest(cells["place"][renewed], hits["place"], 2 * view.tolerance, heights) >= 0
+        if view.optics.blur:
+            is_gone |= self._superseded(view, hits, ranges)
         merged = np.concatenate((cells.compress(~is_gone), hits))
         self.cells = merged.compress(kernels.distinct(merged["place"], CELL, merged["height"], LAYER))
 
@@ -95,7 +104,24 @@ class EvidenceGrid:
         evidence = cells["evidence"] + MISS * cells["weight"] * is_missed
         cells["evidence"] = np.where(is_held, np.maximum(evidence, 1e-6), evidence)
         cells["missed"] |= is_missed
-        return np.asarray((cells["evidence"] <= 0) & (is_solid | (evidence <= FREE) | (ages > PATIENCE)))
+        return np.asarray((cells["evidence"] <= 0) & (is_solid & is_missed | (evidence <= FREE) | (ages > PATIENCE)))
+
+    def _superseded(self, view: View, hits: Array, ranges: Array) -> Array:
+        """Tell which rough cells give way: to a sharper hit beside them, or for want of company.
+
+        A thing that is seen from afar leaves a spray of cells. A few by themselves are the rim of one that has gone.
+        """
+        cells, is_gone = self.cells, np.zeros(len(self.cells), bool)
+        near = np.flatnonzero((cells["blur"] > CELL) & (view.time - cells["time"] > PATIENCE) & (ranges < NEAR))
+        if len(near):
+            round_it = np.flatnonzero(ranges < 2 * NEAR)
+            groups = kernels.cluster(cells["place"][round_it], 3 * LAYER)
+            is_gone[near] |= np.bincount(groups)[groups[np.searchsorted(round_it, near)]] < MEMORY / 2
+        rough = np.flatnonzero(cells["blur"] > np.maximum(2 * view.optics.blur * ranges**2, CELL / 2))
+        found = kernels.nearest(cells["place"][rough], hits["place"], 6 * LAYER)
+        rough, found = rough[found >= 0], found[found >= 0]
+        is_gone[rough] |= np.abs(cells["place"][rough] - hits["place"][found]) < 3 * cells["blur"][rough]
+        return np.asarray(is_gone)
 
     def _went_along(self, cleared: Array, hits: Array, time: float) -> Array | bool:
         """Tell which cells were above or below something tall that has gone, and no older: parts that no ray passes.
@@ -111,7 +137,10 @@ class EvidenceGrid:
         heights = gone["height"] + 4 * LAYER, gone["height"]
         tall = gone.compress(kernels.nearest(gone["place"], gone["place"], 2 * LAYER, heights) >= 0)
         along = cells["born"] > tall["born"].min(initial=math.inf) - PATIENCE / 2
-        along[along] = kernels.nearest(cells["place"][along], tall["place"], 3 * LAYER) >= 0
+        places, others = cells["place"][along], np.append(tall["place"], math.inf)
+        along[along] = (
+            np.abs(places - others[kernels.nearest(places, others, 6 * LAYER)]) < 3 * LAYER + 2 * cells["blur"][along]
+        )
         along[along] = kernels.nearest(cells["place"][along], hits["place"], 2 * LAYER) < 0
         return np.asarray(along)
 
@@ -120,7 +149,7 @@ class EvidenceGrid:
         hits, cells = np.zeros(len(view.hits), CELLS), self.cells
         places, heights = hits["place"], hits["height"] = view.ends[view.hits], view.heights[view.hits]
         hits["time"], hits["born"], hits["expiry"] = view.time, view.time, math.inf
-        company = view.company
+        hits["blur"], company = view.optics.blur * np.abs(places - view.origin) ** 2, view.company
         hits["weight"] = np.minimum(company * SPECK / (1 + self._specks / 2), 1.0)
         found = kernels.nearest(places, cells["place"], max(view.tolerance, 1.5 * CELL), (heights, cells["height"]))
         is_new, known = found < 0, cells.take(found[found >= 0])
@@ -129,6 +158,10 @@ class EvidenceGrid:
             was_free = (traced.flags & CROSSED == CROSSED) & (traced.beyond > 2 * view.tolerance)
             hits["evidence"][is_new] = FREE * was_free
             specks = (hits["evidence"] < 0) & (company == 1) & (np.abs(places - view.origin) < 2 * NEAR)
+            hits["evidence"][is_new & view.is_trailing] = FREE
+            hits["evidence"][
+                is_new & (heights < view.optics.band[0] + LAYER / 2)
+            ] = -1.0  # it may be the ground's error
             self._specks += (min(specks.sum(), 1 / SPECK**2) - self._specks) * 4 / MEMORY
         hits["evidence"][~is_new], hits["born"][~is_new] = known["evidence"], known["born"]
         lapses = np.where(known["missed"] & (known["evidence"] > 0), view.time - known["time"], 0.0)

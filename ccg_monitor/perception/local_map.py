@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.geometry.body import Body
@@ -16,8 +17,9 @@ from ccg_monitor.perception.detection import LINK, Detector
 from ccg_monitor.perception.free_space import SPACING, FreeSpace
 from ccg_monitor.perception.grid import LAYER, EvidenceGrid
 from ccg_monitor.perception.observations import Track
+from ccg_monitor.perception.rules import NEAR
 from ccg_monitor.perception.tracks import COASTING, Tracker
-from ccg_monitor.perception.view import View
+from ccg_monitor.perception.view import RESOLUTION, Layer, View
 
 
 class LocalMap:
@@ -26,7 +28,7 @@ class LocalMap:
     def __init__(self, config: Config, body: Body) -> None:
         self.config, self.body = config, body
         self.free, self.tracker = FreeSpace(), Tracker(config.moving.confidence)
-        self.grids: defaultdict[str, EvidenceGrid] = defaultdict(EvidenceGrid)  # by layer
+        self.grids: defaultdict[Layer, EvidenceGrid] = defaultdict(EvidenceGrid)
         self.frame = Pose()  # of the state's frame in the map's
         self.tracked_by = ""  # the source in which things were last followed
         self.is_pose_trusted = True
@@ -109,10 +111,16 @@ class LocalMap:
             grid.cells = np.concatenate((grid.cells, copies))
         self.frame = carried
 
-    def obstacles(self, sensors: list[int]) -> Array:
-        """Return the occupied places that some sensors have returned."""
-        cells = [grid.cells for grid in self.grids.values()]
+    def is_at_edge(self, view: View) -> bool:
+        """Tell whether the ground ends close to a sensor, which explains why it shows nothing."""
+        cells = np.concatenate([self.grids[edges.optics.layer].cells for edges in view.edges])
+        return bool(((cells["evidence"] > 0) & (np.abs(cells["place"] - view.origin) < NEAR + view.optics.near)).any())
+
+    def occupied(self, sensors: list[int], layers: tuple[Layer, ...]) -> Array:
+        """Return the places that some sensors have hit in some layers."""
         wanted = np.zeros(self._sensors + 1, bool)
         wanted[sensors] = True
-        parts = (own["place"][wanted[own["sensor"]] & (own["evidence"] > 0)] for own in cells)
-        return np.concatenate([np.empty(0, complex), *parts])
+        cells = (self.grids[layer].cells for layer in layers if layer in self.grids)
+        parts = [own["place"][wanted[own["sensor"]] & (own["evidence"] > 0)] for own in cells if len(own)]
+        places = np.concatenate(parts) if parts else np.empty(0, complex)
+        return np.asarray(places[kernels.distinct(places, RESOLUTION / 2)] if parts else places)

@@ -57,6 +57,9 @@ class Frames(Protocol):
     def place(self, frame: str, stamp: float, state_frame: str) -> Placement | None:
         """Return where a frame was at a stamp (0: lately), or None if nothing tells."""
 
+    def level(self, stamp: float) -> complex:
+        """Return the gradient of a level plane in the body frame at a stamp; 0 if the state has no attitude."""
+
 
 @dataclass(frozen=True)
 class Observation:

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
-from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.geometry.body import Body
-from ccg_monitor.geometry.obstacles import Obstacles, joined
+from ccg_monitor.geometry.obstacles import NOTHING, Obstacles, joined
 from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.geometry.regions import Map
 from ccg_monitor.perception.free_space import SPACING
@@ -22,7 +21,7 @@ from ccg_monitor.perception.rules import Rules
 from ccg_monitor.perception.sensor import Sensor
 from ccg_monitor.perception.sources import SOURCES, GridSource, SensorSource, Source, TrackerSource
 from ccg_monitor.perception.tracks import COASTING, MOST_MOVING, Tracker
-from ccg_monitor.perception.view import RESOLUTION, View
+from ccg_monitor.perception.view import Layer, View
 from ccg_monitor.perception.walking import LEAST_SIZE, Movers, lurkers
 from ccg_monitor.reasons import NO_REASON, Reason, Unknown, Violation
 
@@ -45,7 +44,10 @@ class Perception:
     def reconfigure(self, config: Config, body: Body) -> None:
         self._map.config, self._map.body, self._refreshed = config, body, math.nan
         sources = {key: source for key, source in config.active_sources.items() if source.enabled}
-        self.rules = {key: Rules(source, config.blind.gap, config.footprint, body) for key, source in sources.items()}
+        self.rules = {
+            key: Rules(source, config.blind.gap, config.footprint, body, config.ground)
+            for key, source in sources.items()
+        }
         for key, source in list(self._sources.items()):
             if key in sources and sources[key].topic == source.topic:
                 source.configure(self.rules[key])
@@ -169,7 +171,7 @@ class Perception:
                 return Unknown.ODOMETRY_WRONG(finding=finding, **topics)
         return NO_REASON
 
-    @cached_property
+    @functools.cached_property
     def overrun(self) -> Array:
         """The shifts by which the robot may be beyond its place in the map, if the sensors' timing is off."""
         lateness = max((sensor.lateness for sensor in self.sensors), default=0.0)
@@ -193,25 +195,26 @@ class Perception:
         back = self._map.frame.inverse
         return [(sensor.key, sensor.views[-1].moved(back)) for sensor in self.sensors if sensor.views]
 
-    @cached_property
+    @functools.cached_property
     def obstacles(self) -> list[tuple[Reason, Obstacles]]:
-        """What the sensors have returned, the beams on which something is too close to measure, and panes of glass."""
+        """What the sensors have hit, the ground's edges, the beams that read "too close", and panes of glass."""
         found, back = [], self._map.frame.inverse
         for key, source in self._sources.items():
             sensors = list(source.sensors.values()) if isinstance(source, SensorSource) else []
             views = [view for sensor in sensors for view in sensor.views]
-            places = self._map.obstacles([sensor.number for sensor in sensors])
-            points = [Obstacles(places[kernels.distinct(places, RESOLUTION / 2)]), *(view.fleeting for view in views)]
-            panes = self._map.tracker.panes() if key == self._map.tracked_by else Obstacles(places[:0])
+            occupied = functools.partial(self._map.occupied, [sensor.number for sensor in sensors])
+            points = [Obstacles(occupied((Layer.LASER, Layer.CLOUD, Layer.RANGER))), *(view.fleeting for view in views)]
             for cause, obstacles in (
                 (Violation.OBSTACLE, joined(points)),
+                (Violation.DROP, Obstacles(occupied((Layer.DROP,)))),
+                (Violation.NO_GROUND, Obstacles(occupied(() if self._map.config.blind.allow else (Layer.BRINK,)))),
                 (Violation.TOO_CLOSE, joined([view.too_close for view in views])),
-                (Violation.GLASS, panes),
+                (Violation.GLASS, self._map.tracker.panes() if key == self._map.tracked_by else NOTHING),
             ):
                 found += [(cause(topic=source.topic), obstacles.moved(back))] if len(obstacles) else []
         return found
 
-    @cached_property
+    @functools.cached_property
     def movers(self) -> list[Movers]:
         """The things that move, and with `moving.hidden_speed` those that may be hidden."""
         settings, movers = self._map.config.moving, []

@@ -34,7 +34,8 @@ def mount_of(observation: Observation, source: SourceConfig, track: Track, pose:
     placement, frame = placement_of(observation, source, track), observation.frame
     if isinstance(placement, Placement):
         matrix = placement.matrix if placement.on_body else rigid.inverse(rigid.from_mount(pose)) @ placement.matrix
-        return Mount(matrix, len(source.mount) != 3, placement.on_body)
+        level = observation.frames.level(observation.stamp) if observation.frames and placement.on_body else 0j
+        return Mount(matrix, len(source.mount) != 3, placement.on_body, level=level)
     may_be_at_origin = "optical" not in frame and frame.rpartition("/")[2] not in WORLD_FRAMES
     if placement.cause == Unknown.NO_TRANSFORM.word and may_be_at_origin:
         return Mount(np.eye(4), has_height=False, assumed=True)

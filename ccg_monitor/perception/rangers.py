@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import cmath
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ccg_monitor.geometry.obstacles import Obstacles
+from ccg_monitor.perception.ground import edge_view
 from ccg_monitor.perception.observations import Echo
 from ccg_monitor.perception.rules import FARTHEST, NEAR, Mount, Rules
-from ccg_monitor.perception.view import RESOLUTION, Optics, Ray, View
+from ccg_monitor.perception.view import RESOLUTION, Layer, Optics, Ray, View
+
+_ROUND = np.radians(np.arange(-180, 180, 15))
 
 
 class RangerModel:
@@ -28,10 +32,11 @@ class RangerModel:
         ends = mount.origin + length * axis * np.exp(1j * angles)
         height = mount.height + length * mount.matrix[2, 0]
         is_floor = height < min(source.min_height, mount.height - RESOLUTION)
+        cliff = _floor_range(mount, echo.cone, most)
         is_obstacle = is_echo and not is_floor and height <= max(source.max_height, mount.height)
         heeded = ~rules.ignores(angles) & ~(rules.masks(ends) & (is_echo or is_close)) & (length > source.min_range)
         view = View(
-            Optics("ranger", step, least, source.max_range or most, has_shape=False),
+            Optics(Layer.RANGER, step, least, source.max_range or most, has_shape=False),
             mount.origin,
             0.0,
             bearings=cmath.phase(axis) + angles,
@@ -47,5 +52,21 @@ class RangerModel:
             contour=beams[:0],
             fleeting=Obstacles(ends[heeded & is_obstacle], None, step / 2 * length),
         )
+        if cliff and (is_echo or view.stated_open.all()):
+            # The ground may bend away by its slope, and step down.
+            run, sine = cliff * abs(axis), -mount.matrix[2, 0]
+            is_drop = (length - cliff) * sine > rules.ground.max_step + run * math.tan(rules.ground.max_slope)
+            spot, radius = mount.origin + axis * (cliff if is_drop else length), RESOLUTION * (1 if is_drop else 8)
+            edges = (edge_view(spot, _ROUND, Layer.DROP, np.full(len(_ROUND), radius), is_drop, 0.0),)
+            view = replace(
+                view, reach=np.minimum(view.reach, run) + 1e-6, silent=~every, edges=edges * bool(2 * length > cliff)
+            )
         # Unlike a laser's, the driver's NaN or 0 is never open space by itself.
         return view.without(~heeded | view.silent & ~view.stated_open)
+
+
+def _floor_range(mount: Mount, cone: float, most: float) -> float:
+    """Return the range of the floor for a cliff sensor, whose whole cone looks down at it from within range; else 0."""
+    sine = -float(mount.matrix[2, 0])
+    is_cliff_sensor = mount.has_height and sine > max(math.sin(cone), 0.25) and 0 < mount.height < sine * most
+    return mount.height / sine if is_cliff_sensor else 0.0

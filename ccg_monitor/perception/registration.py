@@ -34,6 +34,7 @@ class Patches(NamedTuple):
     @classmethod
     def of(cls, view: View) -> Patches:
         points = view.ends[view.contour] - view.origin
+        points = points[view.optics.blur * np.abs(points) ** 2 < RESOLUTION]
         if len(points) < SUPPORT:
             return cls(points[:0], points[:0])
         ranges = np.abs(points)

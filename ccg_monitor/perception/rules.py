@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.config.surroundings import FootprintConfig, SourceConfig
+from ccg_monitor.config.surroundings import FootprintConfig, GroundConfig, SourceConfig
 from ccg_monitor.geometry.body import Body
 from ccg_monitor.geometry.polygons import contains, polygon_from
 
@@ -22,6 +22,7 @@ class Rules:
     gap: float  # as `blind.gap`
     footprint: FootprintConfig
     body: Body
+    ground: GroundConfig
 
     @property
     def hiding(self) -> tuple[object, ...]:
@@ -51,6 +52,7 @@ class Mount:
     has_height: bool  # False if the sensor's height is only assumed
     is_sensor: bool = True  # False for a frame of the world, which says nothing of where the sensor is
     assumed: bool = False  # True if nothing says where the sensor is
+    level: complex = 0j  # the gradient of a level plane's height in the body frame, as the state's attitude has it
 
     @property
     def origin(self) -> complex:

@@ -10,7 +10,7 @@ from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.perception.observations import Scan
 from ccg_monitor.perception.rules import FARTHEST, Mount, Rules
-from ccg_monitor.perception.view import RESOLUTION, Optics, Ray, View, runs
+from ccg_monitor.perception.view import RESOLUTION, Layer, Optics, Ray, View, runs
 
 LEVEL = math.radians(3)  # tilt up to which a scan counts as level; also the widest angle that one ray speaks for
 SURFACE = 0.025  # metres to each side over which a surface's ranges are fitted
@@ -55,7 +55,7 @@ class LaserModel:
             slopes, height = 0 * slopes, round(height / (2 * SURFACE)) * 2 * SURFACE
         least = max(scan.range_min, source.min_range)
         view = View(
-            Optics("laser", min(1.1 * step, LEVEL), least, source.max_range or most, noise=self._noise),
+            Optics(Layer.LASER, min(1.1 * step, LEVEL), least, source.max_range or most, noise=self._noise),
             mount.origin,
             height,
             bearings=np.angle(rays[0]) + np.cumsum(np.abs(np.angle(rays * np.append(rays[0], rays[:-1]).conj()))),

@@ -17,6 +17,7 @@ from ccg_monitor.perception.calibration import ASIDE, OFFSETS, USUAL_OFFSET, Mou
 from ccg_monitor.perception.clouds import CloudModel
 from ccg_monitor.perception.detection import Detector
 from ccg_monitor.perception.free_space import Fan, FreeSpace
+from ccg_monitor.perception.ground import Ground
 from ccg_monitor.perception.local_map import LocalMap
 from ccg_monitor.perception.observations import Cloud, Echo, Observation, Scan, Track
 from ccg_monitor.perception.own_parts import SelfFilter
@@ -24,7 +25,7 @@ from ccg_monitor.perception.rangers import RangerModel
 from ccg_monitor.perception.registration import LEG, Keyframe, Leg, Patches, Registration
 from ccg_monitor.perception.repetition import Repetition
 from ccg_monitor.perception.rules import NEAR, Mount, Rules
-from ccg_monitor.perception.scans import LaserModel
+from ccg_monitor.perception.scans import LEVEL, LaserModel
 from ccg_monitor.perception.silence import Silence
 from ccg_monitor.perception.view import RESOLUTION, View
 from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown
@@ -111,6 +112,8 @@ class Sensor:
         self.waiting.extend(waiting)
         self.agreement, self._repetition = Agreement(), Repetition()
         self._silence.pardon()
+        if isinstance(self._model, CloudModel):
+            self._model.ground = Ground()
 
     def take(self, observation: Returns, stated: Mount, time: float) -> Reason:
         """Put a message into the map, or return why it is of no use. ``time`` is its stamp on the state's clock."""
@@ -125,7 +128,9 @@ class Sensor:
         if (state := track.pose(middle)) is None:
             state = track.poses(np.array(middle))
         sweep, guess = self._sweep(middle, duration), self._map.frame @ Pose.of(state)
-        if self._repetition.is_frozen(local, getattr(observation, "ranges", local.reach), Pose.of(state)):
+        if self._repetition.is_frozen(
+            local, observation.ranges if isinstance(observation, Scan) else np.abs(local.ends), Pose.of(state)
+        ):
             return Unknown.SOURCE_REPEATS(topic=rules.source.topic)
         pose = None
         if local.optics.has_shape:
@@ -142,7 +147,7 @@ class Sensor:
         tolerance = 2 * RESOLUTION + 3 * max(local.optics.noise, self._registration.residual)
         view = local.deskewed(sweep, self._timing.sweep).moved(pose, time=middle, tolerance=tolerance)
         view = self._silence.screened(view, local, self._map.grids[view.optics.layer], rules.body)
-        if not (view.is_informative or self._silence.is_hidden):
+        if not (view.is_informative or self._silence.is_hidden or (view.edges and self._map.is_at_edge(view))):
             catalogue = Unknown.SOURCE_BLIND if self._silence.is_blind else Unknown.NO_INFORMATION
             return catalogue(topic=rules.source.topic, key=self.key)
         self._add(view, pose)
@@ -163,6 +168,10 @@ class Sensor:
         local_map.grids[view.optics.layer].update(
             view, before, self.number, tracks, source.memory, self._silence.blind_range(view)
         )
+        for index, edges in enumerate(view.edges):
+            earlier = before.edges[index] if before and before.edges else None
+            if len(edges.hits) or len(local_map.grids[edges.optics.layer].cells):
+                local_map.grids[edges.optics.layer].update(edges, earlier, self.number, edges.hits * 0 - 1, 0.0, 0.0)
         if self.is_aimed:
             blind = max(view.optics.least, self._silence.nearest * self._silence.drops_near)
             local_map.free.add(self.number, Fan(view, blind, self._rules.gap))
@@ -285,6 +294,8 @@ class Sensor:
             yield Hint.MOUNT_ASSUMED(topic=topic, frame=self.frame, key=key)
         if (late := self.agreement.lateness - self._timing.offset) > 3 * USUAL_OFFSET:
             yield Hint.STAMPS_OFF(topic=topic, seconds=late)
+        if isinstance(observation, Scan) and abs(mount.level) > LEVEL and mount.height > 0:
+            yield Hint.LASER_TILTED(topic=topic, metres=mount.height / abs(mount.level))
         if self._silence.is_blind:
             yield Hint.SECTOR_BLIND(topic=topic)
         if isinstance(observation, Scan):

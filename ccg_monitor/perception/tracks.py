@@ -10,12 +10,11 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.obstacles import Obstacles
 from ccg_monitor.geometry.polygons import unit
 from ccg_monitor.perception import walking
-from ccg_monitor.perception.detection import CLEARANCE, LINK, SETTLED
+from ccg_monitor.perception.detection import CLEARANCE, HISTORY, LINK, SETTLED
 from ccg_monitor.perception.free_space import FRESH, SPACING
 from ccg_monitor.perception.view import FLANKED, View
 from ccg_monitor.prediction.calibration import Calibration
 
-HISTORY = 14  # sightings
 COASTING = 1.5  # seconds for which a thing keeps its tube once it is hidden, or has stopped
 MOST_MOVING = 64  # beyond this, nothing is called safe. Three times as many may be tentative
 MOST_SCALE = 1.4  # of the calibration: a thing that is mistaken for another misses its tube by far

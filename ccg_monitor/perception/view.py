@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from functools import cached_property
 
 import numpy as np
@@ -27,16 +27,23 @@ class Ray(IntEnum):
     HIT = 2
 
 
+class Layer(Enum):
+    """Views of one layer show the same things, so each may clear what another has hit."""
+
+    LASER, CLOUD, RANGER, DROP, BRINK = auto(), auto(), auto(), auto(), auto()
+
+
 @dataclass(frozen=True)
 class Optics:
     """What a sensor can tell, and where."""
 
-    layer: str  # sensors of one layer see the same things, so each may clear what another has returned
+    layer: Layer
     spread: float  # radians from any direction in view to the next ray
     least: float  # metres within which it is stated to see nothing
     most: float  # metres to which it is trusted
     near: float = 0.0  # metres within which an obstacle may stand under its rays
     noise: float = 0.0  # deviation of a range, in metres
+    blur: float = 0.0  # and what is added to it per square metre of range
     slant: float = 1.0  # its least range at the edge of the view, over that in the middle
     band: tuple[float, float] = (-math.inf, math.inf)  # the heights at which its returns count
     has_shape: bool = True  # whether its returns outline things, as those across a sonar's cone do not
@@ -62,6 +69,7 @@ class View:
     contour: Array  # the rays that are their beam's nearest hit, in the order of the beams
     counts: Array | None = None  # (R,) for how many points of the message each ray stands, if not for one
     fleeting: Obstacles = NOTHING  # further obstacles, which count only while the view is new
+    edges: tuple[View, ...] = ()  # of where the ground ends
     phases: Array | None = None  # (N,) when each beam is said to be measured, from −½ to ½ of the sweep
     time: float = math.nan  # on the state's clock
     tolerance: float = 2 * RESOLUTION  # metres within which two returns are of one place
@@ -77,9 +85,19 @@ class View:
         return np.flatnonzero(self.kinds == Ray.HIT)
 
     @cached_property
+    def _beside(self) -> kernels.Traced:
+        return self.trace(self.ends[self.hits], self.heights[self.hits], 4 * RESOLUTION)
+
+    @property
     def company(self) -> Array:
         """How many rays next to each hit, its own included, came back from the same range."""
-        return self.trace(self.ends[self.hits], self.heights[self.hits], 4 * RESOLUTION).agreeing
+        return self._beside.agreeing
+
+    @property
+    def is_trailing(self) -> Array:
+        """Whether each hit is alone, and just behind an edge. A ray that grazes an edge ends in the air like that."""
+        is_alone = self.company == 1  # which says nothing of a sensor whose rays are that sparse
+        return np.asarray(is_alone & (self._beside.beyond < -self.tolerance) & (2 * is_alone.sum() < len(is_alone)))
 
     @property
     def is_informative(self) -> bool:
@@ -102,6 +120,7 @@ class View:
             bearings=self.bearings + pose.yaw,
             ends=pose.apply(self.ends),
             fleeting=self.fleeting.moved(pose),
+            edges=tuple(edges.moved(pose, **changes) for edges in self.edges),
             **changes,  # type: ignore[arg-type]
         )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import functools
 import math
 from collections import deque
@@ -14,9 +15,10 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.messages.fields import RosMessage
+from ccg_monitor.sim.camera import Camera
 from ccg_monitor.sim.drivers import Driver, Twist
 from ccg_monitor.sim.robot import Robot
-from ccg_monitor.sim.world import Camera, Laser, World
+from ccg_monitor.sim.world import Laser, World
 
 EPOCH = 1000.0  # stamp of time zero, since a stamp of zero means "none"
 
@@ -32,6 +34,7 @@ class Sensors:
     stamp_jitter: float = 0.0  # seconds by which each of the odometry's stamps may be off
     drift: float = 0.0  # rad/s by which the odometry's heading runs off
     scale: float = 1.0  # of the odometry's distances, as with worn wheels
+    attitude: bool = True  # whether the odometry tells the pitch
     scan_rate: float = 10.0
     laser: Laser = field(default_factory=Laser)
     command_rate: float = 20.0
@@ -84,7 +87,10 @@ class Simulation:
                 spread = [self.sensors.position_noise, self.sensors.position_noise, self.sensors.yaw_noise]
                 measured, askew = self._told + self._random.standard_normal(3) * spread, self.sensors.stamp_jitter
                 stamp = time + (self._random.uniform(-askew, askew) if askew else 0.0)
-                yield Published(topic, "nav_msgs/msg/Odometry", time, odometry(stamp, measured, self.robot.velocity))
+                message = odometry(
+                    stamp, measured, self.robot.velocity, self.sensors.attitude * self.world.stance(pose)[1]
+                )
+                yield Published(topic, "nav_msgs/msg/Odometry", time, message)
             elif topic == "scan":
                 yield self._sense(time)
             elif (command := self.driver(self.robot.time, pose)) is not None:
@@ -113,7 +119,10 @@ class Simulation:
                 laser_scan(time - abs(laser.sweep), laser, world.scan(eye, laser, self._random)),
             )
         else:
-            kind, message = "PointCloud2", point_cloud(time, world.cloud(eye, sensors.camera, self._random))
+            kind, message = (
+                "PointCloud2",
+                point_cloud(time, sensors.camera.cloud(world, self.robot.pose, sensors.mount, self._random)),
+            )
         message.header.frame_id = sensors.frame
         return Published("scan", f"sensor_msgs/msg/{kind}", time, message)
 
@@ -127,11 +136,11 @@ def twist_values(message: RosMessage) -> Twist:
     return message.linear.x, message.linear.y, message.angular.z
 
 
-def odometry(time: float, pose: Array, velocity: Array) -> Any:
+def odometry(time: float, pose: Array, velocity: Array, pitch: float = 0.0) -> Any:
     x, y, yaw = map(float, pose)
-    placed = Fields(
-        position=Fields(x=x, y=y, z=0.0), orientation=Fields(x=0.0, y=0.0, z=math.sin(yaw / 2), w=math.cos(yaw / 2))
-    )
+    turn, nod = cmath.exp(0.5j * yaw), cmath.exp(0.5j * pitch)
+    turned = Fields(x=-turn.imag * nod.imag, y=turn.real * nod.imag, z=turn.imag * nod.real, w=turn.real * nod.real)
+    placed = Fields(position=Fields(x=x, y=y, z=0.0), orientation=turned)
     return Fields(
         header=_header(time, "odom"),
         child_frame_id="base_link",

@@ -1,14 +1,17 @@
-"""Walls, posts and walkers, and the lasers and depth cameras that see them."""
+"""Walls, posts and walkers, and the lasers that see them."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
+
+WHEELBASE = 0.35  # metres between the points on which a robot stands
 
 
 @dataclass(frozen=True)
@@ -37,22 +40,12 @@ class Laser:
 
 
 @dataclass(frozen=True)
-class Camera:
-    """A level depth camera. Its cloud leaves out what is nearer than ``least_depth`` or beyond ``most_depth``."""
-
-    height: float = 0.35
-    pixels: tuple[int, int] = (60, 40)
-    field_of_view: tuple[float, float] = (1.4, 0.95)
-    least_depth: float = 0.28
-    most_depth: float = 4.5
-    noise: float = 0.004
-
-
-@dataclass(frozen=True)
 class World:
     walls: Array = field(default_factory=lambda: np.empty((0, 2, 2)))  # (N, 2, 2) the two ends of each
     posts: Array = field(default_factory=lambda: np.empty((0, 3)))  # (M, 3) x, y, radius
     wall_height: float = math.inf  # for a camera; a laser sees every wall
+    floor: Array = field(default_factory=lambda: np.empty((0, 2)))  # x and height, ascending in x; for a camera too
+    boxes: Array = field(default_factory=lambda: np.empty((0, 2, 3)))  # the least and greatest x, y and z; likewise
     walkers: Callable[[float], Array] | None = None  # further posts, by the time
     vehicles: Callable[[float], Array] | None = None  # further walls, likewise
 
@@ -75,7 +68,8 @@ class World:
         share = np.clip((offset * along).sum(axis=1) / (along**2).sum(axis=1), 0.0, 1.0)
         to_walls = np.hypot(*(offset - share[:, None] * along).T)
         to_posts = np.hypot(*(self.posts[:, :2] - point[:2]).T) - self.posts[:, 2]
-        return float(min(to_walls.min(initial=math.inf), to_posts.min(initial=math.inf)))
+        to_boxes = np.hypot(*(point[:2].clip(self.boxes[:, 0, :2], self.boxes[:, 1, :2]) - point[:2]).T)
+        return float(np.concatenate((to_walls, to_posts, to_boxes)).min(initial=math.inf))
 
     def scan(self, pose: Array, laser: Laser, random: np.random.Generator) -> Array:
         """Return the laser's ranges from a pose, or from a row of poses for each beam."""
@@ -95,23 +89,33 @@ class World:
         ranges[ranges < laser.range_min] = -np.inf
         return np.asarray(ranges, np.float32)
 
-    def cloud(self, pose: Array, camera: Camera, random: np.random.Generator) -> Array:
-        """Return the camera's (N, 3) points, with x ahead and z up. A ray that clears the nearest wall clears all."""
-        across, up = (
-            np.tan(angle / 2) * np.linspace(-1.0, 1.0, count)
-            for angle, count in zip(camera.field_of_view, camera.pixels, strict=True)
-        )
-        walls, posts = (
-            ranges[:, None] / np.hypot(1.0, across[:, None]) for ranges in self._cast(pose, np.arctan(across))[:2]
-        )
-        floor = np.where(up < 0, camera.height / np.maximum(-up, 1e-9), np.inf)
-        with np.errstate(invalid="ignore"):
-            walls = np.where(camera.height + up * walls <= self.wall_height, walls, np.inf)
-        depths = np.minimum(np.minimum(walls, posts), floor) + random.normal(0.0, camera.noise, camera.pixels)
-        columns, rows = np.nonzero((depths >= camera.least_depth) & (depths <= camera.most_depth))
-        return np.asarray(
-            depths[columns, rows, None] * np.column_stack([np.ones(len(rows)), across[columns], up[rows]])
-        )
+    def stance(self, pose: Array) -> tuple[float, float]:
+        """Return the height of a robot that stands on the floor, and by how much it looks down."""
+        if not len(self.floor):
+            return 0.0, 0.0
+        front, rear = np.interp(pose[0] + WHEELBASE / 2 * math.cos(pose[2]) * np.array((1, -1)), *self.floor.T).tolist()
+        return (front + rear) / 2, math.asin(max(min((rear - front) / WHEELBASE, 1.0), -1.0))
+
+    def depths(self, eye: Array, rays: Array) -> Array:
+        """Return the multiple of each of (N, 3) rays from a point at which it meets something."""
+        runs, rises = np.hypot(rays[:, 0], rays[:, 1]), rays[:, 2]
+        walls, posts, _ = self._cast(np.array((eye[0], eye[1], 0.0)), np.arctan2(rays[:, 1], rays[:, 0]))
+        profile = self.floor if len(self.floor) else np.zeros((1, 2))
+        profile = np.vstack([(-1e4, profile[0, 1]), profile, (1e4, profile[-1, 1])])
+        with np.errstate(divide="ignore", invalid="ignore"):  # a ray that clears the nearest wall clears all
+            depths = np.fmin(np.where(eye[2] + rises * walls / runs <= self.wall_height, walls, np.inf), posts) / runs
+            for (x0, z0), (x1, z1) in pairwise(profile):
+                normal = np.array((z0 - z1, 0.0, x1 - x0))
+                found = (np.array((x0, 0.0, z0)) - eye) @ normal / (rays @ normal)
+                is_on = np.abs(2 * (eye[0] + found * rays[:, 0]) - x0 - x1) <= x1 - x0 + 1e-9
+                depths = np.where((found > 0) & is_on & (found < depths), found, depths)
+            for low, high in self.boxes:
+                first, second = (low - eye) / rays, (high - eye) / rays
+                found = np.fmin(first, second).max(axis=1)
+                depths = np.where(
+                    (found > 0) & (found <= np.fmax(first, second).min(axis=1)) & (found < depths), found, depths
+                )
+        return np.asarray(depths)
 
     def _cast(self, pose: Array, angles: Array) -> tuple[Array, Array, Array]:
         """Return at each angle the range of the nearest wall and of the nearest post, and the angle to that wall."""

@@ -56,7 +56,7 @@ class Scenery:
     zones: tuple[tuple[str, str, Array], ...] = ()  # the name, the key (such as "keep_out") and the (M, 2) corners
     movers: tuple[Movers, ...] = ()
     cell: float = 0.0  # metres
-    cells: Mapping[str, Array] = field(default_factory=dict)  # (N, 2) middles of the "occupied", "free" and "unseen"
+    cells: Mapping[str, Array] = field(default_factory=dict)  # (N, 2) middles of "free", "unseen", "occupied", "drop"
 
 
 CLEAR = Finding(Status.SAFE, NO_REASON, math.inf, math.inf)

@@ -106,7 +106,8 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
         short, margin, touched = paths.merged(tube, self._body.arm), math.inf, []
         sweep = Sweep(self._body, short)
         timed = sweep if short is tube else Sweep(self._body, tube)
-        hazards = self._hazards(sweep)
+        # What lies beyond the end of the ground is unseen, which is no alarm.
+        hazards = [hazard for hazard in self._hazards(sweep) if hazard.cause.cause != Violation.NO_GROUND.word]
         self._outlines = [(sweep.center, h.obstacles) for h in hazards if isinstance(h.region, Map)]
         for hazard in hazards:
             clearance = hazard.margin(sweep, max(margin, HAIR))
@@ -272,10 +273,13 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
         cell = SHOWN_CELL * max(math.ceil(self._body.reach), 1)
         ticks = np.arange(-round(SHOWN / SHOWN_CELL), round(SHOWN / SHOWN_CELL) + 1)
         cells = (ticks + 1j * ticks[:, None]).ravel() + np.round(complex(pose[0], pose[1]) / cell)
-        occupied = np.isin(cells, np.round(as_complex(self.obstacle_points()) / cell))
-        unseen = np.isin(np.arange(len(cells)), self._perception.unseen(cell * cells, FRESH))
-        parts = (as_xy(cell * cells[chosen]) for chosen in (occupied, ~occupied & ~unseen, ~occupied & unseen))
-        return replace(scenery, cell=cell, cells=dict(zip(("occupied", "free", "unseen"), parts, strict=True)))
+        words = (Violation.DROP.word, Violation.NO_GROUND.word)
+        edges = joined([found for cause, found in self._perception.obstacles if cause.cause in words]).starts
+        states = np.isin(np.arange(len(cells)), self._perception.unseen(cell * cells, FRESH)).astype(int)
+        states[np.isin(cells, np.round(as_complex(self.obstacle_points()) / cell))] = 2
+        states[np.isin(cells, np.round(edges / cell))] = 3
+        names = enumerate(("free", "unseen", "occupied", "drop"))
+        return replace(scenery, cell=cell, cells={name: as_xy(cell * cells[states == state]) for state, name in names})
 
     def track_audit(self) -> tuple[int, int]:
         trackers = self._perception.trackers.values()

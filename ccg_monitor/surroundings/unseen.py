@@ -44,7 +44,7 @@ class Sight:
         if way := self.way(tube.centers):
             probes.append(self._ahead(tube.centers[0], way))
         points = np.concatenate(probes)
-        points = points[body.signed_distance((points - path[0]) * np.exp(-1j * yaws[0])) > 0]
+        points = points[body.signed_distance((points - path[0]) * np.exp(-1j * yaws[0])) > INSET / 5]
         return points[self._perception.unseen(points, FRESH)]
 
     def way(self, poses: Array, least: float = INSET) -> complex:

@@ -6,8 +6,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown

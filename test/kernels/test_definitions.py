@@ -107,3 +107,33 @@ def test_align_recovers_a_motion_despite_outliers_and_keeps_the_guess_along_a_co
         found, turned, leverage, errors, _ = kernels.align(patches, (targets, normals), (0.05 + 0j, 0.0), (0.4, 0.05))
         assert found == pytest.approx(expected, abs=0.003) and turned == pytest.approx(turn, abs=0.001)
         assert ((errors > 0.3) == (np.arange(count) % 9 == 0)).all() and leverage > 100
+
+
+def test_the_ground_follows_a_ramp_and_goes_neither_up_a_box_nor_down_a_stair(seed):
+    random = np.random.default_rng(seed)
+    ranges, sectors, foot = random.uniform(0.3, 4.0, 3000), random.integers(0, 3, 3000), random.uniform(1.2, 2.0)
+    ramp = 0.08 * np.maximum(ranges - foot, 0)
+    heights = np.choose(sectors, (ramp, 0.2 * (ranges > foot), -0.2 * (ranges > foot))) + random.normal(0, 0.002, 3000)
+    grounds, firsts = kernels.ground((sectors, ranges, heights), np.zeros(3), np.zeros(3), 0.0, 0.15, 0.04)
+    assert np.abs(grounds - ramp * (sectors == 0))[ranges < 3.5].max() < 0.04
+    assert np.abs(firsts[:, :2]).max() < 0.02
+
+
+def test_columns_end_where_their_ground_is_missing_for_more_than_the_gap(seed):
+    random, kind, ending = np.random.default_rng(seed), kernels.Pixel, kernels.Ending
+    ranges = 0.5 + 0.1 * np.arange(30)
+    cases = [
+        ([kind.FLOOR] * 30, ending.WHOLE, 3.4, 3.4),
+        ([kind.FLOOR] * 10 + [kind.VOID] + [kind.FLOOR] * 19, ending.WHOLE, 3.4, 3.4),
+        ([kind.FLOOR] * 10 + [kind.VOID] * 5 + [kind.FLOOR] * 15, ending.HOLE, 1.4, 3.4),
+        ([kind.FLOOR] * 10 + [kind.VOID] * 20, ending.BRINK, 1.4, 1.4),
+        ([kind.FLOOR] * 10 + [kind.BELOW] * 20, ending.DROP, 1.4, 1.4),
+        ([kind.FLOOR] * 10 + [kind.OBSTACLE] * 20, ending.WHOLE, 1.4, 1.4),
+    ]
+    kinds, endings, ends, edges = zip(*cases, strict=True)
+    beams, order = random.choice(360, 6, replace=False), random.permutation(180)
+    pixels = (beams[:, None] + 360 * np.arange(100, 130)).ravel()
+    found = kernels.columns(pixels[order], np.tile(ranges, 6)[order], np.ravel(kinds)[order], 0.25)
+    assert found.endings[beams].tolist() == list(endings)
+    assert found.ends[beams] == pytest.approx(ends) and found.edges[beams] == pytest.approx(edges)
+    assert np.flatnonzero(found.hits >= 0).tolist() == [beams[5]] and order[found.hits[beams[5]]] == 160

@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from ccg_monitor.monitor.managed import ManagedMonitor
+from ccg_monitor.sim.camera import Camera
 from ccg_monitor.sim.courses import Guarded, drive
 from ccg_monitor.sim.drivers import roaming
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import EPOCH, Sensors, Simulation, twist_values
-from ccg_monitor.sim.world import Camera, Laser, World
+from ccg_monitor.sim.world import Laser, World
 
 RADIUS = 0.2
 BASE = Dynamics(speed_noise=0.004, turn_noise=0.006)
@@ -37,10 +38,12 @@ def laser(**changes):
     return replace(SENSORS, laser=replace(SENSORS.laser, **changes))
 
 
-def camera(height=0.35):
-    """Return the sensors and the parameters of a robot with one forward camera."""
-    sensors = replace(SENSORS, camera=Camera(height), mount=(0.12, 0.0, 0.0), frame="camera")
-    return {"sensors": sensors, "values": {"scan.mount": [0.12, 0, height, 0, 0, 0]}}
+def camera(height=0.35, pitch=0.0, *, real=False, attitude=True):
+    """Return the sensors and the parameters of a robot with one forward camera. A real one is mounted 2° off."""
+    faults = {"blur": 0.004, "flying": 0.3, "holes": 0.05} if real else {}
+    device = Camera(height, pitch + math.radians(2) * real, **faults)
+    sensors = replace(SENSORS, camera=device, mount=(0.12, 0.0, 0.0), frame="camera", attitude=attitude)
+    return {"sensors": sensors, "values": {"scan.mount": [0.12, 0, height, 0, pitch, 0]}}
 
 
 def across(x, half=2.0):
@@ -88,13 +91,14 @@ class Stage:
         base=BASE,
         hall=HALL,
         warm_up=1.0,
+        pose=(0.0, 0.0, 0.0),
         **world,
     ):
         size = {} if "footprint.points" in (values or {}) else {"footprint.radius": RADIUS}
         self.monitor = ManagedMonitor(
             {**size, "learning.file": saved_model(), "guard.enabled": guarded, **(values or {})}
         )
-        self.robot, self.guarded = Robot(base, seed=2), guarded
+        self.robot, self.guarded = Robot(base, pose, seed=2), guarded
         walls = np.vstack([hall, np.reshape(walls, (-1, 2, 2))])
         self.simulation = Simulation(self.robot, World(walls, **world), sensors, None)
         self.simulation.faults += faults

@@ -33,7 +33,8 @@ LEGENDS = {
     "planar": "The outline is the robot. The tube of its centre has the colour of the status, and the pale shape "
     "around it is the room that the body may take. The black line is where the robot really went next. Dark dots are "
     "obstacles, and crosses those that caused an alarm. In the square round the robot, white is free, grey "
-    "is unseen, and dark grey is occupied. A violet circle is something that moves, with where it may go.",
+    "is unseen, dark grey is occupied, and orange is an edge of the ground. A violet circle is something that moves, "
+    "with where it may go.",
     "linear": "The black line is what each state really did, and the dashed lines are its limits. The tube has the "
     "colour of the status.",
 }

@@ -2,7 +2,7 @@
 // Draws one frame of the film. A view gets a 2D context, its size in CSS pixels, and the frame with its content.
 
 const [INK, MOVING, BEYOND_MAP] = ["#1b1f24", "#6a4fd8", "#f3f4f6"];
-const CELLS = { f: "#ffffff", u: "#d5d9de", o: "#8d959e" }; // free, unseen, occupied
+const CELLS = { f: "#ffffff", u: "#d5d9de", o: "#8d959e", d: "#e08a00" }; // free, unseen, occupied, drop
 const film = JSON.parse(document.getElementById("film").textContent);
 const frames = film.frames.map(([row, time, status, state, packed], index) => ({ row, time, status, state, packed, index }));
 
