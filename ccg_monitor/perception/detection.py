@@ -57,7 +57,8 @@ class Detector:
 
     def remember(self, view: View, pose: Pose, tracks: Array) -> None:
         """``tracks`` has the track of each hit."""
-        self._trails += (np.count_nonzero(view.is_trailing) - self._trails) / HISTORY
+        is_near = np.abs(view.ends[view.hits] - view.origin) < FURTHEST / 3  # far walls are grazed, and look alike
+        self._trails += (np.count_nonzero(view.is_trailing & is_near) - self._trails) / HISTORY
         while self._past and not 0 < view.time - self._past[0].view.time < FRESH:
             self._past.popleft()
         if not self._past or view.time - self._past[-1].view.time > SPACING * 0.75:

@@ -46,7 +46,7 @@ def test_ramps_and_bumps_are_driven_over_with_or_without_a_pitch_in_the_odometry
     ],
 )
 def test_it_stops_at_stairs_a_kerb_a_trench_a_void_and_a_steep_slope_and_can_back_away(floor, cause):
-    stage = on(floor).run(9.0, ahead(0.6))
+    stage = on(floor, real=cause != "no_ground").run(9.0, ahead(0.6))  # flying pixels show a void to be a drop
     assert 1.9 < stage.x < 2.5 - RADIUS + 0.15 * (cause == "obstacle") and stage.decisions[-1].reason.cause == cause
     assert bool(len(stage.monitor.scenery().cells["drop"])) == (cause != "obstacle")
     assert stage.monitor.check([[0.5, 0.0]]).status in ("unsafe", "unknown")[: 1 + (cause == "no_ground")]
