@@ -128,6 +128,7 @@ def _sightings(header: Header, things: Sequence[tuple[float, float, float, float
 
 
 def _poses(header: Header, message: RosMessage) -> Sightings:
+    _check_size(len(message.poses), MAX_SIGHTINGS, "things")
     return _sightings(header, [(p.position.x, p.position.y, p.position.z, math.nan) for p in message.poses])
 
 
@@ -141,6 +142,9 @@ def _marker(header: Header, message: RosMessage) -> Sightings:
 
 
 def _markers(header: Header, message: RosMessage) -> Sightings:
+    _check_size(len(message.markers), 8 * MAX_SIGHTINGS, "markers")  # a thing may have its label, arrow and trail
+    lists = (marker for marker in message.markers if marker.type in LISTS and marker.action == ADD)
+    _check_size(sum(len(marker.points) for marker in lists), MAX_SIGHTINGS, "things")
     shown = [(frame_of(marker), shapes) for marker in message.markers if (shapes := _shapes(marker))]
     if len({frame for frame, _ in shown}) > 1:
         raise InputError("its markers are in several frames")
@@ -158,6 +162,7 @@ def _shapes(marker: RosMessage) -> list[tuple[float, float, float, float]]:
     radius = math.nan if marker.type in (8, 10) else radius
     if marker.type in SOLIDS:
         return [(p.x, p.y, p.z, radius)]
+    _check_size(len(marker.points), MAX_SIGHTINGS, "things")
     turn = (q.x, q.y, q.z, q.w) if rigid.is_rotation(q.x, q.y, q.z, q.w) else (0.0, 0.0, 0.0, 1.0)
     matrix = rigid.from_quaternion((p.x, p.y, p.z), turn)
     places = ((matrix @ (point.x, point.y, point.z, 1.0)).tolist() for point in marker.points)

@@ -20,6 +20,13 @@ SELDOM = (
     "geometry_msgs/msg/Polygon",
     "geometry_msgs/msg/PolygonStamped",
 )
+# A best-effort reader loses a whole message with any one of its many fragments.
+LARGE = ("sensor_msgs/msg/PointCloud2",)
+# Many sensors or things may share a topic, and each send a small message at the same moment.
+BURSTY = ("sensor_msgs/msg/Range", "nav_msgs/msg/Odometry", "visualization_msgs/msg/Marker")
+BURST = 128  # messages
+# The checks of some ROS releases refuse the greatest float32, which drivers use for "no limit" and "no echo".
+UNCHECKED = {"sensor_msgs/msg/Range": ("range", "max_range"), "sensor_msgs/msg/LaserScan": ("range_max",)}
 BEST_EFFORT = (ReliabilityPolicy.BEST_EFFORT, DurabilityPolicy.VOLATILE)  # matches every publisher
 RELIABLE = (ReliabilityPolicy.RELIABLE, DurabilityPolicy.VOLATILE)
 LATCHED = (ReliabilityPolicy.RELIABLE, DurabilityPolicy.TRANSIENT_LOCAL)
@@ -39,6 +46,8 @@ def message_class(type_name: str) -> Any:
         type(found).__import_type_support__()
     except Exception as error:
         raise InputError(f"its type {type_name} cannot be loaded; install {package} and source it ({error})") from error
+    for field in UNCHECKED.get(type_name, ()):
+        setattr(found, field, getattr(found, f"_{field}"))  # the slot itself, in place of the checking property
     return found
 
 
@@ -101,6 +110,8 @@ class Listener:
         return self.type_name
 
     def _policies_for(self, type_name: str, offers: list[Any]) -> Policies:
+        if type_name in LARGE and offers:
+            return RELIABLE if all(offer.reliability == RELIABLE[0] for offer in offers) else BEST_EFFORT
         if type_name not in SELDOM or not offers:
             return self._policies if type_name == self.type_name else BEST_EFFORT
         # It may have been sent long ago, so it is asked for with all that its publishers can give.
@@ -126,7 +137,7 @@ class Listener:
         message_type = message_class(type_name)
         self.take()
         self.close()  # a node cannot have one topic in two types
-        qos = quality(policies, self._depth)
+        qos = quality(policies, BURST if type_name in BURSTY and self._depth > 1 else self._depth)
         self._subscription = self._node.create_subscription(message_type, self.topic, self._on_message, qos)
         self.type_name, self._policies, self._subscribed = type_name, policies, time.monotonic()
         self._node.get_logger().info(f"Listening to {self._subscription.topic_name} ({type_name})")

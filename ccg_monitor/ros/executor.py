@@ -1,13 +1,16 @@
-"""A single-threaded executor that survives its callbacks and spends less on each message."""
+"""A single-threaded executor that survives its callbacks and spends little on each message."""
 
 from __future__ import annotations
 
 import contextlib
 import time
 import traceback
+from collections.abc import Callable
 from typing import Any
 
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.exceptions import InvalidHandle
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.subscription import Subscription
 from rclpy.timer import Timer
 
@@ -15,36 +18,88 @@ SERVICE_INTERVAL = 0.1  # seconds
 
 
 class LeanExecutor(SingleThreadedExecutor):
-    """Looks at services and events only now and then.
+    """Waits for messages and timers itself, and leaves services and events to rclpy, now and then.
 
-    rclpy builds its wait set anew for every message, and a lifecycle node has some twenty of those to put in it.
-    The node must have a timer that wakes it several times a second.
+    rclpy builds a wait set and a task for every message, and never frees a callback group whose message it could not
+    convert. ``refuse`` is told of the topic and the error of such a message.
     """
 
-    def __init__(self, node: Any) -> None:
+    def __init__(self, node: Any, refuse: Callable[[str, Exception], None]) -> None:
         super().__init__()
-        self._node = node
+        self._node, self._refuse = node, refuse
         self._services_due = 0.0
-        self._with_services = True
+        self._counts = (0, 0)
+        self._wait_set: Any = None
         self.add_node(node)
-        # rclpy wakes the executor after every callback, for the sake of other threads. There are none, and each
-        # wake-up builds a wait set for nothing.
+        # rclpy wakes the executor after every callback, for the sake of other threads. There are none.
         with contextlib.suppress(AttributeError):
             self._guard.trigger = lambda: None
 
     def can_execute(self, entity: Any) -> bool:
-        return (self._with_services or isinstance(entity, Subscription | Timer)) and super().can_execute(entity)
-
-    def get_nodes(self) -> list[Any]:
-        """rclpy calls this once before it builds each wait set."""
-        now = time.monotonic()
-        self._with_services = now >= self._services_due
-        if self._with_services:
-            self._services_due = now + SERVICE_INTERVAL
-        return [self._node]
+        return not isinstance(entity, Subscription | Timer) and super().can_execute(entity)
 
     def spin_once(self, timeout_sec: float | None = None) -> None:
+        subscriptions, timers = self._wait(SERVICE_INTERVAL if timeout_sec is None else timeout_sec)
+        for subscription in subscriptions:
+            self._attempt(self._take, subscription)
+        for timer in timers:
+            self._attempt(self._fire, timer)
+        if (now := time.monotonic()) >= self._services_due:
+            self._services_due = now + SERVICE_INTERVAL
+            self._attempt(self._serve, now + SERVICE_INTERVAL / 4)
+
+    def shutdown(self, timeout_sec: float | None = None) -> bool:
+        self._wait_set = None
+        return bool(super().shutdown(timeout_sec))
+
+    def _wait(self, seconds: float) -> tuple[list[Any], list[Any]]:
+        """Return the subscriptions and the timers that are ready."""
+        subscriptions, timers = list(self._node.subscriptions), list(self._node.timers)
+        if self._wait_set is None or self._counts != (len(subscriptions), len(timers)):
+            self._counts = len(subscriptions), len(timers)
+            self._wait_set = rclpy_implementation.WaitSet(
+                len(subscriptions), 0, len(timers), 0, 0, 0, self.context.handle
+            )
+        wait_set = self._wait_set
+        wait_set.clear_entities()
+        for subscription in subscriptions:
+            wait_set.add_subscription(subscription.handle)
+        for timer in timers:
+            wait_set.add_timer(timer.handle)
+        wait_set.wait(round(seconds * 1e9))
+        return (
+            [one for index, one in enumerate(subscriptions) if wait_set.is_ready("subscription", index)],
+            [one for index, one in enumerate(timers) if wait_set.is_ready("timer", index)],
+        )
+
+    def _attempt(self, work: Callable[[Any], None], argument: Any) -> None:
         try:
-            super().spin_once(timeout_sec)
+            work(argument)
+        except InvalidHandle:  # an earlier callback has destroyed it
+            pass
         except Exception:  # such as a lifecycle transition that is not possible, before ROS 2 Kilted
             self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
+
+    def _take(self, subscription: Any) -> None:
+        with subscription.handle:
+            try:
+                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+            except Exception as error:
+                self._refuse(subscription.topic_name, error)
+                return
+        if taken is not None:
+            subscription.callback(taken[0])
+
+    def _fire(self, timer: Any) -> None:
+        with timer.handle:
+            if not timer.handle.is_timer_ready():  # an earlier callback has reset it
+                return
+            timer.handle.call_timer()
+        timer.callback()
+
+    def _serve(self, deadline: float) -> None:
+        with contextlib.suppress(TimeoutException):
+            while time.monotonic() < deadline:
+                handler = self.wait_for_ready_callbacks(timeout_sec=0.0)[0]
+                handler()
+                handler.result()

@@ -75,7 +75,7 @@ def _spin(node_class: Any, arguments: list[str], signals: list[int]) -> None:
         raise InputError(f"ROS refuses the arguments: {_explained(error)}") from error
     try:
         node = node_class(arguments)
-        executor = LeanExecutor(node)
+        executor = LeanExecutor(node, node.refuse)
         gc.freeze()  # or each full collection walks all that was imported, for tens of milliseconds
         try:
             while not signals:

@@ -23,12 +23,11 @@ from ccg_monitor.ros.inputs import Inputs, check_name
 from ccg_monitor.ros.nav2 import Bond, installed
 from ccg_monitor.ros.outputs import Outputs
 from ccg_monitor.ros.parameters import NODE_NAME, Parameters
-from ccg_monitor.ros.relay import Relay
+from ccg_monitor.ros.relay import LONGEST_STALL, Relay
 from ccg_monitor.surroundings.finding import Status
 
 POLL_INTERVAL = 0.1  # seconds between looks for new publishers
 LONGEST_PAUSE = 0.5  # seconds for which the ROS clock may stand still
-LONGEST_STALL = 0.25  # seconds, or a period if that is more, by which a cycle may start late
 
 
 @dataclass(frozen=True)
@@ -89,6 +88,11 @@ class MonitorNode(LifecycleNode):
         """Stop the base, if guarding, and publish a last verdict that is not `safe`."""
         self._stand_down(Unknown.SHUT_DOWN())
         self._outputs.flush()
+
+    def refuse(self, topic: str, error: Exception) -> None:
+        """Make the next verdict `unknown`, since a message was lost."""
+        self._error = Unknown.UNUSABLE(topic=topic, why=f"rclpy cannot convert a message ({error})")
+        self._health.trouble(self._error)
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         try:
@@ -209,7 +213,7 @@ class MonitorNode(LifecycleNode):
         self._error = NO_REASON
         if relay:
             try:
-                relay.note_fault(fault)
+                relay.note_fault(fault, began)
             except Exception as error:
                 self._fail(error)
         return Verdict(Status.UNKNOWN, fault) if fault else verdict

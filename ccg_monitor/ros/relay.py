@@ -20,6 +20,7 @@ from ccg_monitor.ros.discovery import CommandListener, message_class, readers_ty
 from ccg_monitor.ros.inputs import resolved
 from ccg_monitor.ros.nav2 import StateReport
 
+LONGEST_STALL = 0.25  # seconds, or a period if that is more, by which a cycle may start late
 ZEROS_FOR = 1.0  # seconds for which a lasting fault repeats its zero
 
 
@@ -44,6 +45,7 @@ class Relay:
         self._commanded = False  # whether a command has come in the publisher's type
         self._open = False
         self._fault, self._fault_began = NO_REASON, 0.0
+        self._cycle_began = time.monotonic()
         self._problem = NO_REASON
         self._decision: Decision | None = None
 
@@ -79,8 +81,9 @@ class Relay:
         if self._open and decision is not None:
             self._send(decision)
 
-    def note_fault(self, fault: Reason) -> None:
-        """Call this every period, with why the monitor's verdict cannot be trusted, if so."""
+    def note_fault(self, fault: Reason, began: float) -> None:
+        """Call this every period, with why the verdict cannot be trusted, if so, and when the cycle began."""
+        self._cycle_began = began
         if fault and not self._fault:
             self._fault_began = time.monotonic()
         self._fault = fault
@@ -133,8 +136,8 @@ class Relay:
         if type_name != self._type_name:
             self._publish_in(type_name)
         self._commanded = True
-        if self._fault and not self._monitor.bypass:
-            self._halt(self._fault)
+        if fault := self._distrust():
+            self._halt(fault)
             return
         now = self._node.now()
         try:
@@ -144,7 +147,9 @@ class Relay:
                 self._problem = decision.reason
             else:
                 self._latest, self._latest_time, self._problem = message, now, NO_REASON
-            if decision.action == "pass":
+            if fault := self._distrust():
+                self._halt(fault)
+            elif decision.action == "pass":
                 self._publisher.publish(message)
                 self._note(decision)
             else:
@@ -152,6 +157,14 @@ class Relay:
         except Exception as error:
             self._halt(internal_error(error))
             self._fail(error)
+
+    def _distrust(self) -> Reason:
+        """Return why no command may pass. One that has waited through a stall comes before the cycle that notices."""
+        if self._monitor.bypass:
+            return NO_REASON
+        period = self._monitor.config.period
+        late = time.monotonic() - self._cycle_began - period
+        return self._fault or (Unknown.NODE_STALLED(seconds=late) if late > max(period, LONGEST_STALL) else NO_REASON)
 
     def _halt(self, reason: Reason) -> None:
         try:

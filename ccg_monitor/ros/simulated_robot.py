@@ -95,6 +95,9 @@ class RobotNode(Node):
     def close(self) -> None:
         """There is nothing to put in order."""
 
+    def refuse(self, topic: str, error: Exception) -> None:
+        self.get_logger().error(f"A message on {topic} is lost: {error}", throttle_duration_sec=5.0)
+
     def _drive(self, now: float, pose: Any) -> Any:
         if now >= self._charge_at and (DEMO_WORLD.distance(pose) < RADIUS + 0.2 or now > self._charge_at + 15.0):
             self._retreat_until, self._charge_at = now + 5.0, now + 15.0

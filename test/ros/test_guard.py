@@ -127,9 +127,9 @@ def test_a_command_that_waits_during_a_cycle_is_answered_within_it(peer, trained
         import sys
         from ccg_monitor.ros.executor import LeanExecutor
         from ccg_monitor.ros.main import main
-        def can_execute(self, entity, real=LeanExecutor.can_execute):
-            return not getattr(entity, "topic", "").endswith("cmd_vel_raw") and real(self, entity)
-        LeanExecutor.can_execute = can_execute
+        def take(self, subscription, real=LeanExecutor._take):
+            subscription.topic.endswith("cmd_vel_raw") or real(self, subscription)
+        LeanExecutor._take = take
         sys.exit(main())
     """
     peer.robot(sensors=NO_DRIVER)

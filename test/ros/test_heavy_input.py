@@ -1,0 +1,136 @@
+"""Large, bursty and unreadable messages, and a node that is paused, over DDS."""
+
+import array
+import math
+import signal
+import time
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from geometry_msgs.msg import Point, Twist
+from rclpy.time import Time
+from sensor_msgs.msg import LaserScan, PointCloud2, PointField, Range
+from std_msgs.msg import Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from ccg_monitor.sim.simulation import Sensors
+
+GUARD = {"guard.enabled": True}
+FLT_MAX = float(np.finfo(np.float32).max)
+BLIND = {"scan.topic": "", "blind.allow": True, "footprint.radius": 0.1}
+
+
+def header(frame):
+    return Header(stamp=Time(seconds=time.time()).to_msg(), frame_id=frame)
+
+
+def sonar(frame="base_link", **unchecked):
+    message = Range(header=header(frame), range=3.0, field_of_view=0.2, min_range=0.05, max_range=4.0)
+    for field, value in unchecked.items():
+        setattr(message, f"_{field}", value)
+    return message
+
+
+def parked(peer):
+    peer.robot(sensors=Sensors(command_rate=0.0, scan_rate=0.0))
+
+
+def test_clouds_of_ten_megabytes_arrive_from_a_reliable_publisher(peer, trained):
+    axes = [PointField(name=n, offset=4 * i, datatype=PointField.FLOAT32, count=1) for i, n in enumerate("xyz")]
+    points = np.zeros((480, 640, 8), np.float32)
+    points[..., 0], points[..., 1], points[..., 2] = 2.0, np.linspace(-1, 1, 640), np.linspace(0.2, 1, 480)[:, None]
+    cloud = PointCloud2(fields=axes, height=480, width=640, point_step=32, row_step=32 * 640)
+    cloud.data = array.array("B", points.tobytes())
+
+    def stamped():
+        cloud.header = header("base_link")
+        return cloud
+
+    parked(peer)
+    peer.repeat(PointCloud2, "cloud", stamped, 4.0, qos=2)
+    peer.start({**trained, **BLIND, "sources.camera.topic": "cloud", "sources.camera.timeout": 2.0})
+    assert float(peer.status("safe").values["margin"]) == pytest.approx(1.9, abs=0.1)
+    assert not [heard for heard in peer.statuses(30) if "cloud" in heard.values["reason"]]
+
+
+def test_twelve_sonars_in_one_burst_are_all_heard(peer, trained):
+    parked(peer)
+    publisher, ranges = peer.node.create_publisher(Range, "sonar", 20), [1.0] + [3.0] * 11
+    peer.node.create_timer(0.1, lambda: [publisher.publish(sonar(f"s{i}", range=r)) for i, r in enumerate(ranges)])
+    peer.start({**trained, **BLIND, "sources.ring.topic": "sonar", "sources.ring.mount": [0.0, 0.0, 0.0]})
+    peer.until(lambda: abs(float(peer.status("safe").values["margin"]) - 0.9) < 0.1)
+    assert not [heard for heard in peer.statuses(30) if "sonar" in heard.values["reason"]]
+
+
+def test_a_sonar_may_read_the_greatest_float(peer, trained):
+    parked(peer)
+    peer.repeat(Range, "sonar", lambda: sonar(range=FLT_MAX), 10.0)
+    peer.start({**trained, **BLIND, "sources.front.topic": "sonar"})
+    assert float(peer.status("safe").values["margin"]) > 3.0
+
+
+def test_a_message_that_rclpy_cannot_convert_stops_the_robot_and_not_the_node(peer, trained):
+    parked(peer)
+    spoilt, out = {}, peer.collect(Twist, "cmd_vel", lambda message: message.angular.z)
+    command = Twist()
+    command.angular.z = 0.1
+    peer.repeat(Twist, "cmd_vel_raw", lambda: command)
+    peer.repeat(Range, "sonar", lambda: sonar(**spoilt), 20.0)
+    monitor = peer.start({**trained, **GUARD, **BLIND, "sources.front.topic": "sonar"})
+    peer.until(lambda: out[-1:] == [0.1])
+    spoilt["min_range"] = FLT_MAX
+    peer.status("unknown", "rclpy cannot convert")
+    peer.until(lambda: out[-1] == 0.0)
+    spoilt.clear()
+    peer.until(lambda: out[-1] == 0.1)
+    assert monitor.stop(signal.SIGTERM) == 0
+
+
+def test_no_command_from_before_the_end_of_a_pause_is_passed_on(peer, trained):
+    parked(peer)
+    command, out = Twist(), peer.collect(Twist, "cmd_vel", lambda message: message.angular.z)
+    publisher = peer.node.create_publisher(Twist, "cmd_vel_raw", 10)
+    monitor = peer.start({**trained, **GUARD, **BLIND, "limits.speed": 1.0})
+    for _ in range(4):
+        command.angular.z = 0.1
+        out.clear()
+        peer.until(lambda: publisher.publish(command) or 0.1 in out)
+        peer.idle(0.1)
+        monitor.process.send_signal(signal.SIGSTOP)
+        command.angular.z = 0.05
+        peer.idle(0.05)
+        publisher.publish(command)
+        peer.idle(0.7)
+        monitor.process.send_signal(signal.SIGCONT)
+        peer.status("unknown", "overrun")
+        peer.idle(0.3)
+        assert 0.05 not in out
+
+
+def test_it_goes_on_after_a_scan_of_fifty_thousand_beams_of_rain(peer, trained):
+    random, beams = np.random.default_rng(0), [50_000]
+
+    def scan():
+        ranges = random.uniform(0.3, 9.0, beams[0]) if beams[0] > 360 else random.normal(3.0, 0.002, 360)
+        angles = {"angle_min": -math.pi, "angle_increment": math.tau / len(ranges), "range_max": 10.0}
+        return LaserScan(header=header("base_link"), ranges=array.array("f", ranges), **angles)
+
+    parked(peer)
+    peer.repeat(LaserScan, "scan", scan, 4.0)
+    peer.start({**trained, "footprint.radius": 0.1, "scan.timeout": 2.0})
+    peer.until(lambda: "scan" not in peer.status().values["reason"] or "obstacle" in peer.status().values["reason"])
+    peer.idle(1.0)
+    beams[0] = 360
+    peer.status("safe")
+    assert "internal error" not in peer.monitor.log
+
+
+def test_too_many_markers_are_refused_by_their_count(peer, trained):
+    crowd = Marker(header=header("odom"), type=Marker.SPHERE_LIST, points=[Point()] * 3000)
+    parked(peer)
+    peer.repeat(MarkerArray, "people", lambda: MarkerArray(markers=[crowd]), 2.0)
+    peer.start({**trained, **BLIND, "sources.people.topic": "people"})
+    assert "3000" in peer.status("unknown", "things").values["reason"].replace(",", "")
