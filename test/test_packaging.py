@@ -51,10 +51,14 @@ def test_a_wheel_puts_the_command_in_bin(source, tmp_path):
 
 
 @pytest.mark.skipif(not (find_spec("colcon_ros") and find_spec("colcon_metadata")), reason="needs the dev extra")
-def test_colcon_puts_the_programs_where_ros2_run_looks(source, tmp_path):
-    run(sys.executable, "-m", "colcon", "build", cwd=tmp_path)
+@pytest.mark.parametrize("options", [[], ["--symlink-install"]])
+def test_colcon_puts_the_programs_where_ros2_run_looks(source, tmp_path, options):
+    run(sys.executable, "-m", "colcon", "build", *options, cwd=tmp_path)
     prefix = tmp_path / "install" / "ccg_monitor"
-    assert_whole(prefix)
+    if not options:
+        assert_whole(prefix)
+    where = f"{sys.executable} -c 'from ccg_monitor.kernels import _loops; print(_loops.__file__)'"
+    assert str(tmp_path) in run("sh", "-c", f". install/setup.sh && {where}", cwd=tmp_path)
     script = f". install/setup.sh && {prefix}/lib/ccg_monitor/monitor --help && command -v ccg-monitor"
     output = run("sh", "-c", script, cwd=tmp_path)
     assert "--ros-args" in output
@@ -62,6 +66,12 @@ def test_colcon_puts_the_programs_where_ros2_run_looks(source, tmp_path):
 
 
 @pytest.mark.skipif(not find_spec("setuptools"), reason="needs the dev extra")
+def test_a_missing_compiler_is_named_with_its_package(source):
+    command, environment = [sys.executable, "setup.py", "build_ext"], {**os.environ, "CC": "no-such-compiler"}
+    result = subprocess.run(command, cwd=source, env=environment, capture_output=True, text=True)
+    assert result.returncode and "apt install build-essential" in result.stderr
+
+
 def test_every_pattern_of_the_manifest_finds_a_file(source):
     built = subprocess.run([sys.executable, "setup.py", "egg_info"], cwd=source, capture_output=True, text=True)
     assert built.returncode == 0

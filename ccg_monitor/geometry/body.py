@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry import polygons
 
@@ -32,7 +33,7 @@ class Body:
 
     def signed_distance(self, points: Array) -> Array:
         """Return the distance from points in the body frame to the outline; negative inside."""
-        return np.abs(points) - self.radius if self.round else polygons.signed_distance(self.corners, points)
+        return np.abs(points) - self.radius if self.round else kernels.outline(self.corners, points)
 
     def support(self, directions: Array) -> Array:
         """Return how far the body extends along unit directions of its frame."""

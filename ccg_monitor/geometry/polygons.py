@@ -52,13 +52,6 @@ def contains(corners: Array, points: Array) -> Array:
     return inside
 
 
-def signed_distance(corners: Array, points: Array) -> Array:
-    """Return the distance from points, of any shape, to a polygon's boundary; negative inside."""
-    starts = corners.reshape((-1,) + (1,) * points.ndim)
-    distance = segment_distance(points, starts, following(corners).reshape(starts.shape)).min(axis=0)
-    return np.where(contains(corners, points), -distance, distance)
-
-
 @functools.lru_cache(maxsize=1024)
 def polygon_from(key: str, numbers: tuple[float, ...]) -> Array:
     """Return the corners of ``[x1, y1, ...]`` anticlockwise and without repeats, or raise an error naming the key."""

@@ -55,6 +55,13 @@ def cluster(places: Array, link: float) -> Array:
     return labels
 
 
+def outline(corners: Array, places: Array) -> Array:
+    """Return the distance from places, of any shape, to a polygon's boundary; negative inside."""
+    distances = np.empty(np.shape(places))
+    _loops.outline(_flat(corners, complex), _flat(places, complex), distances)
+    return distances
+
+
 def smooth(ranges: Array, step: float, noise: float, width: float) -> Array:
     """Return a scan's ranges, each fitted to those within ``width`` to either side of it on the same surface.
 

@@ -16,7 +16,7 @@ typedef struct {
 } Array;
 typedef const char *Kernel(const Array *arrays, const double *numbers);
 
-Kernel align, cluster, columns, distinct, ground, nearest, project, smooth, trace;
+Kernel align, cluster, columns, distinct, ground, nearest, outline, project, smooth, trace;
 
 extern const char BAD_LENGTH[], BAD_NUMBER[], NO_MEMORY[];
 

@@ -61,6 +61,7 @@ static PyObject *call(const char *name, Kernel *kernel, const char *kinds, Index
     ROW(ground, "qddddDD", 3)  \
     ROW(distinct, "ddB", 2)    \
     ROW(nearest, "ddddQ", 1)   \
+    ROW(outline, "ddD", 0)     \
     ROW(project, "bdDQ", 9)    \
     ROW(smooth, "dD", 3)       \
     ROW(trace, "ddbddDBQ", 7)

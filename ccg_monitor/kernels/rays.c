@@ -5,6 +5,7 @@
 #define ROWS 360
 #define DEGREE (PI / 180)
 #define MOST_NEIGHBOURS 10
+#define BLOCK 256 /* points */
 
 enum { LEFT = 1, RIGHT = 2, ABOVE = 4, BELOW = 8, PIERCED = 16, SILENT = 32 };
 
@@ -41,6 +42,23 @@ static double coordinate(const uint8_t *bytes, Index size) {
     return size == 4 ? (memcpy(&single, bytes, 4), (double)single) : (memcpy(&value, bytes, 8), value);
 }
 
+/* As `angle`, in degrees and single precision, so that the compiler can do four at once. */
+static inline float degrees(float y, float x) {
+    float ax = fabsf(x), ay = fabsf(y), larger = ax > ay ? ax : ay, t = (ax < ay ? ax : ay) / (larger + 1e-30f), s = t * t;
+    float a = t * (57.294477f + s * (-19.057921f + s * (11.089223f + s * (-6.671112f + s * (3.016813f - s * 0.671575f)))));
+    a = ay > ax ? 90 - a : a;
+    a = x < 0 ? 180 - a : a;
+    return y < 0 ? -a : a;
+}
+
+static void find_pixels(const double *xs, const double *ys, const double *zs, int32_t *pixels, int count) {
+    for (int i = 0; i < count; i++) {
+        float x = (float)xs[i], y = (float)ys[i], across = degrees(y, x) + 180;
+        float up = 2 * degrees((float)zs[i], sqrtf(x * x + y * y)) + 180;
+        pixels[i] = (int32_t)(up < ROWS - 1 ? up : ROWS - 1) * COLUMNS + (int32_t)(across < COLUMNS - 1 ? across : COLUMNS - 1);
+    }
+}
+
 const char *project(const Array *arrays, const double *numbers) {
     const uint8_t *data = arrays[0].data;
     const double *m = arrays[1].data, farthest = numbers[8];
@@ -61,24 +79,29 @@ const char *project(const Array *arrays, const double *numbers) {
     int32_t *taken = zeros(COLUMNS * ROWS, sizeof(int32_t)); /* one more than the index of each pixel's point */
     if (!taken)
         return NO_MEMORY;
-    int32_t count = 0;
+    int32_t count = 0, pixels[BLOCK];
+    double block[3][BLOCK], squares[BLOCK];
     counts[1] = 0;
     for (Index row = 0; row < rows; row++)
-        for (Index column = 0; column < columns; column++) {
-            const uint8_t *bytes = data + row * row_step + column * step;
-            double a = coordinate(bytes + at[0], size), b = coordinate(bytes + at[1], size), c = coordinate(bytes + at[2], size);
-            double x = m[0] * a + m[1] * b + m[2] * c + m[3], y = m[4] * a + m[5] * b + m[6] * c + m[7];
-            double z = m[8] * a + m[9] * b + m[10] * c + m[11], square = x * x + y * y + z * z;
-            if (!(square < farthest * farthest) || (a == 0 && b == 0 && c == 0))
-                continue;
-            counts[1]++;
-            int across = (int)least((angle(y, x) + PI) / DEGREE, COLUMNS - 1);
-            int up = (int)least((angle(z, sqrt(x * x + y * y)) + PI / 2) * (ROWS / PI), ROWS - 1);
-            int32_t *pixel = taken + up * COLUMNS + across, is_new = !*pixel;
-            double *point = points + 5 * ((is_new ? *pixel = ++count : *pixel) - 1);
-            if (is_new || square < point[0] * point[0] + point[1] * point[1] + point[2] * point[2])
-                point[0] = x, point[1] = y, point[2] = z;
-            point[3] = is_new ? 1 : point[3] + 1, point[4] = up * COLUMNS + across;
+        for (Index column = 0; column < columns;) {
+            int valid = 0;
+            for (; column < columns && valid < BLOCK; column++) {
+                const uint8_t *bytes = data + row * row_step + column * step;
+                double a = coordinate(bytes + at[0], size), b = coordinate(bytes + at[1], size), c = coordinate(bytes + at[2], size);
+                double x = m[0] * a + m[1] * b + m[2] * c + m[3], y = m[4] * a + m[5] * b + m[6] * c + m[7];
+                double z = m[8] * a + m[9] * b + m[10] * c + m[11], square = x * x + y * y + z * z;
+                block[0][valid] = x, block[1][valid] = y, block[2][valid] = z, squares[valid] = square;
+                valid += square < farthest * farthest && !(a == 0 && b == 0 && c == 0);
+            }
+            find_pixels(block[0], block[1], block[2], pixels, valid);
+            counts[1] += valid;
+            for (int i = 0; i < valid; i++) {
+                int32_t *pixel = taken + pixels[i], is_new = !*pixel;
+                double *point = points + 5 * ((is_new ? *pixel = ++count : *pixel) - 1);
+                if (is_new || squares[i] < point[0] * point[0] + point[1] * point[1] + point[2] * point[2])
+                    point[0] = block[0][i], point[1] = block[1][i], point[2] = block[2][i];
+                point[3] = is_new ? 1 : point[3] + 1, point[4] = pixels[i];
+            }
         }
     counts[0] = count;
     free(taken);

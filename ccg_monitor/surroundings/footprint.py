@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.config.surroundings import FootprintConfig
 from ccg_monitor.geometry import rigid
-from ccg_monitor.geometry.polygons import as_xy, signed_distance
+from ccg_monitor.geometry.polygons import as_xy
 from ccg_monitor.perception.observations import Observation, Outline, Track, Unreadable
 from ccg_monitor.reasons import NO_REASON, Reason, Unknown
 
@@ -86,7 +87,7 @@ class PublishedFootprint:
             return unplaced
         x, y = matrix[:2, :2] @ as_xy(outline.corners).T + matrix[:2, 3:]
         corners: Array = x + 1j * y
-        is_astray = not (in_state and in_state.on_body) and signed_distance(corners, np.zeros(1, complex))[0] > ASTRAY
+        is_astray = not (in_state and in_state.on_body) and kernels.outline(corners, np.zeros(1, complex))[0] > ASTRAY
         return unplaced if is_astray else corners
 
 

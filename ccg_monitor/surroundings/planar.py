@@ -221,7 +221,7 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
         hazards = [Hazard(*pair) for pair in self._perception.obstacles]
         regions: list[tuple[Reason, Region]] = [
             ((Violation.KEEP_IN_ZONE if zone.keep_in else Violation.KEEP_OUT_ZONE)(name=zone.name), zone)
-            for zone in self._zones.barriers
+            for zone in self._zones.barriers_near(sweep.center, sweep.reach, within)
         ]
         for key, grid in self._perception.grids.items():
             regions.append((Violation.OCCUPIED_CELL(topic=self._perception.rules[key].source.topic), grid))

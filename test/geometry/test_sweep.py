@@ -9,7 +9,7 @@ from support.scenes import BOX, FORK, START, Scene, arc, grid
 from ccg_monitor.geometry import paths
 from ccg_monitor.geometry.body import Body
 from ccg_monitor.geometry.obstacles import Obstacles
-from ccg_monitor.geometry.polygons import as_complex, as_xy, convex_parts, polygon_from, signed_distance
+from ccg_monitor.geometry.polygons import as_complex, as_xy, convex_parts, polygon_from
 from ccg_monitor.geometry.sweep import Sweep
 
 shapely = pytest.importorskip("shapely")
@@ -154,7 +154,7 @@ def test_polygons_are_measured_and_cut_as_shapely_says():
         points = random.uniform(-1, 1, (30, 2))
         sign = np.where(shapely.contains_xy(whole, *points.T), -1, 1)
         expected = sign * shapely.distance(whole.exterior, shapely.points(points))
-        assert signed_distance(corners, as_complex(points)) == pytest.approx(expected)
+        assert Body(corners).signed_distance(as_complex(points)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("name", ["round", "box"])

@@ -137,3 +137,12 @@ def test_columns_end_where_their_ground_is_missing_for_more_than_the_gap(seed):
     assert found.endings[beams].tolist() == list(endings)
     assert found.ends[beams] == pytest.approx(ends) and found.edges[beams] == pytest.approx(edges)
     assert np.flatnonzero(found.hits >= 0).tolist() == [beams[5]] and order[found.hits[beams[5]]] == 160
+
+
+def test_outline_is_the_signed_distance_from_a_polygon(seed):
+    shapely, random = pytest.importorskip("shapely"), np.random.default_rng(seed)
+    corners = random.uniform(0.2, 1.0, 9) * np.exp(2j * np.pi * np.arange(9) / 9)
+    places = scattered(random, 300)[0].reshape(3, 100)
+    polygon, points = shapely.Polygon(corners.view(float).reshape(-1, 2)), shapely.points(places.real, places.imag)
+    expected = shapely.distance(polygon.exterior, points) * np.where(shapely.contains(polygon, points), -1, 1)
+    assert kernels.outline(corners, places) == pytest.approx(expected)

@@ -1,0 +1,108 @@
+"""Calls a build of the kernels with every argument spoilt in every way. `test_sanitizers.py` runs this.
+
+A kernel may refuse its input, but must not read or write outside its arrays, or do what C leaves undefined.
+"""
+
+import importlib.util
+import math
+import sys
+
+import numpy as np
+
+FLOATS = (math.nan, math.inf, -math.inf, 0.0, -1.0, 1e-300, 1e12, 1e300, -1e300)
+INTEGERS = (-1, 0, 2**31, 2**62, -(2**63))
+
+
+def good_calls(count):
+    random = np.random.default_rng(0)
+
+    def doubles(length, low=-2.0, high=2.0):
+        return random.uniform(low, high, length)
+
+    def integers(length, high=1):
+        return random.integers(0, high, length)
+
+    def octets(length, high=1):
+        return random.integers(0, high, length).astype(np.uint8)
+
+    def points():
+        return doubles(2 * count), doubles(count)
+
+    def patches():
+        return doubles(2 * count), np.exp(1j * doubles(count)).view(float)
+
+    ranges, cloud = doubles(count, 0.1, 9.0), doubles(3 * count).astype(np.float32).view(np.uint8)
+    ends = doubles(360), doubles(360), octets(360), integers(360)
+    traced = doubles(count), octets(count), integers(count)
+    return {
+        "align": (*patches(), *patches(), np.zeros(4), doubles(count), doubles(2 * count), 0.2, 0.02),
+        "cluster": (doubles(2 * count), integers(count), 0.01),
+        "columns": (integers(count, 360 * 360), ranges, octets(count, 5), *ends, 0.2),
+        "distinct": (*points(), octets(count), 0.02, 0.05),
+        "ground": (
+            integers(count, 6),
+            ranges,
+            0.01 * doubles(count),
+            np.zeros(6),
+            np.zeros(6),
+            doubles(count),
+            doubles(18),
+            0.0,
+            0.15,
+            0.04,
+        ),
+        "nearest": (*points(), *points(), integers(count), 0.05),
+        "outline": (doubles(12), doubles(2 * count), doubles(count)),
+        "project": (
+            cloud,
+            doubles(12),
+            doubles(5 * min(count, 360 * 360)),
+            integers(2),
+            1,
+            count,
+            12 * count,
+            12,
+            4,
+            0,
+            4,
+            8,
+            100.0,
+        ),
+        "smooth": (ranges, doubles(count), 0.01, 0.01, 0.025),
+        "trace": (*points(), octets(count, 2), *points(), *traced, 0.0, 0.0, 0.3, 0.02, 0.01, 0.03, 0.05),
+    }
+
+
+def spoilt(value):
+    if not isinstance(value, np.ndarray):
+        yield from FLOATS
+        return
+    unaligned = np.zeros(value.nbytes + 1, np.uint8)[1:].view(value.dtype)
+    yield from (value[:0].copy(), value[:-1].copy(), np.tile(value, 3), unaligned, value[::2], value.astype(np.float16))
+    for extreme in {"f": FLOATS, "i": INTEGERS, "u": (0, 255)}[value.dtype.kind]:
+        for stride in (1, 7):
+            changed = value.copy()
+            changed[::stride] = extreme
+            yield changed
+
+
+def main(library):
+    specification = importlib.util.spec_from_file_location("_loops", library)
+    loops = importlib.util.module_from_spec(specification)
+    calls, refused = good_calls(100), 0
+    assert set(calls) == {name for name in dir(loops) if not name.startswith("_")}
+    for name, arguments in (*good_calls(0).items(), *good_calls(20_000).items()):
+        getattr(loops, name)(*arguments)
+    for name, arguments in calls.items():
+        for index, argument in enumerate(arguments):
+            for value in spoilt(argument):
+                fresh = [one.copy() if isinstance(one, np.ndarray) else one for one in arguments]
+                try:
+                    getattr(loops, name)(*fresh[:index], value, *fresh[index + 1 :])
+                except ValueError:
+                    refused += 1
+    print(f"{refused} calls were refused")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
