@@ -1,20 +1,23 @@
 """The running node over real DDS: its CPU and memory, and the guard's delay from command in to command out.
 
 Each stands beside a bare rclpy node in the same run, which has the same subscriptions, or passes commands straight
-on. Needs ROS and Linux. Takes about three minutes. `busy` also tells how much other load the guard holds.
+on. Needs ROS and Linux. Takes about six minutes. `busy` also tells how much other load the guard holds.
 """
 
+import array
 import os
 import random
 import subprocess
 import sys
 import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import rclpy
 from geometry_msgs.msg import Twist
 from rclpy.executors import SingleThreadedExecutor
+from sensor_msgs.msg import PointCloud2, PointField
 
 from ccg_monitor.ros.simulated_robot import SimulatedRobot
 from ccg_monitor.sim.drivers import DEMO_WORLD, roaming
@@ -40,6 +43,8 @@ for kind, topic in ((Odometry, "odom"), (LaserScan, "scan"), (Twist, "cmd_vel"))
     node.create_subscription(kind, topic, lambda message: None, qos)
 """
 RELAY = 'node.create_subscription(Twist, "bare_in", node.create_publisher(Twist, "bare_out", 10).publish, qos)'
+BARE_GUARD = EMPTY.replace(', (Twist, "cmd_vel")', "") + RELAY.replace("bare_in", "cmd_vel_raw")
+CLOUD_SOURCE = {"sources.cloud.topic": "points", "sources.cloud.mount": [0.0, 0.0, 0.5, 0.0, 0.0, 0.0]}
 
 
 class Scene:
@@ -66,6 +71,26 @@ class Scene:
         self.bare.terminate()
         self.bare.wait()
         self.node.destroy_node()
+
+    def add_clouds(self, shape, rate):
+        """Publish the floor and the walls, as a camera or a ring laser half a metre up sees them."""
+        view, up = (1.5, 0.5) if shape[0] > 128 else (2 * np.pi, 0.3)
+        columns, random = Laser(beams=shape[1], field_of_view=view, noise=0.0, range_max=30.0), np.random.default_rng(0)
+        slopes = np.tan(np.linspace(-up, up, shape[0]))[:, None]
+        rays = np.stack(np.broadcast_arrays(np.cos(columns.angles), np.sin(columns.angles), slopes, 0.0), axis=-1)
+        rays = (rays * random.normal(1.0, 0.002, (*shape, 1))).astype(np.float32)
+        floor = (0.5 / np.maximum(-slopes, 1e-9)).astype(np.float32)
+        axes = [PointField(name=n, offset=4 * i, datatype=PointField.FLOAT32, count=1) for i, n in enumerate("xyz")]
+        cloud = PointCloud2(fields=axes, height=shape[0], width=shape[1], point_step=16, row_step=16 * shape[1])
+        publisher = self.node.create_publisher(PointCloud2, "points", 2)
+
+        def publish():
+            cloud.header.stamp, cloud.header.frame_id = self.node.get_clock().now().to_msg(), "cloud"
+            walls = self.simulation.world.scan(self.simulation.robot.pose, columns, random)
+            cloud.data = array.array("B", (rays * np.minimum(floor, np.abs(walls))[..., None]).tobytes())
+            publisher.publish(cloud)
+
+        self.node.create_timer(1 / rate, publish)
 
     def spin(self, seconds):
         end = time.monotonic() + seconds
@@ -131,6 +156,25 @@ def latency():
             print(f"  {name:10}  {len(values)} commands: median {median:.1f} ms, 99% {high:.1f}, most {most:.1f}")
 
 
+def guarding():
+    """The guard with each kind of sensor, beside a node that only passes commands on."""
+    for name, (shape, rate) in {
+        "a laser": ((), 0),
+        "and 640 × 480 points": ((480, 640), 15),
+        "and 32 rings": ((32, 1024), 10),
+    }.items():
+        with Scene({"guard.enabled": True, **(CLOUD_SOURCE if rate else {})}, BARE_GUARD, 20.0, "cmd_vel_raw") as scene:
+            processes = (scene.monitor.process, scene.bare)
+            if rate:
+                scene.add_clouds(shape, rate)
+            scene.spin(WARM_UP)
+            before, first = np.array([cpu_seconds(process) for process in processes]), len(scene.monitor.statuses)
+            scene.spin(MEASURE)
+            ours, bare = 100 * ([cpu_seconds(process) for process in processes] - before) / MEASURE
+            causes = Counter(heard.values["cause"] for heard in scene.monitor.statuses[first:])
+            print(f"Guarding with {name}: {ours:.1f}% of a core, {ours / bare:.1f} × the bare node; {dict(causes)}")
+
+
 def busy():
     """Other processes spin at the same priority. The run with none is the baseline."""
     with Scene({"guard.enabled": True}, "", command_rate=20.0, driver_topic="cmd_vel_raw") as scene:
@@ -153,6 +197,6 @@ def busy():
 if __name__ == "__main__":
     isolate(os.environ)
     rclpy.init(args=[])
-    for benchmark in (load, latency, busy):
+    for benchmark in (load, latency, guarding, busy):
         if benchmark.__name__ in (sys.argv[1:] or [benchmark.__name__]):
             benchmark()

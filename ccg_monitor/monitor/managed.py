@@ -66,6 +66,10 @@ class ManagedMonitor(Monitor):
         """Do the first part of ``step`` now, so that a command can be answered before the rest."""
         self._catch_up(time)
 
+    def digest(self, time: float) -> None:
+        """Likewise its work on clouds."""
+        self._surroundings.digest(time)
+
     def finish(self) -> tuple[Audit, ...]:
         """Return the predictions that are still open, at the end of a log."""
         if self._predictor is not None:

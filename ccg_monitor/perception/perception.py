@@ -16,7 +16,7 @@ from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.geometry.regions import Map
 from ccg_monitor.perception.free_space import SPACING
 from ccg_monitor.perception.local_map import LocalMap
-from ccg_monitor.perception.observations import Observation, Track, Unreadable
+from ccg_monitor.perception.observations import Cloud, Observation, Track, Unreadable
 from ccg_monitor.perception.rules import Rules
 from ccg_monitor.perception.sensor import Sensor
 from ccg_monitor.perception.sources import SOURCES, GridSource, SensorSource, Source, TrackerSource
@@ -89,6 +89,13 @@ class Perception:
         self._map.grids.clear()
         self._map.tracker.restart()
         self._refreshed = math.nan
+
+    def release_clouds(self) -> bool:
+        """Have the next ``refresh`` use the clouds that wait for a verdict. Tell whether there are any."""
+        held = [sensor for sensor in self.sensors if sensor.waiting and sensor.kind is Cloud]
+        for sensor in held:
+            sensor.used, self._refreshed = -math.inf, math.nan
+        return bool(held)
 
     def refresh(self, now: float) -> bool:
         """Bring what has arrived into the map. Tell whether anything may have changed."""

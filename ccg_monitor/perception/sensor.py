@@ -82,6 +82,7 @@ class Sensor:
         self.last: tuple[Returns, Mount] | None = None
         self.views: deque[View] = deque(maxlen=8)  # those that are still new, in the map's frame
         self.heard = -math.inf  # when the last message of use was received
+        self.used = -math.inf  # when a message was last worked on
         self.delay = self._stale = 0.0  # seconds from its stamp to its arrival; as ``stale_by``
         self._model, self._silence, self._repetition = MODELS[type(first)](), Silence(), Repetition()
         self._registration, self._timing, self._mount = (

@@ -14,7 +14,7 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.geometry.regions import Map
 from ccg_monitor.perception.local_map import LocalMap
-from ccg_monitor.perception.observations import Grid, Observation, Placement, Sightings, Track
+from ccg_monitor.perception.observations import Cloud, Grid, Observation, Placement, Sightings, Track
 from ccg_monitor.perception.placing import mount_of, placement_of, to_state
 from ccg_monitor.perception.rules import Rules
 from ccg_monitor.perception.sensor import MODELS, Returns, Sensor, stale_by
@@ -133,18 +133,27 @@ class SensorSource(Source):
         return [frame for frame, sensor in self.sensors.items() if not abs(now - sensor.heard) < timeout]
 
     def _use(self, sensor: Sensor, now: float) -> None:
-        """A message without a pose or a transform waits for them, until it is too old."""
-        track, source, messages = self._track, self._rules.source, list(sensor.waiting)
+        """A message without a pose or a transform waits for them, until it is too old.
+
+        A cloud takes long, so only the newest is used, and it waits for the next verdict unless that is overdue.
+        """
+        track, source, is_cloud = self._track, self._rules.source, sensor.kind is Cloud
+        patience = min(1.5 * self._map.config.period, source.timeout / 2)
+        if is_cloud and 0 <= now - sensor.used < patience and abs(now - sensor.heard) < source.timeout:
+            return
+        messages = [message for message in sensor.waiting if abs(now - message.received) < source.timeout]
         sensor.waiting.clear()
-        for observation in (message for message in messages if abs(now - message.received) < source.timeout):
+        for observation in reversed(messages) if is_cloud else messages:
             time = track.locate(observation.stamp, observation.received)
             pose = None if math.isnan(time) else track.pose(time)
             mount = self._no_pose() if pose is None else mount_of(observation, source, track, pose)
             if isinstance(mount, Reason):
                 self._fault = mount
-                sensor.waiting.append(observation)
-            else:
-                self._fault = sensor.take(observation, mount, time)
+                sensor.waiting.insert(0 if is_cloud else len(sensor.waiting), observation)
+                continue
+            self._fault, sensor.used = sensor.take(observation, mount, time), now
+            if is_cloud:
+                break
         if not abs(now - sensor.heard) < source.timeout:
             sensor.views.clear()
 

@@ -200,8 +200,9 @@ class MonitorNode(LifecycleNode):
         verdict, relay = Verdict(Status.UNKNOWN), parts.relay
         try:
             if relay:
-                parts.monitor.catch_up(self.now())
-                relay.serve()
+                for part in (parts.monitor.catch_up, parts.monitor.digest):
+                    part(self.now())
+                    relay.serve()
             verdict = parts.monitor.step(self.now())
             if relay:
                 relay.send_unasked(verdict.decision)

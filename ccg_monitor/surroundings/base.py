@@ -39,8 +39,12 @@ class Surroundings(ABC, Generic[TubeType]):
         """Return why, as of the last ``trouble``, nothing is safe and the model is not to be braked by."""
         return NO_REASON
 
+    def digest(self, now: float) -> None:
+        """Do the work on sensors' messages that is too long to be done for a command."""
+
     def check(self, tube: TubeType, now: float) -> Finding:
         """Judge a tube. A violation that is known is reported even if something else is unknown."""
+        self.digest(now)
         trouble = self.trouble(now)
         if flaw := self._flaw(tube):
             return Finding(Status.UNKNOWN, flaw)

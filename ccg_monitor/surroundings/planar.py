@@ -84,6 +84,10 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
             return Unknown.NOTHING_TO_CHECK()
         return self._perception.trouble or self._zones.trouble or self._footprint.trouble
 
+    def digest(self, now: float) -> None:
+        if self._perception.release_clouds():
+            self.trouble(now)
+
     def doubt(self) -> Reason:
         return self._perception.doubt
 

@@ -1,12 +1,15 @@
 """A robot with a depth camera alone, on ground that is not flat. The camera is noisy, and mounted 2° off."""
 
 import math
+from dataclasses import replace
+from traceback import extract_stack
 
 import numpy as np
 import pytest
 from support.scenes import START, Scene, arc, cloud, scan, sees, sonar
-from support.stage import NO_HALL, RADIUS, Stage, ahead, camera, standing
+from support.stage import NO_HALL, RADIUS, Stage, across, ahead, camera, standing
 
+from ccg_monitor.perception.clouds import CloudModel
 from ccg_monitor.sim.crowds import Crowd
 
 LOOKING_DOWN = {"height": 0.5, "pitch": 0.3, "real": True}
@@ -133,3 +136,13 @@ def test_somebody_who_passes_or_stands_close_leaves_no_ghost(start):
 
     stage = Stage(walkers=walkers, hall=NO_HALL, **camera(0.9, 0.45, real=True)).run(4.0, standing)
     assert stage.run(8.0, ahead(0.5), lambda pose: pose[0] > 1.5).x > 1.5
+
+
+def test_of_a_fast_camera_one_cloud_is_used_per_verdict_and_none_for_a_command(monkeypatch):
+    parts, read, callers = camera(), CloudModel.read, []
+    stage = Stage(across(2.5), sensors=replace(parts["sensors"], scan_rate=30.0), values=parts["values"])
+    monkeypatch.setattr(
+        CloudModel, "read", lambda *given: callers.append({f.name for f in extract_stack()}) or read(*given)
+    )
+    assert stage.run(6.0, ahead(0.6)).contact_speed is None and stage.x > 2.0
+    assert 58 <= len(callers) <= 61 and all("step" in names for names in callers)
