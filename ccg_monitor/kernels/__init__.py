@@ -44,8 +44,15 @@ def distinct(places: Array, side: float, heights: Array | None = None, layer: fl
 def nearest(places: Array, targets: Array, radius: float, heights: tuple[Array, Array] | None = None) -> Array:
     """Return the index of the nearest target within a radius of each place, or −1. ``heights`` are those of both."""
     found, (own, theirs) = np.empty(len(places), np.int64), heights or (None, None)
-    _loops.nearest(*_points(places, own), *_points(targets, theirs), found, radius)
+    _loops.nearest(*_points(places, own), *_points(targets, theirs), found, radius, 0.0)
     return found
+
+
+def is_near(places: Array, targets: Array, radius: float, heights: tuple[Array, Array] | None = None) -> Array:
+    """Tell which places have a `nearest`. Where targets are dense, this is several times as fast."""
+    found, (own, theirs) = np.empty(len(places), np.int64), heights or (None, None)
+    _loops.nearest(*_points(places, own), *_points(targets, theirs), found, radius, radius)
+    return found >= 0
 
 
 def cluster(places: Array, link: float) -> Array:

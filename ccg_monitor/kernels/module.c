@@ -60,7 +60,7 @@ static PyObject *call(const char *name, Kernel *kernel, const char *kinds, Index
     ROW(columns, "qdbDDBQ", 1) \
     ROW(ground, "qddddDD", 3)  \
     ROW(distinct, "ddB", 2)    \
-    ROW(nearest, "ddddQ", 1)   \
+    ROW(nearest, "ddddQ", 2)   \
     ROW(outline, "ddD", 0)     \
     ROW(project, "bdDQ", 9)    \
     ROW(smooth, "dD", 3)       \

@@ -56,6 +56,7 @@ const char *distinct(const Array *arrays, const double *numbers) {
 const char *nearest(const Array *arrays, const double *numbers) {
     const double *xy = arrays[0].data, *z = arrays[1].data, *to_xy = arrays[2].data, *to_z = arrays[3].data;
     const double radius = numbers[0], side = 2 * radius; /* so that a ball meets two cells along each axis */
+    const double enough = numbers[1] * numbers[1];      /* the search ends at a target that is this near */
     int64_t *found = arrays[4].data;
     Index count = arrays[1].count, targets = arrays[3].count;
     Table table;
@@ -77,9 +78,9 @@ const char *nearest(const Array *arrays, const double *numbers) {
         if (!is_place(x, y, z[p]))
             continue;
         int64_t i = cell(x - radius, side), j = cell(y - radius, side), top = cell(least(z[p] + radius, high), side);
-        for (int64_t k = cell(most(z[p] - radius, low), side); k <= top; k++)
-            for (int corner = 0; corner < 4; corner++)
-                for (Index q = *slot(&table, i + corner / 2, j + corner % 2, k) - 1; q >= 0; q = table.next[q] - 1) {
+        for (int64_t k = cell(most(z[p] - radius, low), side); k <= top && best >= enough; k++)
+            for (int corner = 0; corner < 4 && best >= enough; corner++)
+                for (Index q = *slot(&table, i + corner / 2, j + corner % 2, k) - 1; q >= 0 && best >= enough; q = table.next[q] - 1) {
                     double dx = to_xy[2 * q] - x, dy = to_xy[2 * q + 1] - y, dz = to_z[q] - z[p];
                     if (dx * dx + dy * dy + dz * dz < best)
                         best = dx * dx + dy * dy + dz * dz, found[p] = q;

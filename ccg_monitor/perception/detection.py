@@ -74,7 +74,7 @@ class Detector:
             scenery = np.concatenate([past.places for past in settled])
             if len(movers):
                 scenery = scenery[~np.isin(np.concatenate([past.tracks for past in settled]), movers)]
-            is_new[is_new] = kernels.nearest(places[is_new], scenery, CLEARANCE) < 0
+            is_new[is_new] = ~kernels.is_near(places[is_new], scenery, CLEARANCE)
         new = np.flatnonzero(is_new)
         if not len(new):
             return Detections(places[:0], np.empty(0), np.empty(0, bool), of_hits)
@@ -109,7 +109,7 @@ class Detector:
         places = view.ends[view.hits]
         is_firm = (view.company > 1) | (view.step * np.abs(places - view.origin) > CLEARANCE / 4)
         is_firm &= ~view.is_trailing | (self._trails < 1)
-        is_firm[~is_firm] = kernels.nearest(places[~is_firm], places[is_firm], CLEARANCE) >= 0  # a thing's rim
+        is_firm[~is_firm] = kernels.is_near(places[~is_firm], places[is_firm], CLEARANCE)  # a thing's rim
         return np.asarray(is_firm)
 
     def _aged(self, view: View, age: float) -> _Past | None:
@@ -128,7 +128,7 @@ class Detector:
         is_novel = votes >= 2
         if is_novel.any() and (past := self._aged(view, SETTLED)) is not None:
             carried = (past.pose @ pose.inverse).apply(places[is_novel])
-            is_novel[is_novel] = kernels.nearest(carried, past.places, CLEARANCE / 3) < 0
+            is_novel[is_novel] = ~kernels.is_near(carried, past.places, CLEARANCE / 3)
         return is_novel
 
 

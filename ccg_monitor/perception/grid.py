@@ -88,7 +88,7 @@ class EvidenceGrid:
         # A cell in the midst of the view gives way to the hit that returns it anew, so that surfaces stay thin.
         renewed = np.flatnonzero((traced.flags & SURROUNDED == SURROUNDED) & (traced.agreeing > 0) & ~is_inside)
         heights = cells["height"][renewed], hits["height"]
-        is_gone[renewed] |= kernels.nearest(cells["place"][renewed], hits["place"], 2 * view.tolerance, heights) >= 0
+        is_gone[renewed] |= kernels.is_near(cells["place"][renewed], hits["place"], 2 * view.tolerance, heights)
         if view.optics.blur:
             is_gone |= self._superseded(view, hits, ranges)
         merged = np.concatenate((cells.compress(~is_gone), hits))
@@ -135,13 +135,13 @@ class EvidenceGrid:
             (self._cleared.compress(time - self._cleared["time"] < PATIENCE / 2), cleared)
         )
         heights = gone["height"] + 4 * LAYER, gone["height"]
-        tall = gone.compress(kernels.nearest(gone["place"], gone["place"], 2 * LAYER, heights) >= 0)
+        tall = gone.compress(kernels.is_near(gone["place"], gone["place"], 2 * LAYER, heights))
         along = cells["born"] > tall["born"].min(initial=math.inf) - PATIENCE / 2
         places, others = cells["place"][along], np.append(tall["place"], math.inf)
         along[along] = (
             np.abs(places - others[kernels.nearest(places, others, 6 * LAYER)]) < 3 * LAYER + 2 * cells["blur"][along]
         )
-        along[along] = kernels.nearest(cells["place"][along], hits["place"], 2 * LAYER) < 0
+        along[along] = ~kernels.is_near(cells["place"][along], hits["place"], 2 * LAYER)
         return np.asarray(along)
 
     def _hits(self, view: View, before: View | None) -> Array:

@@ -91,7 +91,7 @@ class Silence:
         ranges = view.ranges(places, view.heights[view.contour])
         self._farthest = ranges.max(initial=self._farthest)
         if (nearer := ranges - view.optics.noise < self.nearest).any():
-            known = ranges[nearer][kernels.nearest(places[nearer], remembered, view.tolerance) >= 0] - view.optics.noise
+            known = ranges[nearer][kernels.is_near(places[nearer], remembered, view.tolerance)] - view.optics.noise
             self.drops_near &= bool(known.min(initial=math.inf) > self.nearest - view.tolerance)
             self.nearest = float(known.min(initial=self.nearest))
 

@@ -51,7 +51,7 @@ def good_calls(count):
             0.15,
             0.04,
         ),
-        "nearest": (*points(), *points(), integers(count), 0.05),
+        "nearest": (*points(), *points(), integers(count), 0.05, 0.01),
         "outline": (doubles(12), doubles(2 * count), doubles(count)),
         "project": (
             cloud,

@@ -29,6 +29,7 @@ def test_nearest_finds_the_nearest_target_within_its_radius(seed):
         distances = np.hypot(np.abs(places[:, None] - targets), rises)
         expected = np.where(distances.min(axis=1) < 0.09, distances.argmin(axis=1), -1)
         assert 0 < (expected < 0).sum() < 300 and (kernels.nearest(places, targets, 0.09, given) == expected).all()
+        assert (kernels.is_near(places, targets, 0.09, given) == (expected >= 0)).all()
 
 
 def test_cluster_gives_the_connected_components(seed):
