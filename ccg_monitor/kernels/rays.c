@@ -146,7 +146,7 @@ const char *trace(const Array *arrays, const double *numbers) {
         int row = degree(rays[r].elevation);
         lowest = row < lowest ? row : lowest, highest = row > highest ? row : highest;
     }
-    int rows = count ? highest - lowest + 1 : 1;
+    int rows = highest >= lowest ? highest - lowest + 1 : 1;
     Index *starts = zeros(COLUMNS * rows + 2, sizeof(Index));
     if (!starts)
         return free(rays), NO_MEMORY;
