@@ -38,6 +38,11 @@ install() {
     touch "$stamp"
 }
 
+# build_kernels DIRECTORY: compiles them into the checkout, for an environment in which the package is not installed.
+build_kernels() {
+    "$1/bin/python" setup.py -q build_ext --inplace --build-temp "$1/build" --build-lib "$1/build"
+}
+
 ros_is_sourced() {
     [ -n "${ROS_DISTRO:-}" ] && python3 -c 'import rclpy' 2>/dev/null
 }
