@@ -50,7 +50,7 @@ def judge(crowd, seconds, *, legs):
 
 
 def tube_of(monitor, now, here, future):
-    for movers in monitor._surroundings._perception.movers:
+    for movers in monitor._surroundings.perception.movers:
         centers, radii = movers.discs(now + np.append(0.0, AHEAD))
         nearest = np.abs(centers[:, 0] - here).argmin()
         if abs(centers[nearest, 0] - here) < radii[nearest, 0] + BODY:

@@ -10,9 +10,9 @@ import numpy as np
 from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry import polygons
+from ccg_monitor.geometry.obstacles import Obstacles
 
 INSET, SPACING, MOST_POINTS = 0.03, 0.08, 48  # of the inner outline, in metres
-LONG_EDGE = 0.15  # metres; a shorter edge is bounded well enough without its own normal
 
 
 class Body:
@@ -24,10 +24,8 @@ class Body:
         self.radius = radius if corners is None else 0.0
         self.arm = float(np.abs(self.corners).max())  # how far a corner moves per radian of turn
         self.reach = self.arm + self.radius
-        self.depth = -float(self.signed_distance(np.zeros(1, complex))[0])  # of the origin; negative outside
         parts = [self.corners] if corners is None else polygons.convex_parts(corners)
         self.parts = _padded(parts)  # (P, M) convex polygons whose union is the body
-        self.normals = _padded([_long_normals(part) for part in parts])
         self.anchor = complex(parts[0].mean())  # some point of the body
         self.outline: Array = radius * np.exp(2j * np.pi * np.arange(48) / 48) if corners is None else corners
 
@@ -40,10 +38,14 @@ class Body:
         extent: Array = (directions[..., None].conj() * self.corners).real.max(axis=-1) + self.radius
         return extent
 
-    def clamped(self, points: Array) -> Array:
-        """Return the points nearest to some, of the box round the body's corners."""
-        x, y = self.corners.real, self.corners.imag
-        return np.asarray(points.real.clip(x.min(), x.max()) + 1j * points.imag.clip(y.min(), y.max()))
+    @cached_property
+    def rim(self) -> Array:
+        """Points all round the outline, its corners among them."""
+        if self.round:
+            return self.outline[::2]
+        return (
+            Obstacles(self.corners, polygons.following(self.corners)).sampled(0j, 2 * self.reach, self.reach / 4).starts
+        )
 
     @cached_property
     def inner_outline(self) -> Array:
@@ -74,11 +76,6 @@ class Body:
             hits = polygons.cross(a, b) / np.where(outward, b.imag - a.imag, 1.0)
             lengths = np.where(outward & (hits >= 0), hits, 2 * self.reach).min(axis=0)
         return np.where(self.signed_distance(starts) < 0, lengths, 0.0)
-
-
-def _long_normals(corners: Array) -> Array:
-    edges = polygons.following(corners) - corners
-    return -1j * polygons.unit(edges[np.abs(edges) >= min(LONG_EDGE, np.abs(edges).max())])
 
 
 def _padded(rows: list[Array]) -> Array:

@@ -10,8 +10,7 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.polygons import as_complex, as_xy, unit
 from ccg_monitor.reach.tubes import PlanarTube
 
-MERGED_STEPS = 10
-MERGE_ERROR = 0.004  # metres
+NEGLIGIBLE = 0.004  # metres
 
 
 def center_of(tube: PlanarTube) -> PlanarTube:
@@ -29,9 +28,11 @@ def center_of(tube: PlanarTube) -> PlanarTube:
 
 def overrunning(tube: PlanarTube, shifts: Array) -> PlanarTube:
     """Return the tube of a robot that gets further along its way, by as much as the furthest of some shifts leads."""
+    if np.abs(shifts).max(initial=0.0) < NEGLIGIBLE:
+        return tube
     path = as_complex(tube.centers[:, :2])
     progress, way = np.append(0.0, np.cumsum(np.abs(np.diff(path)))), unit(path[-1:] - path[0])
-    if (metres := (shifts / way).real.max(initial=0.0)) < MERGE_ERROR or progress[-1] < MERGE_ERROR:
+    if (metres := (shifts / way).real.max(initial=0.0)) < NEGLIGIBLE or progress[-1] < NEGLIGIBLE:
         return tube
     added = as_xy(metres * way * progress / progress[-1])
     centers = tube.centers + np.column_stack((added, 0 * progress))
@@ -46,38 +47,10 @@ def standing(pose: Array, time: float = 0.0) -> PlanarTube:
     )
 
 
-def merged(tube: PlanarTube, arm: float) -> PlanarTube:
-    """Return a tube of fewer steps that covers the same poses, though not at the same times or speeds.
-
-    What the skipped rows stray from the blend of the kept ones goes into the bulges. ``arm`` is metres per radian.
-    """
-    count = MERGED_STEPS
-    if len(tube.bulge) < 2 * count:
-        return tube
-    corners = as_complex(tube.polygons)
-    sides = tube.centers[:, 2:] + tube.heading_radii[:, None] * (-1, 1)
-    change = np.abs(np.diff(corners, axis=0)).max(axis=1) + arm * np.abs(np.diff(sides, axis=0)).max(axis=1)
-    progress = np.concatenate(([0.0], np.cumsum(change + 1e-9)))
-    while 2 * count <= len(change):
-        inner = np.searchsorted(progress, progress[-1] * np.arange(count) / count)
-        rows = np.union1d(inner, [len(change)])
-        group = np.repeat(np.arange(len(rows) - 1), np.diff(rows))
-        first, last = rows[group], rows[group + 1]
-        share = ((progress[:-1] - progress[first]) / (progress[last] - progress[first]))[:, None]
-        strays = [
-            np.maximum.reduceat(np.abs(x[:-1] - x[first] - share * (x[last] - x[first])).max(axis=1), rows[:-1])
-            for x in (corners, sides)
-        ]
-        if (strays[0] + arm * strays[1]).max() <= MERGE_ERROR:
-            return PlanarTube(
-                times=tube.times[rows],
-                centers=tube.centers[rows],
-                polygons=tube.polygons[rows],
-                heading_radii=tube.heading_radii[rows],
-                velocities=tube.velocities[rows[:-1]],
-                velocity_radii=tube.velocity_radii[rows[:-1]],
-                bulge=np.maximum.reduceat(tube.bulge, rows[:-1]) + strays[0],
-                heading_bulge=np.maximum.reduceat(tube.heading_bulge, rows[:-1]) + strays[1],
-            )
-        count *= 2
-    return tube
+def lasting(tube: PlanarTube, until: float) -> PlanarTube:
+    """Return the steps that begin before a time. If the tube ends sooner, the robot stands at its end until then."""
+    last = len(tube.bulge)
+    rows = np.minimum(np.arange(max(int(tube.times.searchsorted(until)), 1) + 1), last)
+    fields = [values[rows if len(values) > last else np.minimum(rows[:-1], last - 1)] for values in vars(tube).values()]
+    fields[0][-1] = max(fields[0][-1], until)
+    return PlanarTube(*fields)

@@ -37,6 +37,12 @@ class Zone:
     polygon: Array  # (M, 2) anticlockwise
     keep_in: bool
 
+    @property
+    def disc(self) -> tuple[float, float, float]:
+        """The middle and the radius of one that holds the polygon."""
+        x, y = middle = self.polygon.mean(axis=0)
+        return x, y, np.hypot(*(self.polygon - middle).T).max()
+
     def forbids(self, points: Array) -> Array:
         forbidden: Array = polygons.contains(polygons.as_complex(self.polygon), points) != self.keep_in
         return forbidden
@@ -72,6 +78,20 @@ class Map:
                 return edges
             beyond = min(needed, 4 * beyond)
 
+    def occupied_cells(self, center: complex, reach: float) -> Array:
+        """Return the middles of at least those within reach of a centre."""
+        window, corner = self._window(center, reach)
+        rows, columns = np.nonzero(window)
+        return np.asarray(corner + (columns + 0.5) * self.axes[0] + (rows + 0.5) * self.axes[1])
+
+    def _window(self, center: complex, reach: float) -> tuple[Array, complex]:
+        """Return which cells round a centre are occupied, and the corner of the first."""
+        half = math.ceil(reach / min(abs(axis) for axis in self.axes)) + 2
+        row, column = (int(index) for index in self._indices(np.asarray(center)))
+        top, left = max(row - half, 0), max(column - half, 0)
+        window = self.cells[top : max(row + half, 0), left : max(column + half, 0)] >= self.occupied
+        return window, self.origin + left * self.axes[0] + top * self.axes[1]
+
     def _indices(self, points: Array) -> tuple[Array, Array]:
         across, up = (np.asarray(axis) for axis in self.axes)
         offsets, area = points - self.origin, polygons.cross(across, up)
@@ -86,10 +106,7 @@ class Map:
 
     def _edges_within(self, center: complex, reach: float) -> Obstacles:
         """Return the sides between occupied and other cells in a window, joined into runs."""
-        half = math.ceil(reach / min(abs(axis) for axis in self.axes)) + 2
-        row, column = (int(index) for index in self._indices(np.asarray(center)))
-        top, left = max(row - half, 0), max(column - half, 0)
-        window = self.cells[top : max(row + half, 0), left : max(column + half, 0)] >= self.occupied
+        window, corner = self._window(center, reach)
         if not window.any():
             return NOTHING
         padded = np.zeros((window.shape[0] + 2, window.shape[1] + 2), bool)
@@ -100,5 +117,5 @@ class Map:
             sides = cells[1:] != cells[:-1]
             lines, places = np.nonzero(sides[:, 1:] != sides[:, :-1])
             tips.append(places * along + lines * between)
-        both = np.concatenate(tips) + self.origin + left * across + top * up
+        both = np.concatenate(tips) + corner
         return Obstacles(both[0::2], both[1::2])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,13 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.config.guard import BodyZoneConfig
 from ccg_monitor.geometry.polygons import contains, polygon_from
+from ccg_monitor.perception.perception import Perception
 from ccg_monitor.reasons import NO_REASON, Reason, Restraint
 from ccg_monitor.surroundings.base import Surroundings
 from ccg_monitor.timeline.timeline import Timeline
 
 REASONS = {"stop": Restraint.STOP_ZONE, "slow": Restraint.SLOW_ZONE, "limit": Restraint.LIMIT_ZONE}
+RIM = np.append(0.0, np.exp(2j * np.pi * np.arange(32) / 32))  # the points that stand for a tracked disc
 Zones = Mapping[str, BodyZoneConfig]
 
 
@@ -43,11 +44,10 @@ class BodyZones:
     def _returns(self, reach: float) -> dict[str, Array] | None:
         """Return each source's points in the body frame of this moment; None if the pose is not known."""
         timeline = self._timeline
-        pose = timeline.pose(max(timeline.locate(0.0, timeline.now), timeline.end))
-        if pose is None:
+        if (pose := timeline.pose(max(timeline.locate(0.0, timeline.now), timeline.end))) is None:
             return None
         place, back = complex(pose[0], pose[1]), np.exp(-1j * pose[2])
-        found = self._surroundings.returns(place, reach)
+        found = latest_returns(self._surroundings.perception, place, reach)
         return {key.removeprefix("sources."): (points - place) * back for key, points in found.items()}
 
 
@@ -70,9 +70,8 @@ def _fits(zone: BodyZoneConfig, command: Sequence[float]) -> bool:
         width = end - start if end >= start else (end - start) % math.tau
         if ((math.atan2(sideways, forward) if speed else 0.0) - start) % math.tau > width:
             return False
-    return all(
-        not ends or ends[0] <= value <= ends[1] for ends, value in ((zone.speeds, speed), (zone.turn_rates, turn))
-    )
+    ranges = (zone.speeds, speed), (zone.turn_rates, turn)
+    return all(not ends or ends[0] <= value <= ends[1] for ends, value in ranges)
 
 
 def _share(zone: BodyZoneConfig, command: Sequence[float]) -> float:
@@ -84,18 +83,25 @@ def _share(zone: BodyZoneConfig, command: Sequence[float]) -> float:
 
 
 def _count(zone: BodyZoneConfig, returns: Mapping[str, Array]) -> int:
-    count, reach = 0, _reach(zone)
-    for source, points in returns.items():
-        if source in zone.sources or not zone.sources:
-            near = points[np.abs(points) <= reach]
-            count += int(contains(_corners(zone.points), near).sum()) if zone.points and len(near) else len(near)
-    return count
+    sets = [points for source, points in returns.items() if source in zone.sources or not zone.sources]
+    near = np.concatenate([np.empty(0, complex), *(points[np.abs(points) <= _reach(zone)] for points in sets)])
+    return int(contains(polygon_from("", zone.points), near).sum()) if zone.points else len(near)
 
 
 def _reach(zone: BodyZoneConfig) -> float:
-    return float(np.abs(_corners(zone.points)).max()) if zone.points else zone.radius
+    return float(np.abs(polygon_from("", zone.points)).max()) if zone.points else zone.radius
 
 
-@lru_cache(maxsize=128)
-def _corners(points: tuple[float, ...]) -> Array:
-    return polygon_from("body_zones", points)
+def latest_returns(perception: Perception, center: complex, reach: float) -> dict[str, Array]:
+    """Return what each source shows at this moment, as points to count: at least those within reach of a centre."""
+    found = {key: [np.empty(0, complex)] for key in perception.rules}
+    for key, view in perception.latest():
+        hits = np.repeat(view.ends[view.hits], 1 if view.counts is None else view.counts[view.hits])
+        found[key].append(hits if view.optics.has_shape else view.fleeting.starts)
+        found[key].append(view.origin + view.optics.least * np.exp(1j * view.bearings[view.close]))
+    for key, grid in perception.map.given.items():
+        found[key].append(grid.occupied_cells(center, reach))
+    for movers in perception.movers:
+        if movers.source in perception.trackers:
+            found[movers.source].append((movers.motions["place"][:, None] + movers.sizes[:, None] * RIM).ravel())
+    return {key: np.concatenate(parts) for key, parts in found.items()}

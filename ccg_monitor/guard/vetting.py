@@ -36,7 +36,7 @@ class Vetting:
         self._fallback, self._creep, self._gains = dynamics.fallback(config), dynamics.creep(config), dynamics.gains
         self._basis: Basis | None = None
         self._is_creep_only = False  # whether the last learned tube was refused only for being no creep
-        self._ignorance = surroundings.doubt() or predictor.refutation()  # why there is no basis
+        self._ignorance = surroundings.perception.doubt or predictor.refutation()  # why there is no basis
         try:
             if not self._ignorance:
                 self._basis = predictor.basis(self._state_time, config.horizon * dynamics.stop_lasts_horizon)
@@ -50,7 +50,7 @@ class Vetting:
     @property
     def wants_evidence(self) -> bool:
         """Whether the limit on commands would rise if the robot were seen to brake."""
-        return self._braking_limits is not None and not self._surroundings.doubt()
+        return self._braking_limits is not None and not self._surroundings.perception.doubt
 
     def most(self, values: Array) -> tuple[float, Reason]:
         """Return the largest scale that the state of learning allows, and why it is below 1."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.messages.fields import RosMessage
-from ccg_monitor.perception.own_parts import OwnParts
-from ccg_monitor.perception.scans import MEMORY
+from ccg_monitor.perception.screening.own_parts import OwnParts
+from ccg_monitor.perception.sensors.scans import MEMORY
 
 CHANGED, CHANGED_SHARE = 0.15, 0.6  # metres by which this share of the ranges must change to show another pose
 SAMPLES = 10

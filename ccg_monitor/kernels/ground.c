@@ -11,7 +11,7 @@
 #define COLUMNS 360
 #define ROWS 360
 
-enum { VOID, FLOOR, OBSTACLE, BELOW, OVERHEAD };
+enum { VOID, FLOOR, OBSTACLE, SUNK, OVERHEAD };
 enum { WHOLE, HOLE, BRINK, DROP };
 
 typedef struct {
@@ -131,9 +131,9 @@ const char *columns(const Array *arrays, const double *numbers) {
             nearest_hit[c] = p;
         if (state[c].is_done || kind >= OVERHEAD)
             continue;
-        if (kind == VOID || kind == BELOW) {
+        if (kind == VOID || kind == SUNK) {
             state[c].missing = state[c].voids++ ? state[c].missing : range;
-            state[c].is_below |= kind == BELOW;
+            state[c].is_below |= kind == SUNK;
             continue;
         }
         double last = state[c].floor ? state[c].floor : state[c].missing;

@@ -3,6 +3,7 @@
 #ifndef CCG_MONITOR_KERNELS_H
 #define CCG_MONITOR_KERNELS_H
 
+#include <complex.h>
 #include <math.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -16,7 +17,12 @@ typedef struct {
 } Array;
 typedef const char *Kernel(const Array *arrays, const double *numbers);
 
-Kernel align, cluster, columns, distinct, ground, nearest, outline, project, smooth, trace;
+typedef double complex Point;
+
+Kernel aim, align, cluster, columns, deviations, distinct, ground, manoeuvres, means, nearest, outline, patches, project, simulate, smooth,
+    sweep, trace, tube, weaken, wedges;
+
+enum { LEFT = 1, RIGHT = 2, ABOVE = 4, BELOW = 8, PIERCED = 16, SILENT = 32 }; /* what `trace` finds */
 
 extern const char BAD_LENGTH[], BAD_NUMBER[], NO_MEMORY[];
 
@@ -28,6 +34,18 @@ static inline double most(double a, double b) { return a > b ? a : b; }
 static inline int is_place(double x, double y, double z) { return fabs(x) < FAR && fabs(y) < FAR && fabs(z) < FAR; }
 static inline int is_size(double size) { return size >= 1e-6 && size < FAR; }
 static inline void *zeros(Index count, size_t size) { return calloc((size_t)count + 1, size); }
+static inline double dot(Point a, Point b) { return creal(a) * creal(b) + cimag(a) * cimag(b); }
+static inline double cross(Point a, Point b) { return creal(a) * cimag(b) - cimag(a) * creal(b); }
+static inline double length(Point a) { return sqrt(dot(a, a)); }
+static inline Point times(Point a, Point b) { return CMPLX(dot(conj(a), b), cross(conj(a), b)); } /* without C's care for infinity */
+static inline Point left_of(Point a) { return CMPLX(-cimag(a), creal(a)); }
+static inline Point unit(Point a) { return dot(a, a) > 1e-24 ? a * (1 / length(a)) : 1; }
+static inline Point heading(double yaw) { return CMPLX(cos(yaw), sin(yaw)); }
+
+static inline double from_segment(Point place, Point start, Point end) {
+    Point along = end - start, offset = place - start;
+    return length(offset - along * least(most(dot(offset, along) / most(dot(along, along), 1e-24), 0), 1));
+}
 
 /* atan2 of finite numbers to 1e-5, as a polynomial. It is several times as fast as the library's. */
 static inline double angle(double y, double x) {

@@ -54,17 +54,12 @@ static PyObject *call(const char *name, Kernel *kernel, const char *kinds, Index
 }
 
 /* Each kernel, the kinds of its arrays, and how many numbers follow them. */
-#define KERNELS(ROW)           \
-    ROW(align, "ddddDDD", 2)   \
-    ROW(cluster, "dQ", 1)      \
-    ROW(columns, "qdbDDBQ", 1) \
-    ROW(ground, "qddddDD", 3)  \
-    ROW(distinct, "ddB", 2)    \
-    ROW(nearest, "ddddQ", 2)   \
-    ROW(outline, "ddD", 0)     \
-    ROW(project, "bdDQ", 9)    \
-    ROW(smooth, "dD", 3)       \
-    ROW(trace, "ddbddDBQ", 7)
+#define KERNELS(ROW) \
+    ROW(aim, "ddbDQ", 3) ROW(align, "ddddDDD", 2) ROW(cluster, "dQ", 1) ROW(columns, "qdbDDBQ", 1) \
+    ROW(deviations, "ddddddD", 1) ROW(distinct, "ddB", 2) ROW(ground, "qddddDD", 3) ROW(manoeuvres, "ddddD", 2) \
+    ROW(means, "dddddDD", 7) ROW(nearest, "ddddQ", 2) ROW(outline, "ddD", 0) ROW(patches, "dDDQ", 3) \
+    ROW(project, "bdDQ", 9) ROW(simulate, "dddbDD", 2) ROW(smooth, "dD", 3) ROW(sweep, "ddddddddddD", 6) \
+    ROW(trace, "dqddDBQ", 7) ROW(tube, "dddddDDDDDD", 7) ROW(weaken, "DdbqbB", 16) ROW(wedges, "ddbdB", 7)
 
 #define FUNCTION(name, kinds, numbers)                                                         \
     static PyObject *call_##name(PyObject *module, PyObject *const *given, Py_ssize_t count) { \

@@ -7,8 +7,6 @@
 #define MOST_NEIGHBOURS 10
 #define BLOCK 256 /* points */
 
-enum { LEFT = 1, RIGHT = 2, ABOVE = 4, BELOW = 8, PIERCED = 16, SILENT = 32 };
-
 const char *smooth(const Array *arrays, const double *numbers) {
     const double *ranges = arrays[0].data, step = numbers[0], noise = numbers[1], width = numbers[2];
     double *fitted = arrays[1].data;
@@ -109,74 +107,73 @@ const char *project(const Array *arrays, const double *numbers) {
 }
 
 typedef struct {
-    double bearing, elevation, range;
-    int32_t bucket, echoed;
+    double bearing, elevation, range, echoed;
 } Ray;
 
 static Ray aimed(const double *origin, const double *xy, double height) {
     double x = xy[0] - origin[0], y = xy[1] - origin[1], z = height - origin[2], level = sqrt(x * x + y * y);
     if (!is_place(x, y, z))
         return (Ray){.range = -1};
-    return (Ray){angle(y, x), z == 0 ? 0 : angle(z, level), z == 0 ? level : sqrt(level * level + z * z), 0, 0};
+    return (Ray){angle(y, x), z == 0 ? 0 : angle(z, level), z == 0 ? level : sqrt(level * level + z * z), 0};
 }
 
-static int degree(double radians) { return (int)((radians + 3 * PI) / DEGREE); }
+/* Rays are sorted into buckets a degree wide, a column of `rows` of them after another. */
+static Index column_of(double bearing) { return (Index)((bearing + 3 * PI) * (1 / DEGREE)); }
+static Index row_of(double elevation, Index rows) { return (Index)least(most(elevation * (1 / PI) + 0.5, 0) * (double)rows, (double)rows - 1); }
+static Index bucket_of(Ray ray, Index rows) { return column_of(ray.bearing) % COLUMNS * rows + row_of(ray.elevation, rows); }
+
+const char *aim(const Array *arrays, const double *numbers) {
+    const double *ends = arrays[0].data, *heights = arrays[1].data;
+    const uint8_t *echoed = arrays[2].data;
+    int64_t *starts = arrays[4].data;
+    Index count = arrays[1].count, rows = arrays[4].count / COLUMNS;
+    if (arrays[0].count != 2 * count || arrays[2].count != count || arrays[3].count != 4 * count || rows < 1 || arrays[4].count != COLUMNS * rows + 2)
+        return BAD_LENGTH;
+    Ray *rays = zeros(count, sizeof(Ray)), *sorted = arrays[3].data;
+    if (!rays)
+        return NO_MEMORY;
+    memset(starts, 0, (size_t)arrays[4].count * sizeof *starts);
+    for (Index r = 0; r < count; r++)
+        rays[r] = aimed(numbers, ends + 2 * r, heights[r]), rays[r].echoed = echoed[r], starts[2 + bucket_of(rays[r], rows)]++;
+    for (Index bucket = 0; bucket < COLUMNS * rows; bucket++)
+        starts[bucket + 2] += starts[bucket + 1];
+    for (Index r = 0; r < count; r++)
+        sorted[starts[bucket_of(rays[r], rows) + 1]++] = rays[r];
+    free(rays);
+    return NULL;
+}
 
 const char *trace(const Array *arrays, const double *numbers) {
-    const double *ends = arrays[0].data, *heights = arrays[1].data, *xy = arrays[3].data, *z = arrays[4].data;
-    const double width = numbers[3], spread = numbers[4], graze = numbers[5], tolerance = numbers[6];
-    const uint8_t *echoed = arrays[2].data;
-    double *beyond = arrays[5].data;
-    uint8_t *flags = arrays[6].data;
-    int64_t *agreeing = arrays[7].data;
-    Index count = arrays[1].count, places = arrays[4].count;
-    if (arrays[0].count != 2 * count || arrays[2].count != count || arrays[3].count != 2 * places ||
-        arrays[5].count != places || arrays[6].count != places || arrays[7].count != places)
+    const Ray *rays = arrays[0].data;
+    const int64_t *starts = arrays[1].data;
+    const double *xy = arrays[2].data, *z = arrays[3].data, width = numbers[3], spread = numbers[4], graze = numbers[5], tolerance = numbers[6];
+    double *beyond = arrays[4].data;
+    uint8_t *flags = arrays[5].data;
+    int64_t *agreeing = arrays[6].data;
+    Index count = arrays[0].count / 4, places = arrays[3].count, rows = arrays[1].count / COLUMNS;
+    if (rows < 1 || arrays[1].count != COLUMNS * rows + 2 || arrays[2].count != 2 * places || arrays[4].count != places ||
+        arrays[5].count != places || arrays[6].count != places)
         return BAD_LENGTH;
     if (!is_size(width) || !(spread >= 0 && spread <= PI / 4))
         return BAD_NUMBER;
-    /* The rays are sorted into buckets of a degree each way, a column of them after another. */
-    Ray *rays = malloc((2 * (size_t)count + 1) * sizeof(Ray));
-    if (!rays)
-        return NO_MEMORY;
-    Ray *sorted = rays + count;
-    int lowest = degree(PI), highest = degree(-PI);
-    for (Index r = 0; r < count; r++) {
-        rays[r] = aimed(numbers, ends + 2 * r, heights[r]), rays[r].echoed = echoed[r];
-        int row = degree(rays[r].elevation);
-        lowest = row < lowest ? row : lowest, highest = row > highest ? row : highest;
-    }
-    int rows = highest >= lowest ? highest - lowest + 1 : 1;
-    Index *starts = zeros(COLUMNS * rows + 2, sizeof(Index));
-    if (!starts)
-        return free(rays), NO_MEMORY;
-    for (Index r = 0; r < count; r++)
-        starts[2 + (rays[r].bucket = degree(rays[r].bearing) % COLUMNS * rows + degree(rays[r].elevation) - lowest)]++;
-    for (int bucket = 0; bucket < COLUMNS * rows; bucket++)
-        starts[bucket + 2] += starts[bucket + 1];
-    for (Index r = 0; r < count; r++)
-        sorted[starts[rays[r].bucket + 1]++] = rays[r];
     for (Index p = 0; p < places; p++) {
-        Ray aim = aimed(numbers, xy + 2 * p, z[p]);
-        double window = least(most(width / most(aim.range, 1e-9), spread), PI / 4), shortest = INFINITY;
-        int bottom = degree(aim.elevation - window) - lowest, top = degree(aim.elevation + window) - lowest, found = 0;
-        bottom = bottom < 0 ? 0 : bottom, top = top >= rows ? rows - 1 : top, agreeing[p] = 0;
-        int last = aim.range < 0 || bottom > top ? -1 : degree(aim.bearing + window);
-        for (int column = degree(aim.bearing - window); column <= last; column++) {
-            const Index *cells = starts + column % COLUMNS * rows;
-            for (const Ray *ray = sorted + cells[bottom]; ray < sorted + cells[top + 1]; ray++) {
-                double left = ray->bearing - aim.bearing, up = ray->elevation - aim.elevation;
+        Ray to = aimed(numbers, xy + 2 * p, z[p]);
+        double window = least(most(width / most(to.range, 1e-9), spread), PI / 4), shortest = INFINITY;
+        Index bottom = row_of(to.elevation - window, rows), top = row_of(to.elevation + window, rows), agreed = 0;
+        int found = 0;
+        for (Index column = column_of(to.bearing - window), last = to.range < 0 ? -1 : column_of(to.bearing + window); column <= last; column++) {
+            const int64_t *buckets = starts + column % COLUMNS * rows;
+            for (int64_t r = buckets[bottom] > 0 ? buckets[bottom] : 0; r < buckets[top + 1] && r < count; r++) {
+                double left = rays[r].bearing - to.bearing, up = rays[r].elevation - to.elevation;
                 left += left > PI ? -2 * PI : left < -PI ? 2 * PI : 0;
-                if (ray->range < 0 || fabs(left) > window || fabs(up) > window)
-                    continue;
-                shortest = least(shortest, ray->range);
-                agreeing[p] += ray->echoed && fabs(ray->range - aim.range) < tolerance;
-                found |= (left >= -1e-4 ? LEFT : 0) | (left <= 1e-4 ? RIGHT : 0) | (up >= -1e-4 ? ABOVE : 0) | (up <= 1e-4 ? BELOW : 0);
-                found |= fabs(up) * aim.range > graze ? 0 : ray->echoed ? PIERCED : PIERCED | SILENT;
+                int counts = (rays[r].range >= 0) & (fabs(left) <= window) & (fabs(up) <= window), echoed = rays[r].echoed > 0;
+                shortest = least(shortest, counts ? rays[r].range : INFINITY);
+                agreed += counts & echoed & (fabs(rays[r].range - to.range) < tolerance);
+                found |= counts * ((left >= -1e-4) * LEFT | (left <= 1e-4) * RIGHT | (up >= -1e-4) * ABOVE | (up <= 1e-4) * BELOW |
+                                   (fabs(up) * to.range <= graze) * (PIERCED | !echoed * SILENT));
             }
         }
-        beyond[p] = found ? shortest - aim.range : NAN, flags[p] = (uint8_t)found;
+        beyond[p] = found ? shortest - to.range : NAN, flags[p] = (uint8_t)found, agreeing[p] = agreed;
     }
-    free(starts), free(rays);
     return NULL;
 }

@@ -9,7 +9,7 @@ import numpy as np
 from ccg_monitor.geometry.polygons import as_xy
 from ccg_monitor.markers import shapes
 from ccg_monitor.markers.shapes import LAYER, Marker
-from ccg_monitor.surroundings.finding import Scenery
+from ccg_monitor.monitor.scenery import Scenery
 
 CELLS = {
     "drop": (1.0, 0.6, 0.1, 0.9),

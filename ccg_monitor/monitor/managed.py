@@ -12,11 +12,12 @@ from ccg_monitor.guard.guard import Guard
 from ccg_monitor.messages.feed import Topic
 from ccg_monitor.messages.fields import RosMessage
 from ccg_monitor.monitor.monitor import Monitor
+from ccg_monitor.monitor.scenery import Scenery, obstacle_points, scenery
+from ccg_monitor.monitor.sensor_report import hints, report
 from ccg_monitor.monitor.verdict import Health
 from ccg_monitor.prediction.audit import Audit, Coverage
 from ccg_monitor.prediction.summary import ModelSummary, summarise
 from ccg_monitor.reasons import NO_REASON, Reason
-from ccg_monitor.surroundings.finding import Scenery
 from ccg_monitor.timeline.clock import Clock
 
 
@@ -28,7 +29,7 @@ class ManagedMonitor(Monitor):
     @property
     def config_in_force(self) -> Config:
         """With the footprint that `footprint.topic` last gave."""
-        return self._surroundings.in_force(self._config)
+        return self._surroundings.perception.config
 
     @property
     def topics(self) -> tuple[Topic, ...]:
@@ -67,8 +68,9 @@ class ManagedMonitor(Monitor):
         self._catch_up(time)
 
     def digest(self, time: float) -> None:
-        """Likewise its work on clouds."""
-        self._surroundings.digest(time)
+        """Likewise its work on the sensors' messages."""
+        self._surroundings.perception.release_clouds()
+        self._surroundings.trouble(time)
 
     def finish(self) -> tuple[Audit, ...]:
         """Return the predictions that are still open, at the end of a log."""
@@ -138,10 +140,10 @@ class ManagedMonitor(Monitor):
         return cause if clearance < 0 else NO_REASON
 
     def obstacle_points(self) -> Array:
-        return self._surroundings.obstacle_points()
+        return obstacle_points(self._surroundings.perception, self._timeline.pose(self._timeline.end))
 
     def scenery(self) -> Scenery:
-        return self._surroundings.scenery()
+        return scenery(self._surroundings, self._timeline.pose(self._timeline.end))
 
     @property
     def changes(self) -> int:
@@ -152,7 +154,7 @@ class ManagedMonitor(Monitor):
         return summarise(self._predictor) if self._predictor else None
 
     def health(self) -> Health:
-        predictor, timeline = self._predictor, self._timeline
+        predictor, timeline, perception = self._predictor, self._timeline, self._surroundings.perception
         audited, published = (predictor.audited, predictor.published) if predictor else (Coverage(), Coverage())
         return Health(
             state_rate=timeline.state_beat.rate(timeline.now),
@@ -163,10 +165,10 @@ class ManagedMonitor(Monitor):
             covered=audited.covered,
             published_checked=published.checked,
             published_covered=published.covered,
-            tracks_checked=self._surroundings.track_audit()[0],
-            tracks_covered=self._surroundings.track_audit()[1],
+            tracks_checked=sum(tracker.checked for tracker in perception.trackers.values()),
+            tracks_covered=sum(tracker.covered for tracker in perception.trackers.values()),
             scale=float(predictor.scale.max()) if predictor else 1.0,
             changes=self.changes,
-            sensors=self._surroundings.sensors(),
-            hints=(*timeline.hints(), *(predictor.hints() if predictor else ()), *self._surroundings.hints()),
+            sensors=tuple(map(report, perception.sensors)),
+            hints=(*timeline.hints(), *(predictor.hints() if predictor else ()), *hints(self._surroundings)),
         )

@@ -92,7 +92,8 @@ class Monitor:
 
     def clear_map(self) -> None:
         """Forget the obstacles and every doubt of the sensors and the odometry. The model stays."""
-        self._surroundings.clear(self._timeline.now)
+        self._surroundings.perception.clear(self._timeline.now)
+        self._surroundings.sight.crept = 0.0
 
     @property
     def model_set(self) -> CMCG | None:
@@ -132,7 +133,7 @@ class Monitor:
 
     def _observe(self, observation: Observation) -> None:
         self._timeline.advance(observation.received)
-        self._surroundings.add(observation)
+        self._surroundings.perception.add(observation)
 
     def _command(self, type_name: str, message: RosMessage, time: float) -> Command:
         """Read a command for the guard, which has not been sent."""
@@ -153,7 +154,8 @@ class Monitor:
         """What comes next does not continue what came before. The model stays."""
         if self._predictor is not None:
             self._audits += self._predictor.audit(None)
-        self._surroundings.forget()
+        self._surroundings.perception.forget()
+        self._surroundings.sight.last = None
 
     def _catch_up(self, time: float) -> None:
         self._timeline.advance(time)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.guard.decision import Decision
-from ccg_monitor.perception.sensor import SensorReport
+from ccg_monitor.monitor.sensor_report import SensorReport
 from ccg_monitor.prediction.audit import Audit
 from ccg_monitor.reach.tubes import Tube
 from ccg_monitor.reasons import NO_REASON, Reason

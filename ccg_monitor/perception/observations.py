@@ -13,37 +13,6 @@ from ccg_monitor.kernels import Packing
 FOOTPRINT = "footprint"  # stands for the source of what `footprint.topic` tells
 
 
-class Track(Protocol):
-    """The robot's recent states."""
-
-    @property
-    def state_names(self) -> tuple[str, ...]: ...
-
-    @property
-    def frame(self) -> str:
-        """The state's frame."""
-
-    @property
-    def end(self) -> float:
-        """The time of the last state. Poses after it are guesses."""
-
-    @property
-    def pivot(self) -> complex:
-        """The point of the body about which it may turn on the spot."""
-
-    def locate(self, stamp: float, received: float) -> float:
-        """Return a message's time on the state's clock."""
-
-    def gap_at(self, time: float) -> float:
-        """Return the seconds between the two states round a time; infinite if there are none."""
-
-    def pose(self, time: float) -> Array | None:
-        """Return x, y and yaw at a time on the state's clock, or None if they are not known."""
-
-    def poses(self, times: Array) -> Array:
-        """Return the same at many times, with the yaw unwrapped. Beyond the states, it is that of the nearest."""
-
-
 @dataclass(frozen=True)
 class Placement:
     """Where a frame is: on the body, or else in the state's frame."""
@@ -105,17 +74,9 @@ class Grid(Observation):
     origin: Array  # (4, 4) from the corner of the first cell to `frame`
 
     @cached_property
-    def _greatest(self) -> int:
+    def greatest(self) -> int:
+        """Negative for a blank grid, and 1 if its publisher writes that for an occupied cell, and not 100."""
         return int(self.cells.max(initial=-1))
-
-    @property
-    def is_blank(self) -> bool:
-        return self._greatest < 0
-
-    @property
-    def is_binary(self) -> bool:
-        """Whether its publisher writes 1 for an occupied cell, and not 100."""
-        return self._greatest == 1
 
 
 @dataclass(frozen=True)
@@ -139,3 +100,6 @@ class Unreadable(Observation):
     """A message that could not be used."""
 
     reason: str
+
+
+Returns = Scan | Echo | Cloud

@@ -8,10 +8,10 @@ from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.body import Body
 from ccg_monitor.geometry.obstacles import Obstacles
-from ccg_monitor.geometry.polygons import as_complex, following, unit
+from ccg_monitor.geometry.polygons import as_complex, unit
 from ccg_monitor.geometry.regions import signed_distance
 from ccg_monitor.geometry.sweep import Sweep
-from ccg_monitor.perception.view import RESOLUTION
+from ccg_monitor.perception.sensors.view import RESOLUTION
 from ccg_monitor.reach.tubes import PlanarTube
 from ccg_monitor.surroundings.hazards import Hazard
 
@@ -42,31 +42,29 @@ def lookout(padding: float) -> float:
     return 3 * padding + RESOLUTION
 
 
-def keeps_clear(hazard: Hazard, tube: PlanarTube, sweep: Sweep, floor: float, padding: float) -> bool:
+def keeps_clear(hazard: Hazard, sweep: Sweep, floor: float, padding: float) -> bool:
     """Tell whether a tube that comes within the padding of a hazard may pass all the same.
 
     If it starts that near, it must keep the ``floor`` from all that it does not move away from. A crawl is vetted again
     before it can stray to a side, so its centre path must keep that, run on for the padding and the tube's width.
     """
-    body, (origins, turns) = sweep.body, _run_on(sweep.body, tube, padding)
+    body, tube, (origins, turns) = sweep.body, sweep.tube, _run_on(sweep.body, sweep.tube, padding)
     width = float(np.abs(sweep.corners[0] - sweep.path[0]).max() + body.arm * tube.heading_radii[0])
     reach = sweep.reach + lookout(padding)
-    outline = origins + _outline(body) * (1 if body.round else turns)
+    outline = origins + body.rim * (1 if body.round else turns)
     is_inside = hazard.region is not None and bool(hazard.region.forbids(outline[0]).any())
     points = _points(hazard, sweep, origins[0], turns[0], reach)
     is_crawl = np.abs(as_complex(tube.velocities[:, :2])).max() <= CRAWL
     now = body.signed_distance((points.starts - origins[0]) * turns[0].conj()) - points.radius
     if not (is_crawl or is_inside or now.min(initial=np.inf) < padding + width + RESOLUTION):
         return False
-    points = sweep.roughly_within(points, lookout(padding))
     clearances = body.signed_distance((points.starts - origins) * turns.conj()) - points.radius
     if hazard.region is not None and is_inside:  # it must get no deeper, and its edges matter only once it is out
         depths = np.maximum(floor - signed_distance(hazard.region, hazard.obstacles, outline), 0.0)
         if any((depth > np.minimum.accumulate(depth) + DIP).any() for depth in (depths.max(1), depths.mean(1))):
             return False
-        return (
-            bool(depths[-1].any()) or sweep.margin(points[clearances[-1] < clearances[-2]], padding, padding) >= padding
-        )
+        ahead = points[clearances[-1] < clearances[-2]]
+        return bool(depths[-1].any()) or sweep.margin(ahead, padding, padding) >= padding
     is_left = (clearances.min(axis=0) >= clearances[0] - DIP) & (clearances[0] < padding + width + RESOLUTION)
     if not (is_left | (clearances.min(axis=0) >= floor)).all():
         return False
@@ -85,12 +83,6 @@ def _run_on(body: Body, tube: PlanarTube, padding: float) -> tuple[Array, Array]
     on = np.array((0.5, 1.0)) * (padding + width) / max(moves[far], 1e-9) * (moves[far] > 1e-5)
     path, yaws = (np.append(values, values[far] + on * (values[far] - values[0])) for values in (path, yaws))
     return path[:, None], np.exp(1j * yaws)[:, None]
-
-
-def _outline(body: Body) -> Array:
-    if body.round:
-        return body.outline[::2]
-    return Obstacles(body.corners, following(body.corners)).sampled(0j, 2 * body.reach, body.reach / 4).starts
 
 
 def _points(hazard: Hazard, sweep: Sweep, origin: Array, turn: Array, reach: float) -> Obstacles:

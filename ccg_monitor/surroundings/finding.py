@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.perception.walking import Movers
-from ccg_monitor.reasons import NO_REASON, Reason
+from ccg_monitor.reasons import NO_REASON, Advice, Reason
 
 
 class Status(str, Enum):
@@ -49,15 +47,10 @@ class Admission:
     reason: Reason  # why it is not clear, or else why it is only for a creep
 
 
-@dataclass(frozen=True)
-class Scenery:
-    """The surroundings as people want to see them, in the state's frame."""
-
-    zones: tuple[tuple[str, str, Array], ...] = ()  # the name, the key (such as "keep_out") and the (M, 2) corners
-    movers: tuple[Movers, ...] = ()
-    cell: float = 0.0  # metres
-    cells: Mapping[str, Array] = field(default_factory=dict)  # (N, 2) middles of "free", "unseen", "occupied", "drop"
-
-
 CLEAR = Finding(Status.SAFE, NO_REASON, math.inf, math.inf)
-ADMITTED = Admission(True, False, NO_REASON)
+
+
+def alarm(cause: Reason, margin: float, time: float, points: Array, *, is_struck: bool) -> Finding:
+    """Return the finding of a tube that touches something. If it ``is_struck``, so does the centre prediction."""
+    status, advice = (Status.UNSAFE, Advice.PATH_VIOLATES) if is_struck else (Status.WARNING, Advice.TUBE_TOUCHES)
+    return Finding(status, cause.advising(advice), margin, time, points)

@@ -45,10 +45,8 @@ class Hazard:
 
     def culprits(self, sweep: Sweep) -> Array:
         """Return points that the sweep touches: all, or an even choice of them if they are many."""
-        points = self.obstacles.sampled(sweep.center, sweep.reach, 0.03)
-        points = sweep.roughly_within(points, 0.0)
-        few = sweep.within(points[:: len(points) // MOST_CULPRITS + 1], 0.0)
-        return (few if len(few) else sweep.within(points, 0.0)).starts
+        points = sweep.within(self.obstacles.sampled(sweep.center, sweep.reach, 0.03), 0.0).starts
+        return points[:: len(points) // MOST_CULPRITS + 1]
 
     def _starts_inside(self, sweep: Sweep) -> bool:
         anchor = sweep.path[:1] + sweep.body.anchor * np.exp(1j * sweep.tube.centers[0, 2])

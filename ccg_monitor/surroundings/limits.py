@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.config.surroundings import LimitsConfig
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube
 from ccg_monitor.reasons import NO_REASON, Advice, Reason, Violation
-from ccg_monitor.surroundings.finding import Admission, Finding, Status
+from ccg_monitor.surroundings.finding import Finding, Status
 
 
 @dataclass(frozen=True)
@@ -42,29 +43,20 @@ class Slacks:
             return Finding(Status.UNSAFE, cause.advising(Advice.PATH_CROSSES_LIMIT), margin, float(times.min()))
         return Finding(Status.WARNING, cause.advising(Advice.TUBE_TOUCHES_LIMIT), margin, float(times.min()))
 
-    def admission(self) -> Admission:
+    def refusal(self) -> Reason:
         """A limit that the tube starts beyond is excused if the centre gets no further beyond it."""
         recovering = (self.tube[0] < 0) & (self.center >= self.center[0] - 1e-12).all(axis=0)
         refused = (self.tube < 0).any(axis=0) & ~recovering
-        reason = self.causes[refused.argmax()] if refused.any() else NO_REASON
-        return Admission(not reason, False, reason)
+        return self.causes[refused.argmax()] if refused.any() else NO_REASON
 
 
-def linear_slacks(
-    tube: LinearTube,
-    names: Sequence[str],
-    bounds: tuple[Sequence[float], Sequence[float]],
-    offsets: Sequence[float],
-    angles: Sequence[str],
-) -> Slacks:
+def linear_slacks(tube: LinearTube, names: Sequence[str], limits: LimitsConfig, angles: Sequence[str]) -> Slacks:
     """Return the slacks of lower and upper bounds, and of the half-spaces ``tube.normals · state ≤ offsets``.
 
     A half-space's slack is the distance from its plane. An angle counts in the turn that is nearest its bounds.
     """
-    count = tube.centers.shape[1]
-    lower = np.array(bounds[0] or [-math.inf] * count)
-    upper = np.array(bounds[1] or [math.inf] * count)
-    centers = tube.centers.copy()
+    centers, offsets = tube.centers.copy(), limits.offsets
+    lower, upper = np.array(limits.lower or [-math.inf] * len(names)), np.array(limits.upper or [math.inf] * len(names))
     for index, name in enumerate(names):
         if name in angles and upper[index] - lower[index] < 2 * math.pi:
             middle = (lower[index] + upper[index]) / 2
@@ -103,13 +95,8 @@ def _halved(slacks: Array, dips: Array) -> Array:
 
 def speed_slacks(tube: PlanarTube, speed: float, turn_rate: float) -> Slacks:
     """Return the slacks of the limits that are not 0. A step's speed counts from the step's start."""
-    causes, columns = [], []
     both = np.abs(tube.velocities) + np.array([tube.velocity_radii, np.zeros_like(tube.velocity_radii)])
-    if speed:
-        causes.append(Violation.SPEED_LIMIT())
-        columns.append(speed - np.hypot(both[..., 0], both[..., 1]))
-    if turn_rate:
-        causes.append(Violation.TURN_RATE_LIMIT())
-        columns.append(turn_rate - both[..., 2])
-    outer, center = np.repeat(np.stack(columns, axis=2), 2, axis=1)
+    columns = np.stack((speed - np.hypot(both[..., 0], both[..., 1]), turn_rate - both[..., 2]), axis=2)
+    outer, center = np.repeat(columns[..., [speed > 0, turn_rate > 0]], 2, axis=1)
+    causes = [Violation.SPEED_LIMIT()] * (speed > 0) + [Violation.TURN_RATE_LIMIT()] * (turn_rate > 0)
     return Slacks(causes, np.repeat(tube.times, 2)[1:-1], outer, center)

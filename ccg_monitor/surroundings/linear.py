@@ -20,7 +20,7 @@ class LinearSurroundings(Surroundings[LinearTube]):
     def reconfigure(self, config: Config) -> None:
         if self._track.state_names:
             config.limits.check_width(len(self._track.state_names))
-        self._limits, self._angles = config.limits, config.state.angles
+        super().reconfigure(config)
 
     def trouble(self, now: float) -> Reason:
         limits = self._limits
@@ -41,18 +41,15 @@ class LinearSurroundings(Surroundings[LinearTube]):
         return slacks.finding() if slacks.causes else CLEAR
 
     def _admit(self, tube: LinearTube, padding: float) -> Admission:
-        return self._slacks(tube).admission()
+        return Admission(not (reason := self._slacks(tube).refusal()), False, reason)
 
     def _nearest(self, state: Array) -> tuple[float, Reason]:
         self._limits.check_width(len(state))
         normals = np.reshape(self._limits.normals, (-1, len(state)))
         exact = LinearTube(np.zeros(1), state[None], np.zeros((1, len(state))), normals, np.zeros((1, len(normals))))
         slacks = self._slacks(exact)
-        return (
-            (float(slacks.tube.min()), slacks.causes[slacks.tube.argmin()]) if slacks.causes else (math.inf, NO_REASON)
-        )
+        return min(zip(slacks.tube[0].tolist(), slacks.causes, strict=True), default=(math.inf, NO_REASON))
 
     def _slacks(self, tube: LinearTube) -> Slacks:
-        limits = self._limits
         names = self._track.state_names or [f"state[{index}]" for index in range(tube.centers.shape[1])]
-        return linear_slacks(tube, names, (limits.lower, limits.upper), limits.offsets, self._angles)
+        return linear_slacks(tube, names, self._limits, self.perception.config.state.angles)

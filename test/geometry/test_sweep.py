@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from support.scenes import BOX, FORK, START, Scene, arc, grid
 
-from ccg_monitor.geometry import paths
 from ccg_monitor.geometry.body import Body
 from ccg_monitor.geometry.obstacles import Obstacles
 from ccg_monitor.geometry.polygons import as_complex, as_xy, convex_parts, polygon_from
@@ -127,17 +126,6 @@ def test_bulges_widen_the_sweep():
 def test_an_unknown_heading_sweeps_the_whole_turning_circle(heading):
     sweep = Sweep(BODIES["box"][0], arc(0.0, width=(0, 0), heading=heading))
     assert sweep.margin(Obstacles(np.array([1j]))) == pytest.approx(1 - math.hypot(0.5, 0.2), abs=0.01)
-
-
-@pytest.mark.parametrize("name", ["round", "box"])
-def test_merging_steps_loses_nothing_and_costs_little(name):
-    random, body = np.random.default_rng(3), BODIES[name][0]
-    for _ in range(20):
-        tube = arc(random.uniform(0, 1.5), random.normal(0, 0.7), steps=80, braking=random.uniform(0.2, 1))
-        short, obstacles = paths.merged(tube, body.arm), random_obstacles(random, tube, False)
-        exact, merged = (Sweep(body, each).margin(obstacles) for each in (tube, short))
-        assert len(short.times) <= 41
-        assert exact < 0 or exact - 0.015 <= merged <= exact + (0.002 if body.round else 0.007)
 
 
 def test_polygons_are_measured_and_cut_as_shapely_says():

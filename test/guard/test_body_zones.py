@@ -9,6 +9,7 @@ from support.drives import SENSORS
 from support.scenes import START, Scene, cloud, header, vector
 
 from ccg_monitor import Monitor
+from ccg_monitor.guard.body_zones import latest_returns
 from ccg_monitor.sim.courses import Guarded, drive
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import Simulation
@@ -109,6 +110,6 @@ def test_each_point_of_a_cloud_counts_once_and_a_tracked_thing_by_its_outline():
         people = Fields(header=header(now, "odom"), poses=[Fields(position=vector(0.0, 2.0))])
         scene.show(cloud([*points, (0.5, 0.0, 2.5)], now)).push("people", "geometry_msgs/msg/PoseArray", people, now)
         scene.surroundings.trouble(now)
-    returns = scene.surroundings.returns(0j, 3.0)
+    returns = latest_returns(scene.surroundings.perception, 0j, 3.0)
     assert len(returns["scan"]) == len(points)
     assert np.abs(returns["sources.people"]).min() == pytest.approx(1.7, abs=0.02)

@@ -28,9 +28,9 @@ def test_a_chain_with_leading_slashes_and_an_upside_down_laser():
 
 def test_a_transform_that_comes_late_replaces_the_body_origin():
     scene = Scene({"footprint.radius": 0.2}).show(one_return())
-    assert only_point(scene) == (0, 2) and "scan.mount" in next(iter(scene.surroundings.hints()))
+    assert only_point(scene) == (0, 2) and "scan.mount" in next(iter(scene.hints()))
     scene.tf("base_link", "laser", (0.3, 0, 0))
-    assert only_point(scene, START + 0.1) == (0.3, 2) and not list(scene.surroundings.hints())
+    assert only_point(scene, START + 0.1) == (0.3, 2) and not list(scene.hints())
 
 
 def test_a_configured_mount_outranks_tf():

@@ -171,7 +171,7 @@ def test_odometry_with_gaps_is_not_blamed_for_the_turns_in_them():
     stage = Stage(guarded=False, base=replace(BASE, lag=0.05, turn_acceleration=20.0))
     stage.simulation.faults.append(gappy)
     assert "odometry_wrong" not in stage.run(6.0, lambda time, pose: (0.0, 0.0, 2.0 * (-1) ** int(2 * time))).causes
-    assert not stage.monitor._surroundings.doubt()
+    assert not stage.monitor._surroundings.perception.doubt
 
 
 @pytest.mark.parametrize("thing", ["wall", "walker"])

@@ -9,7 +9,7 @@ import pytest
 from support.scenes import START, Scene, arc, cloud, scan, sees, sonar
 from support.stage import NO_HALL, RADIUS, Stage, across, ahead, camera, standing
 
-from ccg_monitor.perception.clouds import CloudModel
+from ccg_monitor.perception.sensors.clouds import CloudModel
 from ccg_monitor.sim.crowds import Crowd
 
 LOOKING_DOWN = {"height": 0.5, "pitch": 0.3, "real": True}
@@ -104,7 +104,7 @@ def test_a_level_laser_says_that_it_may_see_the_ground_while_the_robot_is_tilted
     scene = Scene({"scan.mount": [0, 0, 0.2, 0, 0, 0]})
     scene.feed.transforms.add_attitude(START, (0.0, math.sin(pitch / 2), 0.0, math.cos(pitch / 2)))
     scene.show(scan(sees([((2.5, -3), (2.5, 3))]))).points()
-    assert any("from about 2.5 m on" in hint for hint in scene.surroundings.hints()) == bool(pitch)
+    assert any("from about 2.5 m on" in hint for hint in scene.hints()) == bool(pitch)
 
 
 @pytest.mark.parametrize("box", [[(2.5, -1, 0.72), (3.2, 1, 0.75)], [(2.5, -1, 0.6), (2.53, 1, 0.63)]])

@@ -11,6 +11,7 @@ from support.stage import RADIUS
 
 from ccg_monitor.geometry.polygons import as_complex
 from ccg_monitor.monitor.managed import ManagedMonitor
+from ccg_monitor.monitor.scenery import scenery
 from ccg_monitor.sim import faults
 from ccg_monitor.sim.robot import Dynamics, Robot
 from ccg_monitor.sim.simulation import EPOCH, Sensors, Simulation, odometry
@@ -109,7 +110,7 @@ def test_a_wall_is_placed_to_a_centimetre_under_range_noise():
 def test_a_grid_of_zeros_and_ones_is_not_empty():
     scene = Scene().show(grid(np.tile(np.arange(80) >= 60, (80, 1)), origin=(-2, -2, 0)))
     assert scene.status(arc(1.0)) == "unsafe"
-    assert "binary_grid" in {hint.cause for hint in scene.surroundings.hints()}
+    assert "binary_grid" in {hint.cause for hint in scene.hints()}
 
 
 def test_a_zone_follows_its_frame_and_needs_its_transform():
@@ -145,7 +146,7 @@ def test_a_few_returns_do_not_end_the_blindness_of_a_whole_laser_but_the_old_pic
     for tenth, ranges in enumerate([wall, np.full(720, math.inf), *[few] * 6]):
         assert scene.show(scan(ranges, now := START + tenth / 10)).status(arc(0.8), now) == "unsafe"
     assert scene.show(scan(wall, now + 0.1)).status(arc(-0.8), now + 0.1) == "safe"
-    assert "sector_blind" not in {hint.cause for hint in scene.surroundings.hints()}
+    assert "sector_blind" not in {hint.cause for hint in scene.hints()}
 
 
 def test_a_tilted_laser_keeps_a_low_box_that_its_beams_then_pass_over():
@@ -185,7 +186,7 @@ def test_a_vertical_laser_and_a_body_without_size_are_survived():
         status = scene.show(scan(np.full(90, 1.0 + tenth / 100), now := START + tenth / 10, view=2.0)).status(
             arc(2.0), now
         )
-    assert status == "warning" and len(scene.surroundings.scenery().cells["occupied"])
+    assert status == "warning" and len(scenery(scene.surroundings, scene.pose(scene.end)).cells["occupied"])
 
 
 def test_the_odometry_of_another_frame_is_converted_and_a_turn_swings_the_body_round_it():

@@ -11,8 +11,9 @@ from support.stage import Stage, ahead, block, camera
 
 from ccg_monitor.geometry.body import Body
 from ccg_monitor.geometry.polygons import as_complex, polygon_from
-from ccg_monitor.perception import walking as model
-from ccg_monitor.perception.tracks import MOST_MOVING, Tracker
+from ccg_monitor.geometry.sweep import Sweep
+from ccg_monitor.perception.moving import walking as model
+from ccg_monitor.perception.moving.tracks import MOST_MOVING, Tracker
 from ccg_monitor.sim.crowds import Crowd
 from ccg_monitor.sim.drivers import roaming
 from ccg_monitor.sim.simulation import odometry
@@ -156,9 +157,9 @@ def test_the_margin_between_two_tubes_is_a_close_lower_bound(seed):
     )
     widths = 0.05 * (0.1 + 0.9 * (times - START))
     exact = (body.signed_distance((centers[0] - path) * np.exp(-1j * yaws)) - radii[0] - widths).min()
-    met = encounter(body, tube, movers)
-    assert met.margin <= exact + 0.002 and (exact < 0.05 or met.margin > exact - 0.08)
-    assert (met.time < math.inf) == (met.margin <= 0)
+    met = encounter(Sweep(body, tube), movers, "scan")
+    assert met.margin <= exact + 0.002 and (exact < 0.05 or met.margin > exact - 0.015)
+    assert (met.contact_time < math.inf) == (met.margin <= 0)
 
 
 def test_a_tracker_may_send_each_thing_alone_and_one_that_stands_can_be_left():

@@ -86,7 +86,7 @@ def test_each_laser_on_a_shared_topic_must_live_until_the_map_is_cleared(dies):
         for frame in ("front", "rear")[bool(dies and now > START + 0.5) :]:
             scene.show(scan(np.full(180, math.inf), now, view=math.pi, frame=frame)).points(now)
     assert scene.check(arc(0.5), now).reason.cause == ("sensor_silent" if dies else "")
-    scene.surroundings.clear(now)
+    scene.surroundings.perception.clear(now)
     assert scene.status(arc(0.5), now) == "safe"
 
 

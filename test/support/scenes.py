@@ -7,6 +7,8 @@ import numpy as np
 
 from ccg_monitor.config import Config
 from ccg_monitor.messages.feed import Feed
+from ccg_monitor.monitor.scenery import obstacle_points
+from ccg_monitor.monitor.sensor_report import hints
 from ccg_monitor.reach.tubes import PlanarTube
 from ccg_monitor.sim.simulation import point_cloud
 from ccg_monitor.sim.world import Laser, World
@@ -133,7 +135,7 @@ class Scene:
 
     def add_observation(self, observation):
         self.end = observation.received
-        self.surroundings.add(observation)
+        self.surroundings.perception.add(observation)
 
     def push(self, name, kind, message, received=START):
         self.feed.push(next(topic for topic in self.feed.topics if topic.name == name), kind, message, received)
@@ -161,4 +163,7 @@ class Scene:
 
     def points(self, now=START):
         self.surroundings.trouble(now)
-        return self.surroundings.obstacle_points()
+        return obstacle_points(self.surroundings.perception, self.pose(self.end))
+
+    def hints(self):
+        return hints(self.surroundings)

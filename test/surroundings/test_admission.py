@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from support.scenes import BOX, START, Scene, arc, grid, scan, sees, wall_at
 
+from ccg_monitor.geometry.polygons import as_xy
+
 FRONTS = [({}, 0.15), ({"footprint.points": BOX}, 0.5)]
 
 
@@ -95,13 +97,13 @@ def test_no_run_of_admitted_moves_ends_in_contact(values, front):
     random, pose, walls = np.random.default_rng(0), np.zeros(3), wall_at(front + 0.03)
     scene, moves = Scene(values, lambda time: pose), 0
     for now in START + np.arange(200) / 10:
-        scene.surroundings.forget()
+        scene.surroundings.perception.forget()
         scene.show(scan(sees(walls, pose=pose), now))
         size = 10 ** random.uniform(-3, -1)
         tube = stop(size * random.uniform(-0.4, 1), size * random.normal(0, 1), 0.002, pose=pose)
         if scene.admits(tube, now=now).clear:
             pose, moves = tube.centers[-1], moves + 1
-        outline = scene.surroundings.footprint_outline @ [math.cos(pose[2]), -math.sin(pose[2])]
+        outline = as_xy(scene.surroundings.perception.body.outline) @ [math.cos(pose[2]), -math.sin(pose[2])]
         assert pose[0] + outline.max() < front + 0.005
     assert moves > 10
 

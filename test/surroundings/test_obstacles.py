@@ -8,6 +8,7 @@ from support.scenes import BOX, START, Scene, arc, cloud, grid, scan, sees, sona
 
 from ccg_monitor.errors import InputError
 from ccg_monitor.messages import sensors
+from ccg_monitor.monitor.scenery import obstacle_points
 
 FREE = np.full(360, math.inf)
 ALL_SEEN = {"blind.allow": True}  # for tests of obstacles alone
@@ -242,9 +243,9 @@ def test_a_map_is_checked_cell_by_cell_and_never_times_out():
     assert scene.check(arc(0.0, pose=(1.4, 0, 0), width=(0, 0)), later).margin == pytest.approx(-0.55)
     assert "unseen" in scene.check(arc(-1.0), later).reason
     assert "unseen" in scene.check(arc(2.0, pose=(0, 0, 1.57)), later).reason
-    scene.surroundings.forget()
+    scene.surroundings.perception.forget()
     assert scene.status(arc(1.0), START - 50) == "unsafe"
-    assert scene.surroundings.obstacle_points()[:, 0].min() == pytest.approx(1.0)
+    assert obstacle_points(scene.surroundings.perception, np.zeros(3))[:, 0].min() == pytest.approx(1.0)
     assert Scene({"scan.occupied": 50}).show(grid(room(), origin=(-2, -2, 0))).status(arc(0.5)) == "unsafe"
 
 
@@ -271,7 +272,7 @@ def test_a_jump_drops_free_space_and_a_change_of_parameters_keeps_it():
     scene.surroundings.reconfigure(scene.config.updated({"scan.mount": [-0.5, 0, 0]}))
     assert scene.status(arc(0.5)) == "unsafe"
     assert scene.surroundings.nearest((0.4, 0, 0)) == (pytest.approx(-0.05, abs=1e-3), "obstacle on scan")
-    scene.surroundings.forget()
+    scene.surroundings.perception.forget()
     assert (scene.status(arc(0.5)), scene.status(arc(-0.5))) == ("unsafe", "unknown")
 
 

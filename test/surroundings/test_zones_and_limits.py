@@ -144,6 +144,6 @@ def test_a_closed_or_clockwise_polygon_is_the_same_polygon():
 def test_hints_tell_of_assumptions():
     scene = Scene().show(scan(np.full(9, 3.0), frame="laser"))
     scene.check(arc(0.0))
-    assert ["footprint.radius" in hint or "scan.mount" in hint for hint in scene.surroundings.hints()] == [True, True]
-    assert list(Scene({"footprint.radius": 0.3}).surroundings.hints()) == []
-    assert "no effect" in next(Scene({"footprint.radius": 0.3, "footprint.points": BOX}).surroundings.hints())
+    assert ["footprint.radius" in hint or "scan.mount" in hint for hint in scene.hints()] == [True, True]
+    assert list(Scene({"footprint.radius": 0.3}).hints()) == []
+    assert "no effect" in next(Scene({"footprint.radius": 0.3, "footprint.points": BOX}).hints())

@@ -10,12 +10,13 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.monitor.managed import ManagedMonitor
+from ccg_monitor.monitor.scenery import Scenery
 from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.prediction.audit import Audit
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube
 from ccg_monitor.replay.report.film import Film
 from ccg_monitor.replay.tally import Alarm, Tally, Thinned
-from ccg_monitor.surroundings.finding import Scenery, Status
+from ccg_monitor.surroundings.finding import Status
 
 LANES = (*(status.value for status in Status), "violation", "miss", "guard", "change")
 COLUMNS = 1024  # of a plot over time

@@ -16,11 +16,12 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.monitor.managed import ManagedMonitor
+from ccg_monitor.monitor.scenery import Scenery
 from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.reach.tubes import LinearTube, PlanarTube
 from ccg_monitor.replay.report.drawing import label
 from ccg_monitor.replay.tally import MOST_EVENTS, Tally
-from ccg_monitor.surroundings.finding import ALARMS, Scenery
+from ccg_monitor.surroundings.finding import ALARMS
 
 MOST_BYTES = 7_000_000
 MOST_STEPS, MOST_STATES, MOST_POINTS, MOST_TRACKS = 6, 8, 300, 30

@@ -15,10 +15,10 @@ from scipy.spatial import ConvexHull, QhullError
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
+from ccg_monitor.monitor.scenery import Scenery
 from ccg_monitor.reach.tubes import PlanarTube
 from ccg_monitor.replay.report.digest import LANES, CloseUp, Digest
 from ccg_monitor.replay.report.drawing import COLORS, INK, MOVING, WIDE, ZONES, label, new_figure
-from ccg_monitor.surroundings.finding import Scenery
 
 OBSTACLE = "#59626b"
 NUMBER_SIZE = 17.0  # points

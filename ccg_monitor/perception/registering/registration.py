@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,10 +11,10 @@ import numpy as np
 
 from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
-from ccg_monitor.geometry.polygons import unit
+from ccg_monitor.geometry.polygons import as_xy
 from ccg_monitor.geometry.pose import Pose
-from ccg_monitor.perception.scans import MEMORY
-from ccg_monitor.perception.view import GRAZING, RESOLUTION, View
+from ccg_monitor.perception.sensors.scans import MEMORY
+from ccg_monitor.perception.sensors.view import GRAZING, RESOLUTION, View
 
 PATCH = 0.2  # metres of surface that are averaged
 MOST_PATCHES = 150  # of a view that are matched
@@ -34,25 +35,11 @@ class Patches(NamedTuple):
     @classmethod
     def of(cls, view: View) -> Patches:
         points = view.ends[view.contour] - view.origin
-        points = points[view.optics.blur * np.abs(points) ** 2 < RESOLUTION]
-        if len(points) < SUPPORT:
-            return cls(points[:0], points[:0])
-        ranges = np.abs(points)
-        is_break = np.abs(np.diff(points, prepend=math.inf)) > PATCH / 2 + GRAZING * view.step * ranges
-        surfaces, firsts = np.cumsum(is_break) - 1, np.flatnonzero(is_break)
-        along = np.abs(points - points[firsts][surfaces]) // PATCH
-        starts = np.flatnonzero(is_break | (np.diff(along, prepend=0) != 0))
-        counts = np.diff(starts, append=len(points))
-        means, joined = np.add.reduceat(points, starts) / counts, ~is_break[starts]
-        has_before, has_after = joined, np.append(joined[1:], False)
-        before, after = np.where(has_before, np.roll(means, 1), means), np.where(has_after, np.roll(means, -1), means)
-        normals = 1j * unit(after - before)
-        bends = np.abs(((means - before) * normals.conj()).real)
-        is_flat = (bends < 2 * RESOLUTION + view.optics.noise) & (np.abs(after - before) > PATCH / 2)
-        # The end of a surface is where it is hidden or fades, so it must not be mistaken for a post.
-        is_post = ~(has_before | has_after) & (counts > 1)
-        kept = is_flat | is_post
-        return cls(view.origin + means[kept], (normals * is_flat)[kept])
+        if view.optics.blur:
+            points = points[view.optics.blur * np.abs(points) ** 2 < RESOLUTION]
+        # The end of a surface is where it is hidden or fades, so only a whole small surface is a post.
+        places, normals = kernels.patches(points, PATCH, GRAZING * view.step, 2 * RESOLUTION + view.optics.noise)
+        return cls(view.origin + places, normals)
 
 
 @dataclass(frozen=True)
@@ -66,10 +53,10 @@ class Match:
     residual: float  # metres
 
 
-def match(patches: Patches, targets: Patches, guess: Pose, slip: Pose) -> Match:
+def match(patches: Patches, targets: Patches, guess: Pose, slip: tuple[float, ...] = (0.0, 0.0, 0.0)) -> Match:
     """Improve a guess. It stays where few patches tell, or they disagree.
 
-    To move it by more than ``slip``, as the odometry may be off, takes patches that cannot all be of one vehicle.
+    The odometry may be off by ``slip`` (x, y, yaw). More takes patches that cannot all be of one vehicle.
     """
     if min(len(patches.places), len(targets.places)) < SUPPORT:
         return Match(guess, (), False, 0.0, 0.0)
@@ -77,20 +64,22 @@ def match(patches: Patches, targets: Patches, guess: Pose, slip: Pose) -> Match:
     places = patches.places[some]
     shift, turn, leverage, errors, normals = kernels.align((places, patches.normals[some]), targets, guess, SCALES)
     weights = 1 / (1 + (errors / SCALES[1]) ** 2) ** 2
-    axis = complex(np.exp(0.5j * np.angle(weights @ normals**2)))
-    ways, moved = np.array([[axis], [1j * axis]]), (shift - guess.place) / axis
-    facing = np.vstack(((normals / ways).real ** 2 + (normals == 0), np.ones(len(places))))
-    votes = facing * (errors < SCALES[1] + RESOLUTION * np.abs(places))
-    support = np.maximum(votes.sum(axis=1), 1e-9)
-    spread = votes @ np.abs(places) ** 2 / support - np.abs(votes @ places / support) ** 2
-    is_small = np.abs((moved.real, moved.imag, turn - guess.yaw)) < (slip.place.real, slip.place.real, slip.yaw)
-    is_agreed = (support > SUPPORT) & (support > MAJORITY * (facing @ (errors < SCALES[0])))
-    is_agreed[2] &= leverage > SUPPORT * PATCH**2 + SLIP**2 * support[2] * spread[2]  # a round room shows no turn
-    *is_measured, has_turn = (is_agreed & (is_small | (spread > SCENERY**2))).tolist()
-    directions = tuple(way for way, wanted in zip((axis, 1j * axis), is_measured, strict=True) if wanted and has_turn)
+    axis, ranges = cmath.exp(0.5j * cmath.phase(weights @ normals**2)), np.abs(places)
+    # For the shift along that axis, across it, and the turn: sums over the patches that face that way and agree.
+    facing = np.ones((3, len(places)))
+    facing[:2] = as_xy(normals / axis).T ** 2 + (normals == 0)
+    votes = errors < SCALES[1] + RESOLUTION * ranges
+    sums = (facing @ np.array((votes, errors < SCALES[0], votes * ranges**2, votes * places)).T).tolist()
+    moved, measured = (shift - guess.place) / axis, []
+    for row, (change, usual) in enumerate(zip((moved.real, moved.imag, turn - guess.yaw), slip, strict=True)):
+        support, near, squares = (value.real for value in sums[row][:3])
+        spread = (squares - abs(sums[row][3]) ** 2 / max(support, 1e-9)) / max(support, 1e-9)
+        measured.append(support > max(SUPPORT, MAJORITY * near) and (abs(change) < usual or spread > SCENERY**2))
+    has_turn = measured[2] and leverage > SUPPORT * PATCH**2 + SLIP**2 * support * spread  # a round room shows none
+    directions = tuple(way for way, wanted in zip((axis, 1j * axis), measured, strict=False) if wanted and has_turn)
     motion = Pose(guess.place + along(shift - guess.place, directions), turn if has_turn else guess.yaw)
     residual = math.sqrt(weights @ np.minimum(errors, 1.0) ** 2 / max(weights.sum(), 1e-9))
-    return Match(motion, directions, has_turn, float(weights.mean()), residual)
+    return Match(motion, directions, has_turn, float(weights.sum()) / len(weights), residual)
 
 
 def along(shift: complex, directions: tuple[complex, ...]) -> complex:
@@ -122,27 +111,23 @@ class Registration:
 
     def __init__(self) -> None:
         self.residual = 0.0  # metres, lately
-        self._key: Keyframe | None = None
+        self.key: Keyframe | None = None
         self._last = Pose()
-
-    def restart(self) -> None:
-        self._key = None
 
     def rebase(self, pose: Pose) -> None:
         """The last view was put at another pose than it was found at, so move the keyframe along with it."""
-        if self._key is not None:
-            self._key, self._last = replace(self._key, pose=pose @ self._last.to(self._key.pose)), pose
+        if self.key is not None:
+            self.key, self._last = replace(self.key, pose=pose @ self._last.to(self.key.pose)), pose
 
     def register(self, frame: Keyframe) -> tuple[Pose | None, Leg | None]:
         """Take a view whose pose is a guess. Return its pose and the leg that ends there, each if it is found."""
-        key, stamp, guess = self._key, frame.stamp, frame.pose
+        key, stamp, guess = self.key, frame.stamp, frame.pose
         if key is None or stamp <= key.stamp:
-            self._key, self._last = frame, guess
+            self.key, self._last = frame, guess
             return None, None
         step = self._last.to(guess)
-        slip = Pose(
-            RESOLUTION / 2 + 2 * SLIP * abs(step.place), RESOLUTION + 4 * SLIP * (abs(step.yaw) + abs(step.place))
-        )
+        aside = RESOLUTION / 2 + 2 * SLIP * abs(step.place)
+        slip = aside, aside, RESOLUTION + 4 * SLIP * (abs(step.yaw) + abs(step.place))
         best = match(frame.patches, key.patches, key.pose.to(guess), slip)
         if best.fit < MAJORITY and abs(step.yaw) > SCALES[1]:
             # The odometry may be too far off to start from: the sensor may not have turned at all.
@@ -155,6 +140,6 @@ class Registration:
         has_moved = max(moves) > 2 * RESOLUTION
         leg = None
         if stamp - key.stamp > LEG - 1e-3 and (has_moved or not best.has_turn):
-            self._key = replace(frame, pose=pose)
-            leg = Leg(key, self._key, best) if has_moved else None
+            self.key = replace(frame, pose=pose)
+            leg = Leg(key, self.key, best) if has_moved else None
         return pose if best.has_turn else None, leg

@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.geometry.obstacles import Obstacles
+from ccg_monitor.geometry.obstacles import NOTHING, Obstacles
 from ccg_monitor.geometry.polygons import unit
-from ccg_monitor.perception import walking
-from ccg_monitor.perception.detection import CLEARANCE, HISTORY, LINK, SETTLED
-from ccg_monitor.perception.free_space import FRESH, SPACING
-from ccg_monitor.perception.view import FLANKED, View
+from ccg_monitor.perception.mapping.free_space import FRESH, SPACING
+from ccg_monitor.perception.moving import walking
+from ccg_monitor.perception.moving.detection import CLEARANCE, HISTORY, LINK, SETTLED
+from ccg_monitor.perception.sensors.view import FLANKED, View
 from ccg_monitor.prediction.calibration import Calibration
 
 COASTING = 1.5  # seconds for which a thing keeps its tube once it is hidden, or has stopped
@@ -56,12 +56,11 @@ class Tracker:
         return min(float(self._calibration.scale[0]), MOST_SCALE)
 
     def moving(self, now: float) -> Array:
-        tracks = self.tracks
-        return tracks.compress((now - tracks["moved"] < COASTING) & (tracks["pane"] == 0))
+        return self.tracks.compress((now - self.tracks["moved"] < COASTING) & (self.tracks["pane"] == 0))
 
     def panes(self) -> Obstacles:
-        glints = self.tracks.compress(self.tracks["pane"] != 0)
-        return Obstacles(glints["places"][:, -1], glints["places"][:, -1] + glints["pane"])
+        places, panes = self.tracks["places"][:, -1], self.tracks["pane"]
+        return Obstacles(places, places + panes)[panes != 0] if panes.any() else NOTHING
 
     def review(self, view: View, velocity: complex) -> None:
         """End the missed tracks that a view looks through, and tell glints. ``velocity`` is the sensor's.
@@ -91,13 +90,10 @@ class Tracker:
         With None for that, the things are known to be able to move, and have a tube at once.
         """
         tracks = self.tracks
-        patience = np.where(
-            tracks["moved"] > -math.inf, COASTING, np.clip(1.5 * (time - self._updated), SPACING, COASTING)
-        )
-        is_alive = np.abs(time - tracks["motion"]["time"]) < patience
+        tentative = min(max(1.5 * (time - self._updated), SPACING), COASTING)
+        is_alive = np.abs(time - tracks["motion"]["time"]) < np.where(tracks["moved"] > -math.inf, COASTING, tentative)
         tracks = tracks.compress(is_alive & (time - np.maximum(tracks["novel"], tracks["moved"]) < 2 * COASTING))
-        self._updated = time
-        found = _associate(tracks, time, places, novel)
+        self._updated, found = time, _associate(tracks, time, places, novel)
         born = np.flatnonzero(novel & (found < 0))
         if len(tracks) + len(born) > 3 * MOST_MOVING:
             self.overflowed, born = time, born[: 3 * MOST_MOVING - len(tracks)]
@@ -136,11 +132,8 @@ class Tracker:
         is_moving = is_steady & (is_confirmed | (time - tracks["moved"] < COASTING))
         tracks["moved"][slice(None) if departed is None else is_moving & np.isin(tracks["number"], departed)] = time
         begun = (tracks["scale"] == 0) & (tracks["moved"] == time)
-        tracks["audited"][begun], tracks["scale"][begun], tracks["score"][begun] = (
-            tracks["motion"][begun],
-            self.scale,
-            0,
-        )
+        tracks["audited"][begun] = tracks["motion"][begun]
+        tracks["scale"][begun], tracks["score"][begun] = self.scale, 0.0
 
     def _audit(self, tracks: Array, time: float, places: Array) -> None:
         """A prediction must hold for a second."""

@@ -12,14 +12,16 @@ from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.geometry.body import Body
+from ccg_monitor.geometry.obstacles import NOTHING, Obstacles
 from ccg_monitor.geometry.pose import Pose
-from ccg_monitor.perception.detection import LINK, Detector
-from ccg_monitor.perception.free_space import SPACING, FreeSpace
-from ccg_monitor.perception.grid import LAYER, EvidenceGrid
-from ccg_monitor.perception.observations import Track
-from ccg_monitor.perception.rules import NEAR
-from ccg_monitor.perception.tracks import COASTING, Tracker
-from ccg_monitor.perception.view import RESOLUTION, Layer, View
+from ccg_monitor.geometry.regions import Map
+from ccg_monitor.perception.mapping.free_space import SPACING, FreeSpace
+from ccg_monitor.perception.mapping.grid import LAYER, EvidenceGrid
+from ccg_monitor.perception.moving.detection import LINK, Detector
+from ccg_monitor.perception.moving.tracks import COASTING, Tracker
+from ccg_monitor.perception.sensors.rules import NEAR
+from ccg_monitor.perception.sensors.view import RESOLUTION, Layer, View
+from ccg_monitor.timeline.timeline import Timeline
 
 
 class LocalMap:
@@ -31,23 +33,24 @@ class LocalMap:
         self.grids: defaultdict[Layer, EvidenceGrid] = defaultdict(EvidenceGrid)
         self.frame = Pose()  # of the state's frame in the map's
         self.tracked_by = ""  # the source in which things were last followed
-        self.is_pose_trusted = True
+        self.given: dict[str, Map] = {}  # the occupancy grids of other programs, by their source's key
+        self.time, self.is_pose_trusted = math.nan, True
+        self.is_changed = True  # since its obstacles were last gathered
         self._anchor: tuple[float, Pose] | None = None
-        self._sensors = 0
-        self._tidied = -math.inf
+        self._sensors, self._tidied = 0, -math.inf
 
     def enrol(self) -> int:
         """Return a number for a new sensor."""
         self._sensors += 1
         return self._sensors
 
-    def anchor(self, time: float, pose: Pose, track: Track) -> None:
+    def anchor(self, time: float, pose: Pose, track: Timeline) -> None:
         """Take the body's pose in the map at a time, as registration has found it."""
         if self._anchor is None or time >= self._anchor[0]:
             self._anchor = time, pose
             self.settle(track)
 
-    def settle(self, track: Track) -> None:
+    def settle(self, track: Timeline) -> None:
         """Relate the two frames anew, since the state at the last registration may have been only a guess then."""
         if self._anchor is not None and (state := track.pose(self._anchor[0])) is not None:
             self.frame = self._anchor[1] @ Pose.of(state).inverse
@@ -55,11 +58,8 @@ class LocalMap:
     def follow(self, view: View, pose: Pose, detector: Detector) -> Array:
         """Track what moves in a view. Return the track of each of its hits, or −1."""
         tracker, numbers = self.tracker, np.full(len(view.hits), -1)
-        found = detector.detect(view, pose, np.fromiter(tracker.movers, int))
-        if found.novel.any() or len(tracker.tracks):
-            numbers = np.append(
-                tracker.update(view.time, found.places, found.radii, found.novel, detector.departed(view)), -1
-            )[found.of_hits]
+        if found := detector.detect(view, pose, list(tracker.movers), is_tracking=len(tracker.tracks) > 0):
+            numbers = np.append(tracker.update(view.time, *found[:3], detector.departed(view)), -1)[found.of_hits]
             tracker.review(view, detector.velocity(view))
             grid, moved = self.grids[view.optics.layer], tracker.tracks["number"][tracker.tracks["moved"] == view.time]
             if len(moved):  # they are no longer where they were
@@ -76,28 +76,27 @@ class LocalMap:
         walking = tracks["number"][tracks["moved"] >= tracks["motion"]["time"]]
         for grid in self.grids.values():
             cells = grid.cells
-            local = pose.inverse.apply(cells["place"])
-            distances = np.abs(local) - self.body.reach
+            distances = np.abs(cells["place"] - pose.place) - self.body.reach
             if len(walking):  # near the body, somebody who has left the view may still stand there
                 walked = np.isin(cells["track"], walking)
                 patience = np.where(distances[walked] < LINK, max(self.config.blind.memory, COASTING), COASTING)
                 cells["expiry"][walked] = cells["time"][walked] + patience
             under = (distances < 0) & (time - cells["time"] > 2 * SPACING) & self.is_pose_trusted
-            under[under] = self.body.signed_distance(local[under]) < -LAYER
+            under[under] = self.body.signed_distance(pose.inverse.apply(cells["place"][under])) < -LAYER
             grid.keep(~under & ((time < cells["expiry"]) | cells["blocking"]))
 
     def erase(self, sensor: int, is_unwanted: Callable[[Array, Array], Array] | None = None) -> None:
         """Forget all that a sensor has told, or those of its hits that a function of places and heights picks."""
         for grid in self.grids.values():
-            cells = grid.cells
-            unwanted = True if is_unwanted is None else is_unwanted(cells["place"], cells["height"])
-            grid.keep(~((cells["sensor"] == sensor) & unwanted))
+            unwanted = is_unwanted is None or is_unwanted(grid.cells["place"], grid.cells["height"])
+            grid.keep(~((grid.cells["sensor"] == sensor) & unwanted))
+        self.is_changed = True
         if is_unwanted is None:
             self.free.drop(sensor)
 
     def restart(self) -> None:
         """Go on after a break in the poses. Obstacles stay."""
-        self.free, self._anchor = FreeSpace(), None
+        self.free, self._anchor, self.is_changed = FreeSpace(), None, True
         self.tracker.restart()
         for cells in (grid.cells for grid in self.grids.values()):
             cells["time"], cells["born"], cells["expiry"], cells["track"] = -1e18, -2e18, math.inf, -1
@@ -106,7 +105,7 @@ class LocalMap:
         """Keep the obstacles round a body whose pose has jumped. If it ``maybe`` only drove there, keep both places."""
         carried = self.frame @ start @ end.inverse
         for grid in self.grids.values() if maybe else ():
-            copies = grid.cells.copy()
+            copies, self.is_changed = grid.cells.copy(), True
             copies["place"] = (carried @ self.frame.inverse).apply(copies["place"])
             grid.cells = np.concatenate((grid.cells, copies))
         self.frame = carried
@@ -116,11 +115,17 @@ class LocalMap:
         cells = np.concatenate([self.grids[edges.optics.layer].cells for edges in view.edges])
         return bool(((cells["evidence"] > 0) & (np.abs(cells["place"] - view.origin) < NEAR + view.optics.near)).any())
 
-    def occupied(self, sensors: list[int], layers: tuple[Layer, ...]) -> Array:
+    def occupied(self, sensors: list[int], *layers: Layer) -> Obstacles:
         """Return the places that some sensors have hit in some layers."""
-        wanted = np.zeros(self._sensors + 1, bool)
-        wanted[sensors] = True
-        cells = (self.grids[layer].cells for layer in layers if layer in self.grids)
-        parts = [own["place"][wanted[own["sensor"]] & (own["evidence"] > 0)] for own in cells if len(own)]
-        places = np.concatenate(parts) if parts else np.empty(0, complex)
-        return np.asarray(places[kernels.distinct(places, RESOLUTION / 2)] if parts else places)
+        if not (cells := [self.grids[layer].cells for layer in layers if layer in self.grids]):
+            return NOTHING
+        wanted = np.bincount(sensors, minlength=self._sensors + 1) > 0
+        places = np.concatenate([own["place"][wanted[own["sensor"]] & (own["evidence"] > 0)] for own in cells])
+        return Obstacles(places[kernels.distinct(places, RESOLUTION / 2)] if Layer.CLOUD in self.grids else places)
+
+    def unseen(self, places: Array, age: float) -> Array:
+        """Return the indices of the places of the state's frame that nothing has shown to be free within an age."""
+        left = self.free.unseen(self.frame.apply(places), self.body, self.time, age)
+        for grid in self.given.values():
+            left = left[~grid.knows(places[left])]
+        return left

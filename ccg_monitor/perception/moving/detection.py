@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.polygons import as_complex, as_xy, unit
 from ccg_monitor.geometry.pose import Pose
-from ccg_monitor.perception.free_space import FRESH, SPACING
-from ccg_monitor.perception.view import CROSSED, SURROUNDED, View
+from ccg_monitor.perception.mapping.free_space import FRESH, SPACING
+from ccg_monitor.perception.sensors.view import CROSSED, SURROUNDED, View
 
 FURTHEST = 10.0  # metres to which things are tracked
 CLEARANCE = 0.15  # metres by which a new return is off all earlier ones, and by which earlier rays went past it
@@ -23,16 +23,14 @@ HISTORY = 14  # sightings
 WIDEST = 0.8  # metres; what is wider is followed in pieces
 
 
-@dataclass(frozen=True)
-class Detections:
+class Detections(NamedTuple):
     places: Array  # (G,) the middle of each thing
     radii: Array  # (G,) a quarter of its width; the rest is within the bias that a tube allows for
     novel: Array  # (G,) whether it stands where space was free
     of_hits: Array  # the thing of each of the view's hits, or −1
 
 
-@dataclass(frozen=True)
-class _Past:
+class _Past(NamedTuple):
     view: View
     pose: Pose  # of the body
     places: Array  # of its hits, thinned
@@ -49,6 +47,7 @@ class Detector:
     def __init__(self) -> None:
         self._past: deque[_Past] = deque()
         self._trails = 0.0  # trailing hits per view, of late
+        self._firm = np.empty(0, complex)  # the hits of the last view that are no dust or mixed pixels
 
     def velocity(self, view: View) -> complex:
         """Return how the sensor has moved of late."""
@@ -57,28 +56,29 @@ class Detector:
 
     def remember(self, view: View, pose: Pose, tracks: Array) -> None:
         """``tracks`` has the track of each hit."""
-        is_near = np.abs(view.ends[view.hits] - view.origin) < FURTHEST / 3  # far walls are grazed, and look alike
-        self._trails += (np.count_nonzero(view.is_trailing & is_near) - self._trails) / HISTORY
+        places, trailing = view.hit_points[0], np.abs(view.hit_points[0][view.company[1]] - view.origin)
+        self._trails += (np.count_nonzero(trailing < FURTHEST / 3) - self._trails) / HISTORY  # far walls look alike
         while self._past and not 0 < view.time - self._past[0].view.time < FRESH:
             self._past.popleft()
         if not self._past or view.time - self._past[-1].view.time > SPACING * 0.75:
-            places = view.ends[view.hits]
             kept = kernels.distinct(places, CLEARANCE / 3) & (np.abs(places - view.origin) < FURTHEST + CLEARANCE)
             self._past.append(_Past(view, pose, places[kept], tracks[kept]))
 
-    def detect(self, view: View, pose: Pose, movers: Array) -> Detections:
-        """``movers`` are the tracks that have been seen to move, whose earlier returns are no scenery."""
-        places, of_hits = view.ends[view.hits], np.full(len(view.hits), -1)
-        is_new = (np.abs(places - view.origin) < FURTHEST) & self._is_firm(view)
+    def detect(self, view: View, pose: Pose, movers: list[int], *, is_tracking: bool) -> Detections | None:
+        """Return None if nothing is novel or tracked. The earlier returns of ``movers``, tracks, are no scenery."""
+        (places, heights), of_hits = view.hit_points, np.full(len(view.hits), -1)
+        is_firm = self._is_firm(view, ranges := np.abs(places - view.origin))
+        self._firm, new = places[is_firm], np.flatnonzero(is_firm & (ranges < FURTHEST))
         if settled := [past for past in self._past if view.time - past.view.time >= SETTLED]:
             scenery = np.concatenate([past.places for past in settled])
-            if len(movers):
+            if movers:
                 scenery = scenery[~np.isin(np.concatenate([past.tracks for past in settled]), movers)]
-            is_new[is_new] = ~kernels.is_near(places[is_new], scenery, CLEARANCE)
-        new = np.flatnonzero(is_new)
+            new = new[~kernels.is_near(places[new], scenery, CLEARANCE)]
         if not len(new):
-            return Detections(places[:0], np.empty(0), np.empty(0, bool), of_hits)
-        places, is_novel = places[new], self._is_novel(view, pose, places[new], view.heights[view.hits[new]])
+            return Detections(places[:0], np.empty(0), np.empty(0, bool), of_hits) if is_tracking else None
+        places, is_novel = places[new], self._is_novel(view, pose, places[new], heights[new])
+        if not is_tracking and is_novel.sum() < 2:
+            return None
         things = _things(places)
         counts, novel = np.bincount(things), np.bincount(things, is_novel)
         means, radii = _extents(places, things)
@@ -94,21 +94,18 @@ class Detector:
         tracks = np.concatenate([past.tracks for past in pasts])
         places = np.concatenate([past.places for past in pasts])[tracks >= 0]
         numbers, owners = np.unique(tracks[tracks >= 0], return_inverse=True)
-        hits = np.append(view.ends[view.hits[self._is_firm(view)]], math.inf)
+        hits = np.append(self._firm, math.inf)
         apart = np.abs(hits[kernels.nearest(places, hits, 2 * CLEARANCE)] - places)
         stayed = apart < CLEARANCE * (0.5 + 2 * np.abs(places - view.origin) / FURTHEST)  # far returns scatter more
-        return np.asarray(
-            numbers[2 * np.bincount(owners, stayed, len(numbers)) < np.bincount(owners, None, len(numbers))]
-        )
+        return np.asarray(numbers[np.bincount(owners, stayed - 0.5, len(numbers)) < 0])
 
-    def _is_firm(self, view: View) -> Array:
+    def _is_firm(self, view: View, ranges: Array) -> Array:
         """Tell the hits that are no dust or mixed pixels: they have company, or are too far for a leg to give them any.
 
         A half-hidden leg looks like a mixed pixel, so it counts only with a sensor that rarely shows any.
         """
-        places = view.ends[view.hits]
-        is_firm = (view.company > 1) | (view.step * np.abs(places - view.origin) > CLEARANCE / 4)
-        is_firm &= ~view.is_trailing | (self._trails < 1)
+        places, (company, is_trailing) = view.hit_points[0], view.company
+        is_firm = ((company > 1) | (view.step * ranges > CLEARANCE / 4)) & ~(is_trailing & (self._trails >= 1))
         is_firm[~is_firm] = kernels.is_near(places[~is_firm], places[is_firm], CLEARANCE)  # a thing's rim
         return np.asarray(is_firm)
 
@@ -122,9 +119,9 @@ class Detector:
         references = {id(past): past for share in (0.5, 1, 2, 3) if (past := self._aged(view, share * SETTLED))}
         for past in references.values():
             beyond, flags, _ = past.view.trace(places, heights, CLEARANCE)
-            is_covered = (flags & SURROUNDED == SURROUNDED) | (flags & CROSSED == CROSSED)
-            is_trusted = np.abs(places - past.view.origin) + CLEARANCE < past.view.optics.most
-            votes += is_covered & is_trusted & (beyond > CLEARANCE)
+            if (is_passed := beyond > CLEARANCE).any():
+                is_passed &= (flags & SURROUNDED == SURROUNDED) | (flags & CROSSED == CROSSED)
+                votes += is_passed & (np.abs(places - past.view.origin) + CLEARANCE < past.view.optics.most)
         is_novel = votes >= 2
         if is_novel.any() and (past := self._aged(view, SETTLED)) is not None:
             carried = (past.pose @ pose.inverse).apply(places[is_novel])

@@ -9,9 +9,9 @@ import numpy as np
 from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.config.surroundings import GroundConfig
-from ccg_monitor.perception.rules import NEAR
-from ccg_monitor.perception.scans import LEVEL, MEMORY
-from ccg_monitor.perception.view import Layer, Optics, Ray, View
+from ccg_monitor.perception.sensors.rules import NEAR
+from ccg_monitor.perception.sensors.scans import LEVEL, MEMORY
+from ccg_monitor.perception.sensors.view import Layer, Optics, Ray, View
 
 _WAYS = np.exp(1j * np.radians(np.arange(-177, 180, 6)))  # of the sectors
 

@@ -10,10 +10,9 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.pose import Pose
-from ccg_monitor.perception.observations import Track
-from ccg_monitor.perception.registration import SCALES, SLIP, Leg, Patches, match
-from ccg_monitor.perception.rules import Mount
-from ccg_monitor.perception.view import RESOLUTION
+from ccg_monitor.perception.registering.registration import SCALES, SLIP, Leg, Patches, match
+from ccg_monitor.perception.sensors.rules import Mount
+from ccg_monitor.perception.sensors.view import RESOLUTION
 
 OFFSETS = np.arange(-50, 11) / 50  # seconds that may have to be added to a stamp
 SWEEPS = (1, -1, 0)  # the beams are measured in the stated order, in the other, or all at once
@@ -21,13 +20,6 @@ USUAL_OFFSET = 0.15  # seconds, the deviation before any evidence
 DECISIVE = 4.0  # twice the logarithm of the odds at which one explanation beats another
 LEGS = 100  # that tell something, and are remembered
 ASIDE = 0.05  # metres or radians to which a mount must be known, and by which it must be off to be corrected
-
-
-def odometry_over(leg: Leg, track: Track, offsets: Array) -> tuple[Array, Array]:
-    """Return the shift and the turn that the odometry tells of during a leg, for each offset of its stamps."""
-    start, end = track.poses(np.array([[leg.start.stamp], [leg.end.stamp]]) + offsets)
-    x, y, turns = (end - start).T
-    return (x + 1j * y) * np.exp(-1j * start[:, 2]), np.remainder(turns + math.pi, math.tau) - math.pi
 
 
 class Timing:
@@ -71,7 +63,7 @@ class Timing:
         for index, factor in enumerate(SWEEPS):
             if factor != self.sweep:
                 start, end = (Patches.of(key.view.deskewed(key.sweep, factor)) for key in (leg.start, leg.end))
-                gains[index] = (match(end, start, leg.seen.motion, Pose()).fit - leg.seen.fit) / SLIP
+                gains[index] = (match(end, start, leg.seen.motion).fit - leg.seen.fit) / SLIP
         self._sweeps = np.maximum(self._sweeps + gains - (self._sweeps + gains).max(), -3 * DECISIVE)
 
 

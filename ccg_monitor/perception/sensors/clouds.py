@@ -10,12 +10,12 @@ import numpy as np
 from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.kernels import Ending, Pixel
-from ccg_monitor.perception.ground import Ground, edge_view
 from ccg_monitor.perception.observations import Cloud
-from ccg_monitor.perception.rules import FARTHEST, NEAR, Mount, Rules
-from ccg_monitor.perception.scans import LEVEL, MEMORY
-from ccg_monitor.perception.silence import FADING
-from ccg_monitor.perception.view import RESOLUTION, Layer, Optics, Ray, View
+from ccg_monitor.perception.screening.silence import FADING
+from ccg_monitor.perception.sensors.ground import Ground, edge_view
+from ccg_monitor.perception.sensors.rules import FARTHEST, NEAR, Mount, Rules
+from ccg_monitor.perception.sensors.scans import LEVEL, MEMORY
+from ccg_monitor.perception.sensors.view import RESOLUTION, Layer, Optics, Ray, View
 
 BEARINGS = np.radians(np.arange(360) - 179.5)
 LOW = 0.2  # metres; an obstacle of this height may stand under the lowest ray, and a gap in the ground is as wide
@@ -105,13 +105,11 @@ class CloudModel:
         if not np.ndim(depth):
             return view
         edges = np.maximum(found.edges, _beside(found.edges).max(axis=0)) * (found.edges > 0) * (found.edges < most)
-        near = min(near, blind)
         drops = _wide(found.endings == Ending.DROP, edges > 0, 2)
         brinks = _wide(found.endings >= Ending.BRINK, edges > 0, 4) & (found.endings == Ending.BRINK)
         pairs = (Layer.DROP, drops), (Layer.BRINK, brinks)
-        return replace(
-            view, edges=tuple(edge_view(origin, BEARINGS, layer, edges, ends, near) for layer, ends in pairs)
-        )
+        view.edges = tuple(edge_view(origin, BEARINGS, layer, edges, ends, min(near, blind)) for layer, ends in pairs)
+        return view
 
     def _learn_blur(self, contour: Array) -> None:
         """Each range of the contour is the least of a column, which scatters about half as much as one does."""
@@ -134,9 +132,7 @@ class CloudModel:
         self._ages[pixels], self._rays[pixels] = 2, points[:, :3]
         empty = np.flatnonzero(self._ages == 1) if self._repeats > 0.7 else pixels[:0]
         rays = self._rays[empty]
-        return np.column_stack(
-            (rays * (FARTHEST / 100 / np.linalg.norm(rays, axis=1, keepdims=True)), 0 * empty, empty)
-        )
+        return np.column_stack((rays * (FARTHEST / 100 / np.linalg.norm(rays, axis=1)[:, None]), 0 * empty, empty))
 
     def _field(self, cloud: Cloud, mount: Mount, rules: Rules) -> Array:
         """Tell which beams the sensor covers."""
@@ -158,9 +154,8 @@ def _beside(values: Array) -> Array:
 
 def _wide(flags: Array, known: Array, beams: int) -> Array:
     """Tell which flags have most of the known ones set within so many beams. Holes and reflections are narrow."""
-    flagged, every = (
-        np.convolve(np.pad(some, beams, "wrap"), np.ones(2 * beams + 1), "valid") for some in (flags, known)
-    )
+    window = np.arange(len(flags)) + np.arange(-beams, beams + 1)[:, None]
+    flagged, every = (some.take(window, mode="wrap").sum(axis=0) for some in (flags, known))
     return np.asarray(flags & (flagged >= np.maximum(2 / 3 * every, beams)))
 
 

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 from enum import Enum, IntEnum, auto
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Optics:
     has_shape: bool = True  # whether its returns outline things, as those across a sonar's cone do not
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class View:
     """N beams in the plane, anticlockwise, and R rays in space. A beam is the rays that share a bearing."""
 
@@ -85,19 +86,19 @@ class View:
         return np.flatnonzero(self.kinds == Ray.HIT)
 
     @cached_property
-    def _beside(self) -> kernels.Traced:
-        return self.trace(self.ends[self.hits], self.heights[self.hits], 4 * RESOLUTION)
+    def hit_points(self) -> tuple[Array, Array]:
+        """Their places and heights."""
+        return self.ends[self.hits], self.heights[self.hits]
 
-    @property
-    def company(self) -> Array:
-        """How many rays next to each hit, its own included, came back from the same range."""
-        return self._beside.agreeing
+    @cached_property
+    def company(self) -> tuple[Array, Array]:
+        """How many rays next to each hit, its own included, came back from the same range; and whether it *trails*.
 
-    @property
-    def is_trailing(self) -> Array:
-        """Whether each hit is alone, and just behind an edge. A ray that grazes an edge ends in the air like that."""
-        is_alone = self.company == 1  # which says nothing of a sensor whose rays are that sparse
-        return np.asarray(is_alone & (self._beside.beyond < -self.tolerance) & (2 * is_alone.sum() < len(is_alone)))
+        A trailing hit is alone, and just behind an edge. A ray that grazes an edge ends in the air like that.
+        """
+        beyond, _, agreeing = self.trace(*self.hit_points, 4 * RESOLUTION)
+        is_alone = agreeing == 1  # which says nothing of a sensor whose rays are that sparse
+        return agreeing, is_alone & (beyond < -self.tolerance * (2 * is_alone.sum() < len(is_alone) or math.inf))
 
     @property
     def is_informative(self) -> bool:
@@ -112,17 +113,11 @@ class View:
         width = 0.0 if self.optics.has_shape else self.optics.least * self.step / 2
         return Obstacles(np.full(len(tips), self.origin), tips, width)
 
-    def moved(self, pose: Pose, **changes: float) -> View:
+    def moved(self, pose: Pose, **changes: Any) -> View:
         """Return the view in the frame in which its own has a pose."""
-        return replace(
-            self,
-            origin=pose.apply(self.origin),
-            bearings=self.bearings + pose.yaw,
-            ends=pose.apply(self.ends),
-            fleeting=self.fleeting.moved(pose),
-            edges=tuple(edges.moved(pose, **changes) for edges in self.edges),
-            **changes,  # type: ignore[arg-type]
-        )
+        edges = tuple(edges.moved(pose, **changes) for edges in self.edges)
+        changes |= {"origin": pose.apply(self.origin), "bearings": self.bearings + pose.yaw, "edges": edges}
+        return replace(self, fleeting=self.fleeting.moved(pose), ends=pose.apply(self.ends), **changes)
 
     def deskewed(self, sweep: Pose, factor: int) -> View:
         """Return the view in the body's frame half way through a sweep, during which the body made this motion.
@@ -158,24 +153,16 @@ class View:
 
     def trace(self, places: Array, heights: Array, width: float = RESOLUTION) -> kernels.Traced:
         """Tell what the rays have met that pass next to some points, or within a width of them."""
-        origin, rays = (
-            (self.origin.real, self.origin.imag, self.height),
-            (self.ends, self.heights, self.kinds != Ray.OPEN),
-        )
-        return kernels.trace(origin, rays, (places, heights), (width, self.optics.spread), RESOLUTION, self.tolerance)
+        return kernels.trace(self._rays, (places, heights), (width, self.optics.spread), RESOLUTION, self.tolerance)
+
+    @cached_property
+    def _rays(self) -> kernels.Rays:
+        return kernels.aim((self.origin.real, self.origin.imag, self.height), self.ends, self.heights, self.kinds)
 
 
 def runs(flags: Array, *, closed: bool) -> list[Array]:
     """Return the indices in each run of true flags. If ``closed``, one may pass the end."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    edges = np.flatnonzero(np.append(flags, False) != np.append(False, flags)).tolist()
     if closed and len(edges) > 2 and flags[0] and flags[-1]:
         edges = [*edges[2:-1], edges[1] + len(flags)]
     return [np.arange(start, end) % len(flags) for start, end in zip(edges[::2], edges[1::2], strict=True)]
-
-
-def run_labels(flags: Array, *, closed: bool) -> Array:
-    """Return for each flag a number that it shares with the others of its run, and for a false one 0."""
-    labels = np.cumsum(flags & ~np.append(False, flags[:-1])) * flags
-    if closed and flags[0] and flags[-1]:
-        labels[labels == labels[-1]] = 1
-    return np.asarray(labels)

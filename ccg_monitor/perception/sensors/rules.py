@@ -62,10 +62,10 @@ class Mount:
     def height(self) -> float:
         return float(self.matrix[2, 3])
 
-    @property
-    def handedness(self) -> float:
-        """Negative if the sensor's angles run clockwise on the body."""
-        return float(self.matrix[0, 0] * self.matrix[1, 1] - self.matrix[0, 1] * self.matrix[1, 0])
+    def angles(self, rays: Array) -> Array:
+        """Return the angles that the sensor gives to directions of the body frame."""
+        x, y = self.matrix[:2, :2].T @ (rays.real, rays.imag)
+        return np.asarray(np.arctan2(y, x))
 
     def floor(self, source: SourceConfig) -> float:
         """Return the height below which points are floor. The default would hide obstacles from an unknown height."""

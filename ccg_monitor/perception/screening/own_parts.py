@@ -8,10 +8,11 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.body import Body
+from ccg_monitor.geometry.polygons import as_xy
 from ccg_monitor.geometry.pose import Pose
-from ccg_monitor.perception.rules import NEAR, Mount
-from ccg_monitor.perception.scans import MEMORY
-from ccg_monitor.perception.view import RESOLUTION, View, runs
+from ccg_monitor.perception.sensors.rules import NEAR, Mount
+from ccg_monitor.perception.sensors.scans import MEMORY
+from ccg_monitor.perception.sensors.view import RESOLUTION, View, runs
 
 BINS = 720
 STRIDE = 0.4  # radians or metres over which a return must keep its place on the body
@@ -53,9 +54,7 @@ class OwnParts:
         points = (origin + ranges * np.exp(1j * math.tau * np.arange(BINS) / BINS))[~np.isnan(ranges)]
         if not len(points):
             return []
-        (x0, x1), (y0, y1) = (
-            (axis.min() - 3 * RESOLUTION, axis.max() + 3 * RESOLUTION) for axis in (points.real, points.imag)
-        )
+        (x0, y0), (x1, y1) = as_xy(points).min(axis=0) - 3 * RESOLUTION, as_xy(points).max(axis=0) + 3 * RESOLUTION
         return [round(float(value), 2) for value in (x0, y0, x1, y0, x1, y1, x0, y1)]
 
 
@@ -70,20 +69,28 @@ class SelfFilter:
 
     def filtered(self, view: View, mount: Mount | None, body: Body, pose: Pose) -> View:
         """Take a view on the body. With a ``mount``, the samples have the angles of the sensor's own frame."""
-        beams = np.append(view.beams[view.contour], np.flatnonzero(view.close))
-        rays, ranges = np.exp(1j * view.bearings[beams]), view.reach[beams]
-        tips = view.origin + np.where(ranges > 0, ranges, view.optics.least) * rays
-        inside = np.abs(tips) < body.reach
-        inside[inside] = body.signed_distance(tips[inside]) < 0 if inside.any() else []
-        has_turned = not abs(pose.yaw - self._sampled_yaw) < STRIDE
-        if has_turned or inside.any():
-            x, y = (np.eye(2) if mount is None else mount.matrix[:2, :2].T) @ (rays.real, rays.imag)
-            self.parts.add(np.arctan2(y, x)[inside | has_turned], ranges[inside | has_turned])
-            self._sampled_yaw = pose.yaw if has_turned else self._sampled_yaw
-        step, self._pose = (self._pose or pose).to(pose), pose
-        way, bins = abs(step.place) + abs(step.yaw), np.rint(np.angle(rays[inside]) * BINS / math.tau).astype(int)
+        has_turned, step, self._pose = (
+            not abs(pose.yaw - self._sampled_yaw) < STRIDE,
+            (self._pose or pose).to(pose),
+            pose,
+        )
+        way = abs(step.place) + abs(step.yaw)
         way *= way > RESOLUTION / 2  # the noise of a standing robot's pose is no travel
         self._carried = np.maximum(self._carried - way / 4, 0.0)
+        beams = np.append(view.beams[view.contour], np.flatnonzero(view.close))
+        if (
+            not len(beams := beams[view.reach[beams] < (NEAR if has_turned else 0.0) + body.reach + abs(view.origin)])
+            + has_turned
+        ):
+            return view
+        rays, ranges = np.exp(1j * view.bearings[beams]), view.reach[beams]
+        inside = body.signed_distance(view.origin + np.where(ranges > 0, ranges, view.optics.least) * rays) < 0
+        if has_turned or inside.any():
+            self.parts.add(
+                (mount.angles if mount else np.angle)(rays[inside | has_turned]), ranges[inside | has_turned]
+            )
+            self._sampled_yaw = pose.yaw if has_turned else self._sampled_yaw
+        bins = np.rint(np.angle(rays[inside]) * BINS / math.tau).astype(int)
         around = (bins[:, None] + (-1, 0, 1)) % BINS
         self._carried[around] = np.minimum(self._carried[around] + way, 3 * STRIDE)
-        return view.without(np.isin(np.arange(len(view.reach)), beams[inside][self._carried[bins] > STRIDE]))
+        return view.without(np.bincount(beams[inside], self._carried[bins] > STRIDE, len(view.reach)) > 0)

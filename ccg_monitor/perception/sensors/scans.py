@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.perception.observations import Scan
-from ccg_monitor.perception.rules import FARTHEST, Mount, Rules
-from ccg_monitor.perception.view import RESOLUTION, Layer, Optics, Ray, View, runs
+from ccg_monitor.perception.sensors.rules import FARTHEST, Mount, Rules
+from ccg_monitor.perception.sensors.view import RESOLUTION, Layer, Optics, View, runs
 
 LEVEL = math.radians(3)  # tilt up to which a scan counts as level; also the widest angle that one ray speaks for
 SURFACE = 0.025  # metres to each side over which a surface's ranges are fitted
@@ -28,13 +29,13 @@ class LaserModel:
         if not len(scan.ranges):
             return None
         source, matrix, step = rules.source, mount.matrix, abs(scan.angle_increment)
-        order = slice(None, None, 1 if scan.angle_increment * mount.handedness >= 0 else -1)
-        beams = np.arange(len(scan.ranges))
-        ranges, angles = scan.ranges[order].astype(float), scan.angle_min + scan.angle_increment * beams[order]
-        axes = np.array((np.cos(angles), np.sin(angles)))
-        x, y, slopes = matrix[:3, :2] @ axes
-        rays, closed = x + 1j * y, step * len(beams) >= math.tau - rules.gap
-
+        beams, phases, angles, rays, slopes, bearings = _beams(
+            scan.angle_min, scan.angle_increment, len(scan.ranges), tuple(matrix[:3, :2].ravel().tolist())
+        )
+        ranges, closed = (
+            scan.ranges[:: -1 if phases[0] > 0 else 1].astype(float),
+            step * len(beams) >= math.tau - rules.gap,
+        )
         most = min(scan.range_max, FARTHEST)
         valid = (ranges >= scan.range_min) & (ranges > 0)
         echoed, close = valid & (ranges < most), ranges == -math.inf
@@ -42,10 +43,13 @@ class LaserModel:
         if stated_open.all() and np.isfinite(ranges).all() and np.ptp(ranges) > 0:
             stated_open[:] = most = False  # measurements in another unit, or under a wrong `range_max`
         ranges = self._smoothed(np.where(echoed, ranges, math.nan), step)
-        close |= self._dipping(ranges, silent, scan.range_min, closed=closed)
+        at_limit = ranges < 1.05 * scan.range_min + 2 * RESOLUTION + 3 * self._noise
+        for run in runs(silent, closed=closed) if at_limit.any() else ():  # a surface dips inside the minimum range
+            close[run] = at_limit[run[0] - 1] and at_limit[(run[-1] + 1) % len(ranges)] and 2 * len(run) < len(ranges)
         ranges = np.where(echoed, ranges, np.where(close, scan.range_min, most))
 
-        unheeded = rules.ignores(angles) | ~silent & rules.masks(mount.origin + ranges * rays)
+        ends = mount.origin + ranges * rays
+        unheeded = rules.ignores(angles) | ~silent & rules.masks(ends)
         unheeded |= (ranges <= source.min_range) | (ranges == 0) & ~close
         reach, struck, height = np.minimum(ranges, source.max_range or math.inf) * ~close, echoed, mount.height
         if math.hypot(*matrix[2, :2]) > math.sin(LEVEL):
@@ -58,18 +62,18 @@ class LaserModel:
             Optics(Layer.LASER, min(1.1 * step, LEVEL), least, source.max_range or most, noise=self._noise),
             mount.origin,
             height,
-            bearings=np.angle(rays[0]) + np.cumsum(np.abs(np.angle(rays * np.append(rays[0], rays[:-1]).conj()))),
+            bearings=bearings,
             closed=closed,
             reach=reach * np.abs(rays),
             silent=silent & ~unheeded,
             stated_open=stated_open | (source.invalid == "free"),
             close=close,
-            ends=mount.origin + ranges * rays,
+            ends=ends,
             heights=height + ranges * slopes,
-            kinds=np.where(struck, Ray.HIT, np.where(echoed, Ray.PASSED, Ray.OPEN)),
+            kinds=np.add(struck, echoed, dtype=np.uint8),
             beams=beams,
             contour=beams[struck],
-            phases=np.linspace(-0.5, 0.5, len(beams))[order],
+            phases=phases,
         )
         return view.without(unheeded)
 
@@ -84,13 +88,16 @@ class LaserModel:
         is_noisy = min(self._noise, step) > RESOLUTION / 10
         return kernels.smooth(ranges, step, self._noise, SURFACE) if is_noisy else ranges
 
-    def _dipping(self, ranges: Array, silent: Array, least: float, *, closed: bool) -> Array:
-        """Tell which silent beams lie between two returns at the minimum range: a surface dips inside it there."""
-        dipping = np.zeros(len(ranges), bool)
-        at_limit = ranges < 1.05 * least + 2 * RESOLUTION + 3 * self._noise
-        for run in runs(silent, closed=closed) if at_limit.any() else ():
-            dipping[run] = at_limit[run[0] - 1] and at_limit[(run[-1] + 1) % len(ranges)] and 2 * len(run) < len(ranges)
-        return dipping
+
+@lru_cache(maxsize=16)
+def _beams(first: float, step: float, count: int, axes: tuple[float, ...]) -> tuple[Array, ...]:
+    """Return the beams' numbers, phases, own angles, rays, slopes and bearings, anticlockwise on the body."""
+    order = np.arange(count)[:: 1 if step * (axes[0] * axes[3] - axes[1] * axes[2]) >= 0 else -1]
+    angles = first + step * order
+    x, y, slopes = np.reshape(axes, (3, 2)) @ (np.cos(angles), np.sin(angles))
+    rays = x + 1j * y
+    bearings = np.angle(rays[0]) + np.cumsum(np.abs(np.angle(rays * np.append(rays[0], rays[:-1]).conj())))
+    return np.arange(count), np.linspace(-0.5, 0.5, count)[order], angles, rays, slopes, bearings
 
 
 def _band(slopes: Array, height: float, rules: Rules) -> tuple[Array, Array]:

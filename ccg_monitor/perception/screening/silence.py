@@ -10,10 +10,10 @@ import numpy as np
 from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.body import Body
-from ccg_monitor.perception.grid import EvidenceGrid, is_sheltered
-from ccg_monitor.perception.rules import NEAR
-from ccg_monitor.perception.scans import MEMORY
-from ccg_monitor.perception.view import GRAZING, RESOLUTION, View, run_labels, runs
+from ccg_monitor.perception.mapping.grid import is_sheltered
+from ccg_monitor.perception.sensors.rules import NEAR
+from ccg_monitor.perception.sensors.scans import MEMORY
+from ccg_monitor.perception.sensors.view import GRAZING, RESOLUTION, View, runs
 
 EXTENT = 0.5  # metres of surface that must vanish at once. Less may be something that moves, or a dark patch
 FADING = 0.9  # share of the sensor's reach beyond which a surface may just have left it
@@ -31,44 +31,35 @@ class Silence:
         self.nearest, self._farthest = NEAR, 0.0  # of all returns: drivers misstate both limits
         self.drops_near = False  # whether surfaces have vanished on coming nearer than that
         self.is_hidden = False  # whether one such is in the way of the last view
-        self._blind, self._works = np.zeros((2, 360), bool)
+        self.blind, self._works = np.zeros((2, 360), bool)
         self._cut = np.zeros(360)  # radians through which the robot has turned while each cut a surface off
         self._fades, self._flicker, self._lost = 0, 0.0, 0
-        self._before: View | None = None
+        self.before: View | None = None  # the last view, unless the poses have broken off since
 
     @property
-    def is_blind(self) -> bool:
-        return bool(self._blind.any())
-
-    def restart(self) -> None:
-        """The next view's pose does not continue the last."""
-        self._before = None
-
-    def pardon(self) -> None:
-        self._blind[:] = False
+    def least_range(self) -> float:
+        """0, unless surfaces have vanished beyond the stated one."""
+        return self.nearest * self.drops_near
 
     def blind_range(self, view: View) -> float:
         """Return the distance within which a thing may vanish from a view, and still be there."""
         return max(view.optics.least + view.tolerance, self.nearest * view.optics.slant)
 
-    def screened(self, view: View, local: View, grid: EvidenceGrid, body: Body) -> View:
+    def screened(self, view: View, local: View, cells: Array, body: Body) -> View:
         """Return a view without the silent beams that hold no information. ``local`` is the same on the body."""
-        before, self._before, degrees = self._before, view, np.degrees(local.bearings).astype(int) % 360
-        cells = grid.cells.compress(
-            (grid.cells["evidence"] > 0) & (np.abs(grid.cells["place"] - view.origin) < 2 * NEAR)
-        )
-        self._learn_limits(view, cells["place"])
+        before, self.before, degrees = self.before, view, np.degrees(local.bearings).astype(int) % 360
+        self._learn_limits(view, cells)
         self._recover(degrees[~view.silent & (view.reach > 0)])
         self.is_hidden = False
         if not view.silent.any():
             return view
         hidden = np.zeros(len(degrees), bool)
-        hidden[view.locate(cells["place"][is_sheltered(cells, view, self.blind_range(view))])[0]] = True
+        is_near = (cells["evidence"] > 0) & (np.abs(cells["place"] - view.origin) < 2 * NEAR)
+        hidden[view.locate(cells["place"][is_near & is_sheltered(cells, view, self.blind_range(view))])[0]] = True
         hidden &= view.silent
-        self.is_hidden = bool(hidden.any()) and self._blind.mean() < 0.5
-        self.drops_near |= (
-            hidden.sum() * view.step > GRAZING * RESOLUTION and self.nearest > view.optics.least + view.tolerance
-        )
+        self.is_hidden = bool(hidden.any()) and self.blind.mean() < 0.5
+        if hidden.sum() * view.step > GRAZING * RESOLUTION:
+            self.drops_near |= self.nearest > view.optics.least + view.tolerance
         if before is not None:
             self._notice_loss(before, view, degrees)
         is_stated = view.silent & view.stated_open
@@ -77,7 +68,7 @@ class Silence:
         if untried.any():
             turned = 0.0 if before is None else abs(view.bearings[0] - before.bearings[0])
             untried &= ~self._faded(view, degrees, untried, abs(math.remainder(turned, math.tau)))
-        blind = view.silent & self._blind[degrees]
+        blind = view.silent & self.blind[degrees]
         screened = view.without(hidden | untried | blind)
         if blind.any() and screened.is_informative and not view.optics.near:
             # A hole in a surface is also what something inside the minimum range looks like, if there is room for it.
@@ -85,13 +76,14 @@ class Silence:
             screened = replace(screened, close=screened.close | blind & (body.signed_distance(tips) > 0))
         return screened
 
-    def _learn_limits(self, view: View, remembered: Array) -> None:
+    def _learn_limits(self, view: View, cells: Array) -> None:
         """Only a return of something that is known counts as the nearest, since dust tells nothing of surfaces."""
         places = view.ends[view.contour]
         ranges = view.ranges(places, view.heights[view.contour])
         self._farthest = ranges.max(initial=self._farthest)
         if (nearer := ranges - view.optics.noise < self.nearest).any():
-            known = ranges[nearer][kernels.is_near(places[nearer], remembered, view.tolerance)] - view.optics.noise
+            is_known = kernels.is_near(places[nearer], cells["place"][cells["evidence"] > 0], view.tolerance)
+            known = ranges[nearer][is_known] - view.optics.noise
             self.drops_near &= bool(known.min(initial=math.inf) > self.nearest - view.tolerance)
             self.nearest = float(known.min(initial=self.nearest))
 
@@ -99,12 +91,12 @@ class Silence:
         """A blind sector sees again once a tenth of it returns, or half as much as vanished; else degree by degree."""
         is_back = np.zeros(360, bool)
         is_back[returned] = True
-        for sector in runs(self._blind, closed=True) if self.is_blind else ():
+        for sector in runs(self.blind, closed=True) if self.blind.any() else ():
             if is_back[sector[2:-2]].sum() > min(len(sector) / 10, self._lost / 2):
-                self._blind[sector] = False
+                self.blind[sector] = False
         for sector in runs(self._cut > 0, closed=True) if self._cut[is_back].any() else ():
             self._cut[sector] *= not is_back[sector].any()  # its edge has moved, so it was none
-        self._blind, self._works = self._blind & ~is_back, self._works | is_back
+        self.blind, self._works = self.blind & ~is_back, self._works | is_back
 
     def _notice_loss(self, before: View, view: View, degrees: Array) -> None:
         """Take the runs of silent beams as blind in which much of the last view has gone missing."""
@@ -112,13 +104,12 @@ class Silence:
         beams, within = view.locate(places)
         ranges = np.abs(places[within] - view.origin)
         is_firm = (ranges > self.blind_range(view)) & (ranges < max(FADING * self._farthest, 2 * NEAR))
-        lost, labels = view.silent[beams].all(axis=0) & is_firm, run_labels(view.silent, closed=view.closed)
+        lost, labels = view.silent[beams].all(axis=0) & is_firm, np.cumsum(~view.silent)  # one for each silent run
+        labels = (labels % max(labels[-1] + (not view.closed), 1) + 1) * view.silent
         widths = np.bincount(labels[beams[0, lost]], ranges[lost] * view.step, labels.max() + 1)
         least = GRAZING * RESOLUTION if view.silent.all() and lost.sum() > 2 else EXTENT
-        gone = widths > max(least, 3 * self._flicker)
-        if gone.any():
-            sector = degrees[gone[labels]]
-            self._blind[sector], self._lost = True, len(np.unique(degrees[beams[0, lost]]))
+        if (gone := widths > max(least, 3 * self._flicker)).any():
+            self.blind[degrees[gone[labels]]], self._lost = True, len(np.unique(degrees[beams[0, lost]]))
         self._flicker = max(min(float(widths.max()), EXTENT + self._flicker), self._flicker * (1 - 0.2 / MEMORY))
 
     def _faded(self, view: View, degrees: Array, untried: Array, turned: float) -> Array:
@@ -127,8 +118,8 @@ class Silence:
         A surface fades if it ends near the maximum range or at a grazing angle, or if its far end comes and goes.
         """
         ranges, faded = np.where(view.silent, math.nan, view.reach), np.zeros(len(degrees), bool)
-        for run in (
-            run for run in runs(view.silent, closed=view.closed) if len(run) * view.step > GRAZING * RESOLUTION
+        for run in filter(
+            lambda run: len(run) * view.step > GRAZING * RESOLUTION, runs(view.silent, closed=view.closed)
         ):
             ends, sides = run[[0, -1]], np.array((-1, 1))
             edges, inner = (ranges.take(ends + beams * sides, mode="wrap") for beams in (1, 3))

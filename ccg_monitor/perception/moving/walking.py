@@ -13,7 +13,7 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.pose import Pose
-from ccg_monitor.perception.view import GRAZING, View
+from ccg_monitor.perception.sensors.view import GRAZING, View
 
 WINDOW = 0.85  # seconds of sightings that a fit uses
 SLOWEST = 0.2  # m/s
@@ -45,8 +45,7 @@ def fit(times: Array, places: Array) -> tuple[Array, Array]:
     motions["time"], motions["place"], motions["velocity"] = times[:, -1], mean_place - velocity * mean_age, velocity
     motions["offset"] = BIAS + 2 * np.hypot(noise / np.sqrt(counts), deviation * mean_age)
     motions["drift"] = np.minimum(2 * deviation + SWERVE, SPEED / 2)
-    speeds = np.abs(velocity)
-    return motions, (speeds > np.maximum(SLOWEST, 3 * deviation)) & (noise < MOST_NOISE)
+    return motions, (np.abs(velocity) > np.maximum(SLOWEST, 3 * deviation)) & (noise < MOST_NOISE)
 
 
 def reach(motions: Array, times: Array) -> tuple[Array, Array]:

@@ -7,15 +7,16 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.config.surroundings import SourceConfig
 from ccg_monitor.geometry import rigid
-from ccg_monitor.perception.observations import Grid, Observation, Placement, Sightings, Track
-from ccg_monitor.perception.rules import Mount
+from ccg_monitor.perception.observations import Grid, Observation, Placement, Sightings
+from ccg_monitor.perception.sensors.rules import Mount
 from ccg_monitor.reasons import Reason, Unknown
+from ccg_monitor.timeline.timeline import Timeline
 
 MOUNT_LAG = 0.2  # seconds by which the transform of a moving mount may miss a stamp
 WORLD_FRAMES = ("map", "odom", "world", "earth")
 
 
-def placement_of(observation: Observation, source: SourceConfig, track: Track) -> Placement | Reason:
+def placement_of(observation: Observation, source: SourceConfig, track: Timeline) -> Placement | Reason:
     if source.mount:
         return Placement(rigid.from_mount(source.mount), on_body=True)
     # A map stands still, so the latest correction of the robot's place in it is the best.
@@ -29,7 +30,7 @@ def placement_of(observation: Observation, source: SourceConfig, track: Track) -
     return placement if is_fresh else Unknown.STALE_TRANSFORM(topic=source.topic, frame=frame)
 
 
-def mount_of(observation: Observation, source: SourceConfig, track: Track, pose: Array) -> Mount | Reason:
+def mount_of(observation: Observation, source: SourceConfig, track: Timeline, pose: Array) -> Mount | Reason:
     """Return where a sensor's frame is on the body. Without a transform, it is guessed to be at the origin."""
     placement, frame = placement_of(observation, source, track), observation.frame
     if isinstance(placement, Placement):

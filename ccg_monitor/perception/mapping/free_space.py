@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Iterable
-from functools import cached_property
 
 import numpy as np
 
+from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.body import INSET, Body
 from ccg_monitor.geometry.pose import Pose
-from ccg_monitor.perception.view import View
+from ccg_monitor.perception.sensors.view import View
 
 FRESH = 4.0  # seconds for which a place that has left the view stays free
 KNOWN = 10.0  # seconds for which the guard still creeps there as if it saw it
@@ -25,29 +25,14 @@ class Fan:
 
     def __init__(self, view: View, blind: float, gap: float) -> None:
         """``blind`` is the range within which silence tells nothing. ``gap`` is as `blind.gap`."""
-        self.time, self.origin, self.near = view.time, view.origin, max(blind, view.optics.near)
-        known = np.flatnonzero((view.reach > 0) | view.close)
-        self._bearings, self._reach, self._silent = view.bearings[known], view.reach[known], view.silent[known]
-        self._limits = view.optics.near, gap + 0.999 * view.step, math.inf if view.step <= gap else SPARSE / view.step
-        self.facing, self._closed = float(view.bearings[0]), view.closed
+        self.time, self.origin, self.facing, near = view.time, view.origin, float(view.bearings[0]), view.optics.near
+        known, farthest = (view.reach > 0) | view.close, math.inf if view.step <= gap else SPARSE / view.step
+        self._beams = view.bearings[known], view.reach[known], view.silent[known]
+        self._limits = near, max(blind, near), gap + 0.999 * view.step, farthest, view.closed
 
-    @cached_property
-    def _wedges(self) -> tuple[Array, Array]:
-        """From where to where the space between each beam and the next is free."""
-        near, widest, farthest = self._limits
-        is_bridged = np.diff(self._bearings, append=self._bearings[0] + math.tau) < widest
-        is_bridged[-1] &= self._closed
-        ends = np.minimum(np.minimum(self._reach, np.roll(self._reach, -1)), farthest) * is_bridged
-        return np.where(self._silent | np.roll(self._silent, -1), self.near, near), ends
-
-    def spans(self, places: Array) -> tuple[Array, Array, Array]:
-        """Return the range of each place, and from where to where it is free in that direction."""
-        offsets = places - self.origin
-        if not len(self._bearings):
-            return np.abs(offsets), np.zeros(len(places)), np.zeros(len(places))
-        turned = (np.angle(offsets) - self._bearings[0]) % math.tau + self._bearings[0]
-        wedges = self._bearings.searchsorted(turned, side="right") - 1
-        return np.abs(offsets), self._wedges[0][wedges], self._wedges[1][wedges]
+    def shows(self, flag: int, places: Array) -> Array:
+        """Tell which places have a flag of `kernels.wedges`."""
+        return np.asarray(kernels.wedges(self._beams, places, self.origin, self._limits) & flag > 0)
 
 
 class FreeSpace:
@@ -86,20 +71,19 @@ class FreeSpace:
         left = _not_shown(fans, places, np.arange(len(places)))
         if len(left) and (steps := [pose for time, pose in self._track if now - time <= age]):
             origins, yaws = np.array(steps).T[..., None]
-            local = (places[left] - origins) * np.exp(-1j * yaws)
-            under = np.abs(local) < body.reach
-            under[under] = body.signed_distance(local[under]) < 0
-            left = left[~under.any(axis=0)]
+            near = np.abs(origins[:, 0] - places[left[0]]) < body.reach + np.abs(places[left] - places[left[0]]).max()
+            left = left[
+                (body.signed_distance((places[left] - origins[near]) * np.exp(-1j * yaws[near])) >= 0).all(axis=0)
+            ]
         # Nothing gets close to a working sensor without being seen on its way, so what was free there still is.
         for sensor, fan in self._latest(now) if len(left) else ():
-            ranges, _, ends = fan.spans(places[left])
-            guarded = (ranges < fan.near) & (ends > 0)
+            guarded = fan.shows(kernels.GUARDED, places[left])
             left = np.append(left[~guarded], _not_shown(self._strides[sensor], places, left[guarded]))
         return left
 
     def watched(self, places: Array, now: float) -> Array:
         """Tell which places some working beam is aimed at, whatever it meets on its way."""
-        return np.asarray(sum((fan.spans(places)[2] for _, fan in self._latest(now)), np.zeros(len(places))) > 0)
+        return np.asarray(sum((fan.shows(kernels.WATCHED, places) for _, fan in self._latest(now)), 0 * places) != 0)
 
     def _latest(self, now: float) -> list[tuple[int, Fan]]:
         return [(sensor, recent[0]) for sensor, recent in self._recent.items() if now - recent[0].time < FRESH / 4]
@@ -108,8 +92,6 @@ class FreeSpace:
 def _not_shown(fans: Iterable[Fan], places: Array, left: Array) -> Array:
     """Return those of some indices whose places no fan shows to be free."""
     for fan in fans:
-        if not len(left):
+        if not len(left := left[~fan.shows(kernels.FREE, places[left])]):
             break
-        ranges, starts, ends = fan.spans(places[left])
-        left = left[(ranges < starts) | (ranges >= ends)]
     return left

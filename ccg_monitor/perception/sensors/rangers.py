@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from ccg_monitor.geometry.obstacles import Obstacles
-from ccg_monitor.perception.ground import edge_view
 from ccg_monitor.perception.observations import Echo
-from ccg_monitor.perception.rules import FARTHEST, NEAR, Mount, Rules
-from ccg_monitor.perception.view import RESOLUTION, Layer, Optics, Ray, View
+from ccg_monitor.perception.sensors.ground import edge_view
+from ccg_monitor.perception.sensors.rules import FARTHEST, NEAR, Mount, Rules
+from ccg_monitor.perception.sensors.view import RESOLUTION, Layer, Optics, Ray, View
 
 _ROUND = np.radians(np.arange(-180, 180, 15))
 
@@ -58,9 +57,8 @@ class RangerModel:
             is_drop = (length - cliff) * sine > rules.ground.max_step + run * math.tan(rules.ground.max_slope)
             spot, radius = mount.origin + axis * (cliff if is_drop else length), RESOLUTION * (1 if is_drop else 8)
             edges = (edge_view(spot, _ROUND, Layer.DROP, np.full(len(_ROUND), radius), is_drop, 0.0),)
-            view = replace(
-                view, reach=np.minimum(view.reach, run) + 1e-6, silent=~every, edges=edges * bool(2 * length > cliff)
-            )
+            view.reach, view.silent = np.minimum(view.reach, run) + 1e-6, ~every
+            view.edges = edges * bool(2 * length > cliff)
         # Unlike a laser's, the driver's NaN or 0 is never open space by itself.
         return view.without(~heeded | view.silent & ~view.stated_open)
 

@@ -1,0 +1,90 @@
+"""Kernels on motion: from commands to a forecast, and from that to a tube."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ccg_monitor.arrays import Array
+from ccg_monitor.kernels.binding import flat, loops
+
+WAYS = 6  # directions in which a tube's positions are bounded
+
+
+def means(
+    edges: Array,
+    sent: tuple[Array, Array],
+    future: tuple[Array, Array],
+    times: tuple[float, ...],
+    shares: tuple[float, ...],
+) -> tuple[Array, Array]:
+    """Return the centre and the half-width of the mean command between each two edges.
+
+    ``sent`` is when each command came, and its values. ``times`` are now, the duration of a future row, and a time-out.
+    A command lasts until the next or until now. Beyond the time-out, the first two ``shares`` of it are its centre and
+    its half-width; for the last command, the other two. From now on come the rows of the ``future``, with its radius,
+    but for the last row, which lasts for ever and is exact. Where a command that is NaN has a part, the mean is NaN.
+    """
+    centers, radii = np.empty((2, len(edges) - 1, len(future[1])))
+    loops.means(*map(flat, (edges, *sent, *future)), centers, radii, *times, *shares)
+    return centers, radii
+
+
+def simulate(model: Array, start: Array, inputs: Array, scaled: Array, averaged: int) -> tuple[Array, Array]:
+    """Run x⁺ = model · [past states, past inputs, 1]. Return the states (K, n) and those regressors (K, p).
+
+    ``start`` has the last states, newest first, and ``inputs`` (lags − 1 + K, m) has the oldest first. The ``scaled``
+    ones are multiplied by the mean of the first state's last ``averaged`` values. States are cut off at 10¹⁰⁰.
+    """
+    n, p = model.shape
+    steps = len(inputs) + 1 - (p - start.size - 1) // len(scaled)
+    states, regressors = np.empty((steps, n)), np.empty((steps, p))
+    loops.simulate(flat(model), flat(start), flat(inputs), flat(scaled, bool), states, regressors, n, averaged)
+    return states, regressors
+
+
+def manoeuvres(states: Array, inputs: Array, scales: tuple[Array, Array], explained: float, least: float) -> Array:
+    """Return 8 squares for each of three velocities and T steps, from lagged states and inputs (T, ·, 3).
+
+    ``scales`` turn velocities into m/s, and inputs into velocities. The squares are: 1; the largest command over
+    ``least``, up to 1; the mean of this velocity's last three; the same of the others; its distance from the last three
+    commands, and from all; the latter of the others; and that distance's square. For the distances, the velocity is
+    moved towards its mean by up to the share ``explained`` of that.
+    """
+    squares = np.empty((3, len(states), 8))
+    loops.manoeuvres(*map(flat, (states, inputs, *scales)), squares, explained, least)
+    return squares
+
+
+def deviations(
+    centers: Array, gains: tuple[Array, Array], whitened: Array, noise: tuple[Array, Array], dt: float
+) -> Array:
+    """Return what the model's error and the noise of each velocity do along a path, to first order: (2, 3, K, 12).
+
+    The last axis has the position along the `WAYS` normals of a step, its velocities, and their sums up to it.
+    ``gains`` are each velocity's own impulse response (≥ K, 3), and nothing or else the (3, K, K) gains of all three on
+    the first. ``whitened`` (3, K, q) is each step's error per axis of a unit ball. ``noise`` is two (K, 3) deviations:
+    of a step's noise, and of the part of it that the next step takes back.
+    """
+    found = np.empty((2, 3, len(centers) - 1, WAYS + 6))
+    loops.deviations(*map(flat, (centers, *gains, whitened, *noise)), found, dt)
+    return found
+
+
+def tube(
+    centers: Array, steps: tuple[Array, Array, Array], start: tuple[Array, Array], numbers: tuple[float, ...]
+) -> tuple[Array, ...]:
+    """Return the centres, polygons, heading radii, velocity radii, radii of the velocities' integrals, and bulges.
+
+    ``steps`` are the velocities, bounds as in `deviations`, and a further error of each velocity. ``start`` is the
+    velocity before, and the uncertainty of the first pose. ``numbers`` are the period, the share of the last step that
+    is wanted, the four of a `Slack`, and 1 if a step's error is its velocity's and not its integral's growth.
+    """
+    count = len(centers) - 1
+    polygons, headings, (radii, integrals) = (
+        np.empty((count + 1, 2 * WAYS, 2)),
+        np.empty(count + 1),
+        np.empty((2, count, 3)),
+    )
+    found = np.array(centers, float, order="C"), polygons, headings, radii, integrals, np.empty((2, count))
+    loops.tube(*map(flat, (*steps, *start)), *found, *numbers)
+    return found

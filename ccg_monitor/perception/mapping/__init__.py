@@ -1,0 +1,1 @@
+"""The local map: occupied, free and unseen places."""

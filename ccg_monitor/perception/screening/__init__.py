@@ -1,0 +1,1 @@
+"""Leaves out of a view what holds no information on the surroundings."""

@@ -1,0 +1,1 @@
+"""One model per type of sensor: a message in, a view out."""
