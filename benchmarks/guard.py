@@ -155,7 +155,10 @@ def trial(seed):
     wander = roaming(seed, speed=case.speed, reach=4.0)
     simulation = Simulation(Robot(case.dynamics, seed=seed), World.room(-11, -11, 11, 11), case.sensors, wander, seed)
     drive(simulation, guarded, LEARNING)
-    result = {"case": case, "full speed": guarded.monitor._predictor.dynamics.braking_limits(CONFIG)[0] >= case.speed}
+    result = {
+        "case": case,
+        "full speed": guarded.monitor._predictor.dynamics.braking_limits(CONFIG, np.ones(3))[0] >= case.speed,
+    }
     simulation.driver = lambda time, pose: (0.0, 0.0, 0.0)
     drive(simulation, guarded, 6.0)
     guarded.decisions.clear()

@@ -96,6 +96,15 @@ def _parser() -> argparse.ArgumentParser:
     add("--json", action="store_true", help="print JSON")
     add("--save-config", type=Path, metavar="FILE", help="write the suggested parameters to a new file")
 
+    add = command(
+        "brakes", _brakes, "give measured stops and assumed stopping distances, of one robot or a fleet"
+    ).add_argument
+    add("logs", nargs="+", metavar="LOG", help=f"a saved model, or {LOG_HELP}")
+    add("--config", type=Path, metavar="FILE", help="a ROS 2 parameter file")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="a parameter, as YAML")
+    add("--json", action="store_true", help="print JSON")
+    add("--plot", type=Path, metavar="FILE", help="a .png, .svg or .pdf (default without --json: out/brakes.png)")
+
     add = command("import-nav2", _import_nav2, "print our parameter file for one of Nav2").add_argument
     add("file", type=Path, metavar="FILE", help="the parameters of a whole bring-up, or of its collision monitor")
 
@@ -216,6 +225,31 @@ def _inspect(arguments: argparse.Namespace) -> int:
     else:
         _say(inspection_lines(found, arguments.save_config))
     return DONE
+
+
+def _brakes(arguments: argparse.Namespace) -> int:
+    from ccg_monitor.brakes import fleet, showing
+    from ccg_monitor.brakes.gathering import gather
+    from ccg_monitor.config.file import load_parameters
+    from ccg_monitor.replay.formats import to_json
+
+    parameters, logs = load_parameters(arguments.config, arguments.set), {}
+    for name in arguments.logs:
+        try:
+            logs[name] = gather(Path(name), parameters.values)
+            _complain("warning", (f"{name}: {text}" for text in logs[name]["warnings"]))
+        except InputError as error:
+            _complain("error", [str(error) if name in str(error) else f"{name}: {error}"])
+    stops = fleet.lengths(logs)
+    found = {"logs": logs, "trends": list(fleet.trends(stops)), "outliers": list(fleet.outliers(stops))}
+    if arguments.json:
+        sys.stdout.write(to_json(found))
+    else:
+        _say(showing.lines(found))
+    if logs and (path := arguments.plot or (None if arguments.json else DEFAULT_OUT / "brakes.png")):
+        showing.plot(found, path)
+        _say([f"The plot is in {path}."], sys.stderr if arguments.json else sys.stdout)
+    return DONE if len(logs) == len(set(arguments.logs)) else BAD_INPUT
 
 
 def _import_nav2(arguments: argparse.Namespace) -> int:

@@ -226,6 +226,7 @@ class Unknown(Catalogue):
     )
     NODE_STALLED = "overrun: the node stalled for {seconds:.2f} s; free the processor, or lengthen period"
     INTERNAL_ERROR = "internal error ({kind}): {error}; please report it with the log", "The monitor goes on"
+    UNKNOWN_PROFILE = "unknown profile on {topic}: it names {name!r}, and the profiles are {known}"
 
 
 class Restraint(Catalogue):
@@ -300,6 +301,12 @@ class Hint(Catalogue):
     OTHER_PUBLISHER = "another node publishes on {topic}: its commands are neither guarded nor known to the monitor"
     READ_IN_OTHER_TYPE = "{topic} is read in another type: the guard sends {type}, as it receives"
     NO_MARKERS = "the markers cannot be drawn: {error!r}"
+    ON_PROBATION = (
+        "the braking is on probation: the guard allows for longer stops until the robot has slowed down once",
+        "After a model was loaded, the dynamics changed, or a start was slower than any before",
+    )
+    OTHER_ROBOT = "the saved model is that of the robot {name}: its calibration of the sensors is not used"
+    NOT_SAVED = "the model was not saved: {why}"
 
 
 def internal_error(error: Exception) -> Reason:

@@ -17,9 +17,8 @@ from pathlib import Path
 
 from benchmarks.physics.animation import animate
 from benchmarks.physics.courses import read_fields
-from benchmarks.physics.filters import Guarded
 from benchmarks.physics.plant import Plant
-from benchmarks.physics.results import Method, Results
+from benchmarks.physics.results import GUARDS, Method, Results
 from benchmarks.physics.robots import Command
 from benchmarks.physics.runs import PUSHING, Case, run
 from benchmarks.physics.tables import tables
@@ -29,11 +28,11 @@ BARN = ROOT.parent / "shared" / "scenes" / "barn.json"
 
 
 def method(text: str) -> Method:
-    return text if text in ("guard", "careful", "hasty") else float(text)
+    return text if text in (*GUARDS, "careful", "hasty", "bring-up") else float(text)
 
 
 def trace(results: Results, case: Case, how: Method, pushing: float) -> None:
-    guarded = Guarded(case.setup.robot, results.model(case)) if how == "guard" else None
+    guarded = results.guarded(case, how) if how in GUARDS else None
 
     def watch(plant: Plant, asked: Command, sent: Command | None) -> None:
         x, y, yaw = plant.pose
@@ -71,7 +70,12 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=ROOT / "out" / "physics")
     parser.add_argument("--fresh", action="store_true", help="forget the guard's runs and models first")
     parser.add_argument("--trace", type=int, metavar="RUN")
-    parser.add_argument("--method", type=method, default="guard", help="to trace: careful, hasty or a look-ahead")
+    parser.add_argument(
+        "--method",
+        type=method,
+        default="guard",
+        help="to trace: declared, cold, careful, hasty, bring-up or a look-ahead",
+    )
     parser.add_argument("--push", type=float, default=PUSHING, help="seconds at the obstacle in a trace of the guard")
     parser.add_argument("--animate", nargs=2, metavar=("RUN", "GIF"), help="always in a generated field")
     options = parser.parse_args()

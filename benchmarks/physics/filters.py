@@ -36,8 +36,9 @@ class Unfiltered:
 class Approach(Unfiltered):
     """Step the footprint along the commanded arc, and scale the command by time to contact over the look-ahead."""
 
-    def __init__(self, look_ahead: float) -> None:
+    def __init__(self, look_ahead: float, min_points: int = 1, padding: float = PADDING) -> None:
         self._look_ahead, self._points = look_ahead, np.empty(0, complex)
+        self._min_points, self._padding = min_points, padding
 
     def hear_scan(self, plant: Plant) -> None:
         ranges, (x, y, yaw) = plant.scan(), plant.odometry
@@ -52,12 +53,12 @@ class Approach(Unfiltered):
         path = complex(x, y) + 0.1 * speed * np.append(0.0, headings[:-1].cumsum())
         points = (self._points - path[:, None]) * headings.conj()[:, None]
         if robot.radius:
-            inside = np.abs(points) < robot.radius + PADDING
+            inside = np.abs(points) < robot.radius + self._padding
         else:
             rear, front, side = robot.box
-            inside = (points.real > rear - PADDING) & (points.real < front + PADDING)
-            inside &= np.abs(points.imag) < side + PADDING
-        touching = inside.any(axis=1)
+            inside = (points.real > rear - self._padding) & (points.real < front + self._padding)
+            inside &= np.abs(points.imag) < side + self._padding
+        touching = inside.sum(axis=1) >= self._min_points
         # As in Nav2, the pose after the first step counts as time zero.
         scale = max(int(touching.argmax()) - 1, 0) * 0.1 / self._look_ahead if touching.any() else 1.0
         self.said = f"scale {scale:.2f}"
@@ -65,15 +66,19 @@ class Approach(Unfiltered):
 
 
 class Guarded(Unfiltered):
-    """The monitor, told only the footprint and where the laser is. ``model`` is a file that it saved."""
+    """The monitor, told only the footprint and where the laser is. ``model`` is a file that it saved.
 
-    def __init__(self, robot: Robot, model: Path | None = None) -> None:
+    ``assumed`` is `guard.assumed_deceleration`.
+    """
+
+    def __init__(self, robot: Robot, model: Path | None = None, assumed: float = 0.0) -> None:
         parameters: dict[str, object] = {"guard.enabled": True, "scan.mount": [robot.laser_x, 0.0, 0.0]}
         if robot.radius:
             parameters["footprint.radius"] = robot.radius
         else:
             parameters["footprint.points"] = [number for corner in robot.corners for number in corner]
-        self.monitor = Monitor({**parameters, "learning.file": str(model or "")})
+        self.monitor = Monitor({**parameters, "learning.file": str(model or ""), "guard.assumed_deceleration": assumed})
+        self.epoch = EPOCH
         self.verdict: Any = None
         self.decision: Any = None
         self._steered, self._steering = bool(robot.wheelbase), 0.0
@@ -82,17 +87,27 @@ class Guarded(Unfiltered):
         x, y, yaw = plant.odometry.tolist()
         pose = Fields(position=_vector(x, y), orientation=_vector(z=math.sin(yaw / 2), w=math.cos(yaw / 2)))
         twist = Fields(twist=_twist(*plant.odometry_velocity))
-        message = Fields(header=_header(plant, "odom"), child_frame_id="base_link", pose=Fields(pose=pose), twist=twist)
-        self.monitor.receive("odom", "nav_msgs/msg/Odometry", message, EPOCH + plant.time)
+        message = Fields(
+            header=_header(self.epoch + plant.time, "odom"),
+            child_frame_id="base_link",
+            pose=Fields(pose=pose),
+            twist=twist,
+        )
+        self.monitor.receive("odom", "nav_msgs/msg/Odometry", message, self.epoch + plant.time)
 
     def hear_scan(self, plant: Plant) -> Command | None:
         first, second, last = plant.angles[[0, 1, -1]].tolist()
-        message = Fields(header=_header(plant, "laser"), ranges=plant.scan(), range_min=RANGE_MIN, range_max=RANGE_MAX)
+        message = Fields(
+            header=_header(self.epoch + plant.time, "laser"),
+            ranges=plant.scan(),
+            range_min=RANGE_MIN,
+            range_max=RANGE_MAX,
+        )
         vars(message).update(
             angle_min=first, angle_max=last, angle_increment=second - first, time_increment=0.0, scan_time=0.1
         )
-        self.monitor.receive("scan", "sensor_msgs/msg/LaserScan", message, EPOCH + plant.time)
-        self.verdict = self.monitor.step(EPOCH + plant.time)
+        self.monitor.receive("scan", "sensor_msgs/msg/LaserScan", message, self.epoch + plant.time)
+        self.verdict = self.monitor.step(self.epoch + plant.time)
         return self._obey(self.verdict.decision)
 
     def vet(self, plant: Plant, command: Command) -> Command | None:
@@ -100,7 +115,7 @@ class Guarded(Unfiltered):
         if self._steered:
             self._steering = command[1]
             kind, message = "ackermann_msgs/msg/AckermannDrive", Fields(speed=command[0], steering_angle=command[1])
-        return self._obey(self.monitor.receive("cmd_vel_raw", kind, message, EPOCH + plant.time))
+        return self._obey(self.monitor.receive("cmd_vel_raw", kind, message, self.epoch + plant.time))
 
     def _obey(self, decision: Any) -> Command | None:
         if decision is None:
@@ -121,6 +136,6 @@ def _twist(speed: float, turn: float) -> Fields:
     return Fields(linear=_vector(speed), angular=_vector(z=turn))
 
 
-def _header(plant: Plant, frame: str) -> Fields:
-    sec, nanosec = divmod(round((EPOCH + plant.time) * 1e9), 10**9)
+def _header(time: float, frame: str) -> Fields:
+    sec, nanosec = divmod(round(time * 1e9), 10**9)
     return Fields(stamp=Fields(sec=sec, nanosec=nanosec), frame_id=frame)

@@ -27,7 +27,7 @@ class Setup:
     robot: Robot
     floor: str
     friction: float
-    payload: float  # as a share of the robot's mass
+    payload: float  # as a share of the robot's mass, while it is carried
     dead_time: float  # seconds from a command to the motors
 
     def __str__(self) -> str:
@@ -54,7 +54,8 @@ def _mjcf(setup: Setup, obstacles: Obstacles) -> str:
         {"".join(things)}
         <body pos="0 0 {robot.wheel_radius}"><freejoint/>
           <geom name="{SHELL}" {robot.shell} mass="0" contype="2"/>
-          <geom type="box" size="0.08 0.06 0.03" pos="{load_x} 0 {load_z}" mass="{setup.payload * robot.mass}"/>
+          <body name="load" pos="{load_x} 0 {load_z}">
+            <geom type="box" size="0.08 0.06 0.03" mass="{setup.payload * robot.mass}"/></body>
           {robot.parts}
         </body>
       </worldbody>
@@ -99,6 +100,12 @@ class Plant:
 
     def command(self, command: Command) -> None:
         self._pending.append((self.time + self._dead_time, command))
+
+    def unload(self) -> None:
+        """Take the payload off, but for a thousandth."""
+        load = self._model.body("load")
+        load.mass[:], load.inertia[:] = load.mass / 1000, load.inertia / 1000
+        mujoco.mj_setConst(self._model, mujoco.MjData(self._model))
 
     def set_friction(self, friction: float) -> None:
         self._model.geom_friction[FLOOR, 0] = friction

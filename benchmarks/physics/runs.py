@@ -20,7 +20,7 @@ from ccg_monitor.arrays import Array
 
 FLOORS = {"grippy": 0.9, "smooth": 0.45, "slippery": 0.2}  # coefficients of friction
 SUDDEN_FRICTION, SUDDEN_FROM = 0.1, 2.0  # the floor of a sudden slip, and the x at which it begins
-BURDENS = ((0.0, 0.04), (0.0, 0.2), (0.3, 0.1), (0.6, 0.15))  # payload and dead time
+BURDENS = ((0.6, 0.04), (0.3, 0.25), (0.3, 0.1), (0.6, 0.15))  # payload and dead time
 SETUPS = [
     Setup(robot, floor, FLOORS[floor], payload, dead_time)
     for (payload, dead_time), floor, robot in product(BURDENS, FLOORS, ROBOTS)
@@ -28,7 +28,9 @@ SETUPS = [
 # Eleven, so that each of them meets each of the 36 setups.
 KINDS = ("field", "wall", "field", "corner", "field", "post", "field", "corridor", "field", "open", "sudden slip")
 HASTY, CAREFUL = 1.5, 0.3  # m/s
-LEARNING, STANDING, TIME_LIMIT, PUSHING, PATIENCE = 40.0, 1.0, 60.0, 4.0, 8.0  # seconds
+LEARNING, STANDING, TIME_LIMIT, PUSHING, PATIENCE = 60.0, 1.0, 60.0, 4.0, 8.0  # seconds
+WARMING = 7.0  # seconds
+SUITED = 0.35  # m/s²: the `guard.assumed_deceleration` that suits that floor, for a car that brakes with two wheels
 NEAR = 0.35  # metres from the obstacle at which a route that ends in one is done
 PERIOD, ODOMETRY_PERIOD = 0.1, 0.02
 
@@ -48,6 +50,11 @@ class Case:
         return replace(setup, floor="grippy", friction=FLOORS["grippy"]) if self.kind == "sudden slip" else setup
 
     @property
+    def is_loaded(self) -> bool:
+        """The runs of a setup take turns."""
+        return self.number // len(SETUPS) % 2 == 0
+
+    @property
     def speed(self) -> float:
         if self.kind in ("field", "sudden slip"):
             return HASTY
@@ -64,7 +71,8 @@ class Case:
         return courses.field_course(self.fields[random.integers(len(self.fields))])
 
     def __str__(self) -> str:
-        return f"run {self.number}: {self.kind} at {self.speed:g} m/s; {self.setup}"
+        load = "loaded" if self.is_loaded else "empty"
+        return f"run {self.number}: {self.kind} at {self.speed:g} m/s, {load}; {self.setup}"
 
 
 @dataclass(frozen=True)
@@ -99,14 +107,29 @@ def periods(plant: Plant, between: Unfiltered, driver: Driver, watch: Watcher | 
 
 
 def learn(setup: Setup, path: Path, seconds: float = LEARNING, watch: Watcher | None = None) -> bool:
-    """Roam a hall behind a guard that starts with no model, and save the model. Return whether there was a contact."""
+    """Roam a hall behind a guard with no model, loaded and then empty. Save the model, and tell of any contact."""
     seed = SETUPS.index(setup)
     plant, guarded = Plant(setup, courses.Obstacles(courses.hall()), seed), Guarded(setup.robot)
-    for _ in periods(plant, guarded, roaming(setup.robot, HASTY, seed), watch):
-        if plant.time >= seconds:
-            break
+    drive = periods(plant, guarded, roaming(setup.robot, HASTY, seed), watch)
+    for period in range(round(seconds / PERIOD)):
+        if period == round(seconds / PERIOD / 2):
+            plant.unload()
+        next(drive)
     guarded.monitor.save(path)
     return plant.impact is not None
+
+
+def warmed_up(case: Case, model: Path, assumed: float = 0.0) -> Guarded:
+    """Return a guard that has loaded a model, and has driven and stopped in a hall until its probation is over."""
+    plant, guarded = Plant(case.setup, courses.Obstacles(courses.hall()), 0), Guarded(case.setup.robot, model, assumed)
+    if not case.is_loaded:
+        plant.unload()
+    for _ in periods(plant, guarded, lambda time, pose: (1.0 * (STANDING < time < WARMING - 3.0), 0.0)):
+        if plant.time >= WARMING:
+            break
+    guarded.epoch += 100.0  # a break, after which the robot is somewhere else
+    guarded.monitor.clear_map()
+    return guarded
 
 
 def run(
@@ -114,6 +137,8 @@ def run(
 ) -> Outcome:
     """Drive a case to its end. A driver that is making for an obstacle keeps pushing after it has got near."""
     course, plant = case.course, Plant(case.setup, case.course.obstacles, case.number)
+    if not case.is_loaded:
+        plant.unload()
     follow = following(plant.robot, course, speed or case.speed)
     least, arrival, mark, marked = math.inf, math.inf, plant.pose, STANDING
     for gap in periods(plant, between, lambda t, pose: follow(t, pose) if t > STANDING else (0.0, 0.0), watch):

@@ -7,8 +7,9 @@ from statistics import mean, median
 
 from benchmarks.physics.results import Results
 from benchmarks.physics.robots import ROBOTS
-from benchmarks.physics.runs import FLOORS, Case, Outcome
+from benchmarks.physics.runs import FLOORS, SUITED, Case, Outcome
 
+HARDEST = "skid-steer", 0.2, 0.25
 Contender = Callable[[Case], Outcome]
 
 
@@ -21,7 +22,7 @@ def contenders(results: Results, cases: Sequence[Case]) -> dict[str, Contender]:
     return {
         "The guard": lambda case: results.outcome(case, "guard"),
         "No filter": lambda case: results.outcome(case, "hasty"),
-        "Approach rule, 1.2 s": lambda case: results.outcome(case, 1.2),
+        "Approach rule, as in Nav2's bring-up": lambda case: results.outcome(case, "bring-up"),
         "Approach rule, 2.0 s": lambda case: results.outcome(case, 2.0),
         f"Approach rule, tuned per setup ({span})": lambda case: results.outcome(case, own[case.setup]),
     }
@@ -50,6 +51,8 @@ def tables(results: Results, cases: Sequence[Case], *, guard: bool = True) -> It
     fields = [case for case in steady if case.kind == "field"]
     passable = [case for case in fields if results.outcome(case, "careful").end == "arrived"]
 
+    declared = {f"The guard, told of {SUITED} m/s²": lambda case: results.outcome(case, "declared")} if guard else {}
+
     def pace(each: Contender, among: Sequence[Case]) -> str:
         """The median of the time over the careful driver's. A run that does not arrive counts as endless."""
         ratios = [
@@ -64,7 +67,7 @@ def tables(results: Results, cases: Sequence[Case], *, guard: bool = True) -> It
 
     def on_plain(each: Contender) -> tuple[str, str]:
         seconds = [each(case).seconds for case in plain if each(case).end == "arrived"]
-        return _arrivals([each(case) for case in plain]), f"{mean(seconds):.1f} s" if seconds else "none"
+        return _arrivals([each(case) for case in plain]), f"{mean(seconds):.2f} s" if seconds else "none"
 
     yield _table(
         ("", f"Contacts in {len(steady)} runs", "Hardest", "Plain courses: arrived", "Their mean time"),
@@ -77,12 +80,18 @@ def tables(results: Results, cases: Sequence[Case], *, guard: bool = True) -> It
         own = [case for case in passable if case.setup.robot is robot]
         rows.append((f"The guard, {robot.name} only", *in_fields(rivals["The guard"], own)))
     yield _table(head, *rows)
+    worst = [case for case in passable if (case.setup.robot.name, case.setup.friction, case.setup.dead_time) == HARDEST]
+    yield "The {} at a friction of {} with {} s of dead time:".format(*HARDEST)
+    yield "".join(f"  {name}: {pace(each, worst)}\n" for name, each in rivals.items())
     yield _table(
         ("Sudden slip", f"Contacts in {len(sudden)} runs", "Hardest"),
-        *((name, *_contacts([each(case) for case in sudden])) for name, each in rivals.items()),
+        *((name, *_contacts([each(case) for case in sudden])) for name, each in (rivals | declared).items()),
     )
     if guard and steady:
         guarded = rivals["The guard"]
+        cold = [results.outcome(case, "cold") for case in plain[::5]]
+        later = mean(one.seconds - guarded(case).seconds for one, case in zip(cold, plain[::5], strict=True))
+        yield f"With its model just loaded: {_contacts(cold)[0]} contacts on {len(cold)} courses, {later:.2f} s later."
         gaps = sorted(guarded(case).gap for case in steady)
         yield f"The guard's least gap: {gaps[0]:.3f} m; 1% of runs came within {gaps[len(gaps) // 100]:.3f} m."
         drifts = [guarded(case).drift for case in steady]

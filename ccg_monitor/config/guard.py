@@ -33,6 +33,26 @@ class GuardConfig:
         low=0.0,
         live=True,
     )
+    assumed_deceleration: float = setting(
+        "float",
+        0.0,
+        "The guard never counts on braking harder than this, in m/s², whatever it has learned. 0: no such statement.",
+        low=0.0,
+        high=1e3,
+        live=True,
+    )
+    braking_memory: float = setting(
+        "float", 3600.0, "Seconds of driving for which the weakest braking is remembered.", low=1.0, live=True
+    )
+    acceleration: float = setting(
+        "float",
+        1.4,
+        "After slowing a command, the guard lets it rise no faster than this, in m/s², or than the robot has been seen "
+        "to speed up (`planar`). 0: at once.",
+        low=0.0,
+        high=1e3,
+        live=True,
+    )
     brake_tests: bool = setting(
         "bool",
         True,

@@ -27,3 +27,13 @@ class MarkersConfig:
     fields: tuple[str, ...] = setting(
         "strs", (), "Two or three of `state.fields` to draw (`linear`). Empty: the first two.", longest=3, live=True
     )
+
+
+@dataclass(frozen=True)
+class ProfileConfig:
+    """Each profile has its own model and braking. `profiles.NAME.KEY` sets a live parameter in one, and so makes it."""
+
+    topic: str = setting("str", "", "A `std_msgs/String` that names the profile in force.")
+    name: str = setting(
+        "str", "", "The profile in force until that names another. Empty: none of `profiles`.", live=True
+    )

@@ -137,7 +137,14 @@ class LearningConfig:
         high=10.0,
         live=True,
     )
-    file: str = setting("str", "", "Saved model: loaded at the start, and written by the node's `~/save_model`.")
+    file: str = setting("str", "", "Saved model: loaded at the start, and written by the node.")
+    save_period: float = setting(
+        "float",
+        60.0,
+        "Seconds between the node's saves to `learning.file`. It also saves as it ends. 0: only on `~/save_model`.",
+        low=0.0,
+        live=True,
+    )
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any
 
 from ccg_monitor.config import schema
 from ccg_monitor.config.guard import MAX_BODY_ZONES, BodyZoneConfig, GuardConfig
-from ccg_monitor.config.node import MarkersConfig, Nav2Config, NodeConfig
+from ccg_monitor.config.node import MarkersConfig, Nav2Config, NodeConfig, ProfileConfig
 from ccg_monitor.config.prediction import FutureConfig, InputConfig, LearningConfig, NoiseConfig, StateConfig
-from ccg_monitor.config.schema import Parameter, named_sections, section, setting
+from ccg_monitor.config.schema import Parameter, named_sections, overrides, section, setting
 from ccg_monitor.config.surroundings import (
     MAX_SOURCES,
     MAX_ZONES,
@@ -26,13 +26,16 @@ from ccg_monitor.config.surroundings import (
 from ccg_monitor.errors import InputError
 from ccg_monitor.geometry.polygons import polygon_from
 
+RECHECK = 1.25  # periods that a command is cleared for at a recheck: until the next one, if that is a little late
 MAX_HORIZON_STEPS = 100
+MAX_PROFILES = 32
 MIN_WINDOW_STEPS = 20
 MAX_WINDOW_STEPS = 20_000
 # The keys, or the beginnings of keys, that a model has no use for.
 _FOREIGN = {
     "planar": ("limits.lower", "limits.upper", "limits.normals", "limits.offsets"),
     "linear": (
+        "guard.assumed_deceleration",
         "limits.speed",
         "limits.turn_rate",
         "footprint",
@@ -80,6 +83,9 @@ class Config:
     quiet_time: float = setting(
         "float", 0.5, "Seconds without a cause after which an alarm clears.", low=0.0, high=3600.0, live=True
     )
+    robot: str = setting(
+        "str", "", "The robot's name, for saved models. The node's default is its namespace, or the host."
+    )
     state: StateConfig = section(StateConfig)
     input: InputConfig = section(InputConfig)
     noise: NoiseConfig = section(NoiseConfig)
@@ -95,6 +101,8 @@ class Config:
     ground: GroundConfig = section(GroundConfig)
     guard: GuardConfig = section(GuardConfig)
     body_zones: Mapping[str, BodyZoneConfig] = named_sections(BodyZoneConfig)
+    profile: ProfileConfig = section(ProfileConfig)
+    profiles: Mapping[str, Mapping[str, Any]] = overrides()
     node: NodeConfig = section(NodeConfig)
     nav2: Nav2Config = section(Nav2Config)
     markers: MarkersConfig = section(MarkersConfig)
@@ -104,6 +112,24 @@ class Config:
         """Make a configuration from dotted keys. A bad key or value raises ``InputError``."""
         parsed = {key: definition(key).parse(key, value) for key, value in values.items()}
         config: Config = schema.build(cls, parsed)
+        if len(config.profiles) > MAX_PROFILES:
+            raise InputError(f"there are {len(config.profiles)} profiles; the limit is {MAX_PROFILES}")
+        if config.profile.name not in ("", *config.profiles):
+            raise InputError(f"profile.name is {config.profile.name!r}; the profiles are {config.profile_names}")
+        for name in config.profiles:
+            config.in_profile(name)
+        return config
+
+    @property
+    def profile_names(self) -> str:
+        return ", ".join(self.profiles) or "none"
+
+    def in_profile(self, name: str) -> Config:
+        """Return the configuration with a profile's values in force."""
+        try:
+            config: Config = schema.build(Config, {**self.values(), **self.profiles[name]}) if name else self
+        except InputError as error:
+            raise InputError(f"in the profile {name}: {error}") from error
         return config
 
     def values(self) -> dict[str, Any]:
@@ -113,7 +139,10 @@ class Config:
     def changes_from(self, earlier: Config) -> list[str]:
         """Return the keys whose values differ from those of an earlier configuration."""
         before = earlier.values()
-        return [key for key, value in self.values().items() if value != before.get(key, definition(key).default)]
+        changed = (key for key, value in self.values().items() if value != before.get(key, definition(key).default))
+        return list(
+            dict.fromkeys([*changed, *(key for key in self.values().keys() - before if key.startswith("profiles."))])
+        )
 
     def updated(self, values: Mapping[str, object]) -> Config:
         """Return a copy with some values changed."""
@@ -141,6 +170,11 @@ class Config:
         self._check_model()
         self._check_surroundings()
         self._check_body_zones()
+
+    @property
+    def reaction_time(self) -> float:
+        """The seconds for which the guard clears a command: enough that one which the next follows needs no recheck."""
+        return max(self.future.reaction_time, RECHECK * self.period + min(self.period, self.future.reaction_time / 2))
 
     @property
     def active_sources(self) -> dict[str, SourceConfig]:
@@ -199,4 +233,15 @@ PARAMETERS: Mapping[str, Parameter] = dict(schema.parameters_of(Config))
 
 def definition(key: str) -> Parameter:
     """Return the definition of a dotted key, also of ``zones.dock.keep_out``. A misspelt key raises ``InputError``."""
-    return schema.look_up(PARAMETERS, key)
+    if not key.startswith("profiles."):
+        return schema.look_up(PARAMETERS, key)
+    _, name, rest = (*key.split(".", 2), "")[:3]
+    if not (name and rest):
+        raise InputError(f"{key} must be profiles.NAME.KEY, with the key of a live parameter")
+    try:
+        parameter = schema.look_up(PARAMETERS, rest)
+    except InputError as error:
+        raise InputError(f"in the profile {name}: {error}") from error
+    if not parameter.live or rest.startswith("profile."):
+        raise InputError(f"{key}: a profile can only set what may change while the monitor runs")
+    return parameter

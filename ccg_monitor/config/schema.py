@@ -120,6 +120,11 @@ def named_sections(group: type) -> Any:
     return dataclasses.field(default_factory=dict, metadata={"named": group})
 
 
+def overrides() -> Any:
+    """Declare a dataclass field as any number of named sets of other parameters' values, ``field.NAME.other.key``."""
+    return dataclasses.field(default_factory=dict, metadata={"overrides": True})
+
+
 def parameters_of(group: type, prefix: str = "") -> Iterator[tuple[str, Parameter]]:
     """Yield every dotted key with its definition. A name that the user chooses shows as ``NAME``."""
     for field in dataclasses.fields(group):
@@ -127,7 +132,7 @@ def parameters_of(group: type, prefix: str = "") -> Iterator[tuple[str, Paramete
             yield prefix + field.name, field.metadata["parameter"]
         elif "section" in field.metadata:
             yield from parameters_of(field.metadata["section"], f"{prefix}{field.name}.")
-        else:
+        elif "named" in field.metadata:
             yield from parameters_of(field.metadata["named"], f"{prefix}{field.name}.{PLACEHOLDER}.")
 
 
@@ -154,6 +159,11 @@ def build(group: type, values: Mapping[str, Any], prefix: str = "") -> Any:
         elif "named" in field.metadata:
             names = sorted({other.split(".")[1] for other in values if other.startswith(f"{key}.")})
             arguments[field.name] = {name: build(field.metadata["named"], values, f"{key}.{name}.") for name in names}
+        elif "overrides" in field.metadata:
+            arguments[field.name] = {}
+            for whole in sorted(other for other in values if other.startswith(f"{key}.")):
+                _, name, rest = whole.split(".", 2)
+                arguments[field.name].setdefault(name, {})[rest] = values[whole]
         elif key in values:
             arguments[field.name] = values[key]
     return group(**arguments)
@@ -168,6 +178,8 @@ def flatten(instance: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
         elif "named" in field.metadata:
             for name, member in value.items():
                 yield from flatten(member, f"{key}.{name}.")
+        elif "overrides" in field.metadata:
+            yield from ((f"{key}.{name}.{rest}", own) for name, values in value.items() for rest, own in values.items())
         else:
             yield key, value
 

@@ -13,7 +13,8 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.config.root import MAX_HORIZON_STEPS
-from ccg_monitor.dynamics.envelope import Envelope
+from ccg_monitor.dynamics.braking.stops import Brakes
+from ccg_monitor.dynamics.saturation import Saturation
 from ccg_monitor.dynamics.settings import per_field
 from ccg_monitor.learning.online import Learned, OnlineModelSet, Risk
 from ccg_monitor.learning.samples import Samples
@@ -21,6 +22,7 @@ from ccg_monitor.reach.plans import Forecaster, Plan
 from ccg_monitor.reach.strays import Strays
 from ccg_monitor.reach.tight import Forecast
 from ccg_monitor.reach.tubes import Tube
+from ccg_monitor.timeline.commands import Future
 from ccg_monitor.timeline.timeline import Signals, Timeline
 
 MAX_TUBE_ENTRIES = 1600  # states times steps of a tube
@@ -45,7 +47,7 @@ class Origin:
     state: Array  # with angles unwrapped
     measured: Array  # as it came
     signal: Array  # (state lags, n) the learned quantity up to then, newest first
-    envelope: Envelope | None  # what the robot had been seen to do by then
+    saturation: Saturation | None  # as it had been seen by then
     stalled: bool  # the base ignores its commands, and may go on so or start at any moment
 
 
@@ -64,6 +66,7 @@ class Stop:
     shift: Array  # (steps, n) added to that prediction
     doubt: Array  # (steps, n) how far it may then be off, beyond the model's own error
     motion: Array | None = None  # (steps, n) whose noise is to be expected, if not that prediction's
+    weights: Array | float = 1.0  # (n,) on the model's own error of each state
 
 
 class Dynamics(ABC):
@@ -76,6 +79,7 @@ class Dynamics(ABC):
     least_scale = 1.0  # down to which calibration may narrow the tube
     idle_share = 0.5  # of the window that idle steps may add to it
     stop_lasts_horizon = True  # the fallback need not bring the states to rest, so a stop is followed that long
+    brakes: Brakes | None = None  # where a stop has a bound of its own
     paired = False  # each signal follows the input of the same number
 
     def __init__(self, config: Config, timeline: Timeline) -> None:
@@ -129,18 +133,15 @@ class Dynamics(ABC):
     def idle(self, samples: Samples) -> Array:
         """Tell from their regressors which steps, following on the last call's, add nothing new."""
 
-    def watch(self, now: float) -> None:  # noqa: B027
+    def watch(self, config: Config, now: float, fit: Learned | None) -> None:  # noqa: B027
         """Look at the timeline, once per period."""
 
-    def sift(self, samples: Samples, end: float) -> Samples | None:
-        """Take new steps that end at a time, and return those to learn from."""
+    def sift(self, samples: Samples, ends: Array) -> Samples | None:
+        """Take new steps with the times at which they end, and return those to learn from."""
         return samples
 
     def fit(self, samples: Samples) -> Learned:
         return self.learner.fit(samples)
-
-    def learned(self, fit: Learned, *, changed: bool) -> None:  # noqa: B027
-        """Steps were added to the window of a fit. ``changed`` if they showed a change of dynamics."""
 
     def unexplained(self, fit: Learned, samples: Samples) -> Array:
         """Return the residuals over what the configured noise allows, less what has another cause."""
@@ -148,13 +149,6 @@ class Dynamics(ABC):
 
     def forget(self) -> None:
         self.learner.forget()
-
-    def memory(self) -> tuple[bool, Array]:
-        """Return what a saved model holds beside the steps: whether commands steer, and the braking evidence."""
-        return False, np.empty((0, 3))
-
-    def recall(self, steered: bool, braking: Array) -> None:  # noqa: B027
-        """Take up what ``memory`` gave."""
 
     # Predicting
 
@@ -164,7 +158,7 @@ class Dynamics(ABC):
         return False
 
     @property
-    def envelope(self) -> Envelope | None:
+    def saturation(self) -> Saturation | None:
         return None
 
     def require_excitation(self, models: OnlineModelSet, forecast: Forecast, plan: Plan) -> None:  # noqa: B027
@@ -181,10 +175,10 @@ class Dynamics(ABC):
         """Return a tube that also covers some strays of the signal."""
 
     @abstractmethod
-    def stop(self, config: Config, origin: Origin, signal: Array, inputs: Array, least: int) -> Stop:
+    def stop(self, config: Config, origin: Origin, signal: Array, plan: tuple[float, Future], least: int) -> Stop:
         """Follow the predicted signal of a stop to its standstill, for at least so many steps.
 
-        ``inputs`` are those that it was predicted for, from the first that still acts.
+        ``plan`` is the present, and the commands from then on.
         """
 
     # Auditing
@@ -216,8 +210,8 @@ class Dynamics(ABC):
         """Return how many times too large the sizes of a command are for some limits; at least 1."""
         return float(loads(wanted, limits).max(initial=1.0))
 
-    def braking_limits(self, config: Config) -> Array | None:
-        """Return how large each input may be, by the braking that was seen; None if the model alone decides."""
+    def braking_limits(self, config: Config, values: Array) -> Array | None:
+        """Return how large each part of a command may be, by the braking seen; None if the model alone decides."""
         return None
 
     def creeping_tubes(self, config: Config, values: Array, now: float) -> list[Tube] | None:

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.dynamics.envelope import TO_SPEED
+from ccg_monitor.dynamics.units import TO_SPEED
 from ccg_monitor.dynamics.weighted import median
 from ccg_monitor.learning.samples import Samples
 
@@ -44,12 +44,6 @@ def scatter(samples: Samples) -> float:
 def _beyond_parabola(count: int) -> Array:
     powers = np.vander(np.arange(count), 3)
     return np.eye(count) - powers @ np.linalg.pinv(powers)
-
-
-def steadied(velocity: Array, usual: Array, scatter: float) -> Array:
-    """Return a measured velocity without as much of its difference from the recent mean as the jitter explains."""
-    reach = EXPLAINED * scatter * np.abs(usual)
-    return np.asarray(velocity - np.clip(velocity - usual, -reach, reach))
 
 
 def passing_share(errors: Array) -> Array:

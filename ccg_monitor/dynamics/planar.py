@@ -11,7 +11,8 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.dynamics.base import Dynamics, Origin, Prediction, Stop, loads, steps_until_still
-from ccg_monitor.dynamics.braking import Braking, drop_deviations
+from ccg_monitor.dynamics.braking.slowdowns import direction_of
+from ccg_monitor.dynamics.braking.stops import Brakes
 from ccg_monitor.dynamics.car import turn_range, turn_tolerance
 from ccg_monitor.dynamics.creep import (
     CREEP,
@@ -24,11 +25,11 @@ from ccg_monitor.dynamics.creep import (
     creeping_tube,
     unseen_motion,
 )
-from ccg_monitor.dynamics.envelope import TO_SPEED, Envelope
-from ccg_monitor.dynamics.ringing import swings, without_ringing
+from ccg_monitor.dynamics.saturation import Saturation
 from ccg_monitor.dynamics.settings import known_noise, per_field
 from ccg_monitor.dynamics.silence import compare_silences, watch_silence
 from ccg_monitor.dynamics.stall import Stall
+from ccg_monitor.dynamics.units import COMMANDED, TO_SPEED
 from ccg_monitor.dynamics.velocity import VelocityLearner
 from ccg_monitor.dynamics.weighted import RECENT
 from ccg_monitor.errors import InputError, NoTubeError
@@ -40,11 +41,12 @@ from ccg_monitor.reach.strays import Strays, widened_planar
 from ccg_monitor.reach.tight import Forecast
 from ccg_monitor.reach.tubes import PlanarTube, Tube
 from ccg_monitor.reasons import Unknown
+from ccg_monitor.timeline.commands import Future
 from ccg_monitor.timeline.states import PoseHistory
 from ccg_monitor.timeline.timeline import Signals, Timeline
 
+USUAL_NOISE = 0.02 / TO_SPEED  # of the velocities, until there is a model
 STAMP_JITTER = 0.02  # seconds by which a pose's stamp may be off
-NOISE_STEPS = 12  # over which noise is followed, to tell it from braking
 # A stopping tube ends with so many metres, or this share of the way, still to roll. Its last step takes them in.
 REMAINDER, REMAINING_SHARE = 0.01, 0.05
 
@@ -54,6 +56,7 @@ class Planar(Dynamics):
     lead, extra_states, idle_share, least_scale = 1, 1, 0.1, 0.6
     stop_lasts_horizon, paired = False, True
     learner: VelocityLearner
+    brakes: Brakes
 
     def __init__(self, config: Config, timeline: Timeline) -> None:
         super().__init__(config, timeline)
@@ -61,8 +64,7 @@ class Planar(Dynamics):
         self.learner = VelocityLearner(
             self.period, self.risk, known_noise(config.noise, 3), settings.state_lags, settings.input_lags
         )
-        self._braking, self._stall = Braking(), Stall(self.period)
-        self._deviations: tuple[Learned, Array] | None = None
+        self.brakes, self._stall, self._noise = Brakes(timeline, config.confidence), Stall(self.period), USUAL_NOISE
         self._uncommanded, self._compared = 3.0, math.nan
 
     @staticmethod
@@ -111,53 +113,39 @@ class Planar(Dynamics):
             idle[row] = uncommanded[row] and (slow[row] or self._uncommanded > 3.0)
         return idle
 
-    def watch(self, now: float) -> None:
+    def watch(self, config: Config, now: float, fit: Learned | None) -> None:
+        self._noise = USUAL_NOISE if fit is None else fit.noise
+        self.brakes.watch(config, self.learner.settled_gains, self._noise, self.learner.scatter)
         watch_silence(self.timeline.states, self.timeline.commands)
         if not 0 <= now - self._compared < 1.0:
             self._compared = now
             compare_silences(self.timeline.states, self.timeline.commands)
 
-    def sift(self, samples: Samples, end: float) -> Samples | None:
-        return self._stall.sift(samples, self.timeline.states, end, steered=self._steered)
+    def sift(self, samples: Samples, ends: Array) -> Samples | None:
+        return self._stall.sift(samples, self.timeline.states, ends, steered=self._steered)
 
     def fit(self, samples: Samples) -> Learned:
         self.learner.steered = self._steered
         return self.learner.fit(samples)
 
-    def learned(self, fit: Learned, *, changed: bool) -> None:
-        if changed:
-            self._braking.weaken()
-        if self._deviations is None or self._deviations[0] is not fit:
-            impulse = Forecaster(fit.models, NOISE_STEPS + 2).impulse.diagonal(axis1=1, axis2=2)
-            self._deviations = fit, drop_deviations(fit.noise * impulse, self.period)
-        states, commands = self.timeline.states, self.timeline.commands
-        self._braking.observe(states, commands, self._deviations[1], self.learner.scatter, self.period)
-
     def forget(self) -> None:
         super().forget()
-        self._braking, self._stall = Braking(), Stall(self.period)
-
-    def memory(self) -> tuple[bool, Array]:
-        return self._steered, self._braking.evidence
-
-    def recall(self, steered: bool, braking: Array) -> None:
-        self.timeline.commands.steered = steered
-        self._braking.restore(braking)
+        self.brakes, self._stall = Brakes(self.timeline, 1.0 - self.risk.total), Stall(self.period)
 
     @property
     def stalled(self) -> bool:
         return self._stall.lasts
 
     @property
-    def envelope(self) -> Envelope | None:
-        return self.learner.envelope
+    def saturation(self) -> Saturation | None:
+        return self.learner.saturation
 
     def predict(
         self, config: Config, response: Forecaster, origin: Origin, forecast: Forecast, scale: Array
     ) -> Prediction:
-        forecast = replace(forecast.widened(scale), damped=config.learning.calibrate)
-        if forecast.drift is None and origin.envelope is not None:
-            slowest = origin.envelope.slowest((origin.signal[0] + forecast.states[0]) / 2, forecast.states)
+        forecast = forecast.widened(scale, damped=config.learning.calibrate)
+        if forecast.drift is None and origin.saturation is not None:
+            slowest = origin.saturation.slowest((origin.signal[0] + forecast.states[0]) / 2, forecast.states)
             if slowest is not None:
                 drift = (slowest - forecast.states) / 2
                 forecast = replace(forecast, states=forecast.states + drift, drift=np.abs(drift))
@@ -181,21 +169,31 @@ class Planar(Dynamics):
         assert isinstance(tube, PlanarTube)
         return widened_planar(tube, strays)
 
-    def stop(self, config: Config, origin: Origin, signal: Array, inputs: Array, least: int) -> Stop:
-        """The velocities lie anywhere between the model's and the slowest to fall that the evidence allows."""
+    def stop(self, config: Config, origin: Origin, signal: Array, plan: tuple[float, Future], least: int) -> Stop:
+        """The velocities lie anywhere between the model's and the braking bound's. That alone says how far it goes."""
         dt, start = self.period, (signal[0] + origin.signal[0]) / 2
-        calm = without_ringing(signal, np.vstack([start, inputs * self.gains]))
-        slowest, (below, above) = self._braking.slowest(start, calm, self.creep(config), dt), swings(signal, calm)
-        lowest, highest = np.minimum(calm, slowest) + below, np.maximum(calm, slowest) + above
+        start[0] += min(max(start[0], -self._noise[0]), self._noise[0])
+        scales = np.append(self.gains[:2], self.learner.settled_gains[2]), self.creep(config)
+        forth, back = self.brakes.stop(config, (origin.time, plan[0]), plan[1], start, signal, scales)
+        is_driving, calm = (
+            max(forth[:, 0].max(), back[:, 0].max()) > COMMANDED and config.learning.calibrate,
+            signal.copy(),
+        )
+        if is_driving:
+            calm[:, 0] = np.minimum(np.maximum(signal[:, 0], -back[:, 0]), forth[:, 0])
+        lowest, highest = (
+            np.minimum(calm, np.where(back > 0, -back, calm)),
+            np.maximum(calm, np.where(forth > 0, forth, calm)),
+        )
         speeds = np.maximum(-lowest, highest)
-        if (speeds[-1] * TO_SPEED).max() > 2 * REMAINDER:
+        if not (speeds[-1] * TO_SPEED).max() <= 2 * REMAINDER:
             raise NoTubeError(Unknown.NO_STANDSTILL(steps=len(signal)))
         to_go = dt * speeds[::-1].cumsum(axis=0)[::-1]
         left = (to_go * TO_SPEED).max(axis=1)
         steps = steps_until_still(left > max(REMAINDER, REMAINING_SHARE * left[0]), least, len(signal))
         shift, doubt = ((lowest + highest) / 2 - signal)[:steps], (highest - lowest)[:steps] / 2
         doubt[-1] += to_go[steps] / dt if steps < len(to_go) else CREEP_TIME * speeds[-1] / dt
-        return Stop(steps, shift, doubt, calm[:steps])
+        return Stop(steps, shift, doubt, calm[:steps], np.array((not is_driving, 1.0, 1.0)))
 
     def score(self, prediction: Prediction, actual: Array) -> tuple[Array, bool, bool]:
         tube = prediction.tube
@@ -237,8 +235,9 @@ class Planar(Dynamics):
         forward, sideways, turn = loads(wanted, limits).tolist()
         return float(max(math.hypot(forward, sideways), turn, 1.0))
 
-    def braking_limits(self, config: Config) -> Array | None:
-        return self._braking.limits(self.creep(config))
+    def braking_limits(self, config: Config, values: Array) -> Array | None:
+        limits = [self.brakes.bound.limit(direction_of(*pair)) for pair in enumerate((values * self.gains).tolist())]
+        return np.maximum(self.creep(config), limits)
 
     def creeping_tubes(self, config: Config, values: Array, now: float) -> list[Tube] | None:
         """There are none while the robot's motion, or a recent command, is beyond a creep."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.dynamics.envelope import TO_SPEED
+from ccg_monitor.dynamics.units import TO_SPEED
 from ccg_monitor.learning.samples import lagged
 from ccg_monitor.reach.planar import body_velocities
 from ccg_monitor.timeline.commands import SETTLING, CommandHistory, Silence

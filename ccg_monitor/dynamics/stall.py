@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from ccg_monitor.dynamics.envelope import ARM, TO_SPEED
+from ccg_monitor.arrays import Array
+from ccg_monitor.dynamics.units import ARM, COMMANDED, TO_SPEED
 from ccg_monitor.learning.samples import Samples
 from ccg_monitor.timeline.states import StateHistory
 
 SPAN = 0.8  # seconds over which the robot is seen to stand
 STANDING, SHARE = 0.015, 0.25  # metres, and share of the commanded way: a robot that moves less than both stands
-COMMANDED = 0.02  # m/s
 PATIENCE = 1.5  # seconds of standing under a command, beyond any delay and lag
 
 
@@ -31,14 +29,19 @@ class Stall:
     def lasts(self) -> bool:
         return self._steps > self._patience
 
-    def sift(self, samples: Samples, states: StateHistory, end: float, *, steered: bool) -> Samples | None:
-        """Take steps that end at a time, and return those to learn from."""
-        command = np.abs(samples.inputs[-1] * TO_SPEED)[:, : 2 if steered else 3].max()
-        before, after = states.series.interpolate(np.array([end - SPAN, end])).tolist()
-        moved = max(math.dist(before[:2], after[:2]), ARM * abs(after[2] - before[2]))
-        if command > COMMANDED and moved < min(STANDING, SHARE * SPAN * command):
-            self._steps += len(samples)
-            self._held = [] if self.lasts else [*self._held, samples]
-            return None
-        held, self._held, self._steps = self._held, [], 0
-        return Samples.joined([*held, samples]) if held and command > COMMANDED else samples
+    def sift(self, samples: Samples, states: StateHistory, ends: Array, *, steered: bool) -> Samples | None:
+        """Take steps with the times at which they end, and return those to learn from."""
+        commands = np.abs(samples.inputs * TO_SPEED)[..., : 2 if steered else 3].max(axis=(1, 2))
+        x, y, yaw = (states.series.interpolate(ends) - states.series.interpolate(ends - SPAN)).T
+        stands = np.maximum(np.hypot(x, y), ARM * np.abs(yaw)) < np.minimum(STANDING, SHARE * SPAN * commands)
+        if not (self._steps or (stands & (commands > COMMANDED)).any()):
+            return samples
+        passed = []
+        for row, is_commanded in enumerate(commands > COMMANDED):
+            if is_commanded and stands[row]:
+                self._steps += 1
+                self._held = [] if self.lasts else [*self._held, samples[row : row + 1]]
+            else:
+                passed += [*(self._held if is_commanded else ()), samples[row : row + 1]]
+                self._held, self._steps = [], 0
+        return Samples.joined(passed) if passed else None

@@ -13,14 +13,15 @@ from functools import partial
 
 import numpy as np
 
+from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.dynamics.car import car_prior
-from ccg_monitor.dynamics.envelope import TO_SPEED, Envelope
-from ccg_monitor.dynamics.jitter import passing_share, scatter, steadied
+from ccg_monitor.dynamics.jitter import EXPLAINED, passing_share, scatter
+from ccg_monitor.dynamics.saturation import Saturation
+from ccg_monitor.dynamics.units import COMMANDED, TO_SPEED
 from ccg_monitor.dynamics.weighted import (
     PRIOR_CROSS,
     PRIOR_LEAK,
-    RECENT,
     Prior,
     VaryingNoise,
     following,
@@ -29,7 +30,7 @@ from ccg_monitor.dynamics.weighted import (
     unit_regressors,
     weighted_fit,
 )
-from ccg_monitor.learning.online import KnownNoise, Learned, Risk
+from ccg_monitor.learning.online import KnownNoise, Learned, OnlineModelSet, Risk
 from ccg_monitor.learning.samples import Samples
 
 STATE_LAGS = 8
@@ -40,7 +41,6 @@ PRIOR_LAG = 0.15  # seconds, at the prior's mean
 PRIOR_NOISE = np.array([0.003, 0.003, 0.03, 0.01, 0.1, 0.1, 0.03, 0.6])
 PRIOR_NOISE_STEPS = np.array([0.5] * 7 + [1.5])
 STEADY = 4  # so many of those features are there in steady motion too
-_OTHERS = 1.0 - np.eye(3)
 
 
 def noise_features(states: Array, inputs: Array, gains: Array, scatter: float) -> Array:
@@ -51,23 +51,7 @@ def noise_features(states: Array, inputs: Array, gains: Array, scatter: float) -
     The distance to a command leaves out what the ``scatter`` explains. Otherwise the steps that make up for a wrong
     stamp would count as rough, and a model fitted to the others alone is biased, up to being unstable.
     """
-    past = states.T * TO_SPEED[:, None, None]
-    velocities = past[:, :RECENT]
-    commands = inputs.T * (gains * TO_SPEED)[:, None, None]
-    behind = (commands - steadied(past[:, 0], _mean(past), scatter)[:, None]) ** 2
-    speed, recent = _mean(velocities) ** 2, _mean(behind)
-    features = np.empty((3, len(states), len(PRIOR_NOISE)))
-    features[..., 0] = 1.0
-    features[..., 1] = np.minimum((commands**2).sum(axis=0).max(axis=0) / 0.02**2, 1.0)
-    features[..., 2], features[..., 3] = speed, _OTHERS @ speed
-    features[..., 4], features[..., 5], features[..., 6] = _mean(behind[:, :3]), recent, _OTHERS @ recent
-    features[..., 7] = _mean(behind**2)
-    return features
-
-
-def _mean(lags: Array) -> Array:
-    """Average (3, L, T) over its lags, at a third of the cost of ``mean`` on small arrays."""
-    return np.asarray(np.add.reduce(lags, 1) / lags.shape[1])
+    return kernels.manoeuvres(states, inputs, (TO_SPEED, gains), EXPLAINED * scatter, COMMANDED)
 
 
 class VelocityLearner:
@@ -91,19 +75,21 @@ class VelocityLearner:
     def forget(self) -> None:
         self._weights: Array | None = None
         self.gains = np.ones(3)  # roughly, velocity over command
+        self.settled_gains = np.ones(3)  # the same once a command has been held, which a sluggish base seldom shows
         self.scatter = 0.0  # of a measured velocity, as a share of it
-        self.envelope: Envelope | None = None
+        self.saturation: Saturation | None = None
 
     def fit(self, samples: Samples) -> Learned:
         self.gains, usual = _rough_gains(samples), np.outer(TO_SPEED**-2, PRIOR_NOISE**2)
         self.scatter = scatter(samples)
-        self.envelope = Envelope.of(samples, self.gains, self._period)
+        self.saturation = Saturation.of(samples, self.gains, self._period)
         weights, rounds = (usual, 6) if self._weights is None else (self._weights, 2)
         features = partial(noise_features, gains=self.gains, scatter=self.scatter)
         noise = VaryingNoise(features, weights, NOISE_FLOOR, usual, PRIOR_NOISE_STEPS)
         prior = replace(self._priors[self.steered], damped=True, trusted=True)
         learned, noise = weighted_fit(samples, prior, noise, self._known, self._risk, rounds)
         self._weights, sigma = noise.weights, learned.models.sigma
+        self.settled_gains = self.gains if self.steered else _settled_gains(learned.models, self.gains)
         if self._known is None:
             assert isinstance(sigma, VaryingNoise)
             steady = sigma.weights * (np.arange(len(PRIOR_NOISE)) < STEADY) * passing_share(learned.errors)[:, None]
@@ -114,11 +100,22 @@ class VelocityLearner:
 def _rough_gains(samples: Samples) -> Array:
     """Return the median of velocity over command for each velocity, drawn towards 1 while few steps tell."""
     gains, commands = np.ones(3), samples.inputs.mean(axis=1)
-    telling = (np.abs(commands * TO_SPEED) > 0.02) & (np.ptp(samples.inputs, axis=1) < np.abs(commands))
+    telling = (np.abs(commands * TO_SPEED) > COMMANDED) & (np.ptp(samples.inputs, axis=1) < np.abs(commands))
     for i in np.flatnonzero(telling.any(axis=0)):
         ratios = samples.targets[telling[:, i], i] / commands[telling[:, i], i]
         gains[i] = median(np.concatenate([ratios, np.ones(10)]))
     return gains
+
+
+def _settled_gains(models: OnlineModelSet, rough: Array) -> Array:
+    """Return those of the centre model, where they are plausible."""
+    own = np.arange(3)
+    kept = models.feedback.reshape(3, -1, 3).sum(axis=1)[own, own]
+    driven = models.center[:, models.feedback.shape[1] : -1].reshape(3, -1, 3).sum(axis=1)[own, own]
+    gains = driven / np.maximum(1 - kept, 1e-9)
+    return np.where(
+        (gains * rough > 0.8 * rough**2) & (np.abs(gains) < np.maximum(np.abs(rough), 1.0) * 1.1), gains, rough
+    )
 
 
 def _prior(state_lags: int, input_lags: int, pull: float) -> Prior:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
+from ccg_monitor.config.root import RECHECK
 from ccg_monitor.dynamics.creep import CREEP_STRAY
 from ccg_monitor.guard.body_zones import BodyZones
 from ccg_monitor.guard.decision import Decision
@@ -20,7 +21,7 @@ from ccg_monitor.surroundings.base import Surroundings
 from ccg_monitor.timeline.samples import Command
 from ccg_monitor.timeline.timeline import Timeline
 
-RECHECK = 1.25  # periods that a command is cleared for at a recheck: until the next one, if that is a little late
+RESUME = 1.5  # seconds; else the noise of a sensor would start and stop a robot at a wall
 TEST_AFTER, TEST_FOR, TEST_SHARE = 2.0, 1.0, 0.2  # a brake test: after seconds held back, for seconds, at this share
 
 
@@ -31,10 +32,11 @@ class Guard:
         self.config, self._timeline, self._surroundings = config, timeline, surroundings
         self.predictor: Predictor | None = None  # set once the states and inputs are known
         self._zones = BodyZones(timeline, surroundings)
-        self.bypass = False
+        self.bypass, self.hindrance = False, NO_REASON  # the latter stops the robot
         self.last: Decision | None = None
         self._sent: Command | None = None  # the last one that was not a stop, while the base may be following it
         self._steered = False
+        self._roomy = math.nan, math.nan  # from when to when a stopped robot has had room to crawl
         self._stop_began = self._vetted = self._answered = self._held_back_since = math.nan
 
     def vet(self, command: Command) -> Decision:
@@ -42,10 +44,12 @@ class Guard:
         now, self._steered = command.received, command.steered
         if not 0 <= now - self._vetted <= self.config.guard.stop_time and self._sent is None:
             self._stop_began = math.nan  # a controller that starts anew gets an answer
-        self._vetted = now
         if self.bypass:
-            return self._commit(Decision("pass", 1.0, tuple(command.values), Restraint.BYPASSED()), now)
-        return self._commit(self._decide(command, testing=self.config.guard.brake_tests), now)
+            decision = Decision("pass", 1.0, tuple(command.values), Restraint.BYPASSED())
+        else:
+            decision = self._decide(command, testing=self.config.guard.brake_tests)
+        self._vetted = now
+        return self._commit(decision, now)
 
     def advise(self, command: Command) -> Decision:
         """Tell what ``vet`` would answer, but for brake tests. Nothing counts as sent."""
@@ -61,7 +65,7 @@ class Guard:
             return self.halt(now, self.last.reason) if repeating and self.last else None
         if reason := self._trouble(now) or self._zone_objection(now):
             return self.halt(now, reason)
-        if 0 <= now - self._vetted <= min(self._reaction_time - RECHECK * config.period, config.period) + 1e-3:
+        if 0 <= now - self._vetted <= min(self.config.reaction_time - RECHECK * config.period, config.period) + 1e-3:
             if self.predictor is not None:
                 self.predictor.prepare_stops()
             return None  # it was cleared until after the next recheck
@@ -78,23 +82,17 @@ class Guard:
             return NO_REASON
         asked = [value / self.last.scale for value in self.last.values]
         share, reason = self._zones.share(self.config.body_zones, asked, now)
-        is_overdue = not 0 <= now - self._vetted <= self._reaction_time
+        is_overdue = not 0 <= now - self._vetted <= self.config.reaction_time
         return reason if share == 0 or (is_overdue and share < self.last.scale - 1e-9) else NO_REASON
 
     def _trouble(self, now: float) -> Reason:
         """Return why no command can be judged at this moment."""
-        trouble = self._timeline.state_trouble(now) or self._surroundings.trouble(now)
+        trouble = self.hindrance or self._timeline.state_trouble(now) or self._surroundings.trouble(now)
         return trouble or (NO_REASON if self.predictor else Unknown.NO_STATE(topic=self.config.state.topic))
 
     def _vetting(self, now: float, hold: float) -> Vetting:
         assert self.predictor is not None
         return Vetting(self.predictor, self._surroundings, now, hold)
-
-    @property
-    def _reaction_time(self) -> float:
-        """Long enough that a command which the next follows in time needs no recheck."""
-        reaction, period = self.config.future.reaction_time, self.config.period
-        return max(reaction, RECHECK * period + min(period, reaction / 2))
 
     def _fallback(self) -> Array:
         config = self.config
@@ -115,16 +113,21 @@ class Guard:
             return Decision("pass", 1.0, tuple(command.values))
         if reason := self._trouble(command.received):
             return self._stop(reason)
-        vetting = self._vetting(command.received, self._reaction_time)
+        vetting = self._vetting(command.received, self.config.reaction_time)
         most, limit = vetting.most(values)
         share, zone = self._zones.share(self.config.body_zones, command.values, command.received)
-        is_groping = self.last is not None and self.last.reason.cause == Unknown.UNSEEN.word  # more speed is no use
-        held_back = most < share and vetting.wants_evidence and not is_groping
+        is_unseen = self.last is not None and self.last.reason.cause == Unknown.UNSEEN.word  # more speed is no use
+        held_back = most < share and vetting.wants_evidence and not is_unseen
         if share <= most:
             most, limit = share, zone
         if testing and self._is_testing(command.received, held_back=held_back):
             most, limit = TEST_SHARE * most, Restraint.BRAKE_TEST()
+        if (last := self._last_cut(command.received)) and (rise := vetting.rise(values, last, self._vetted)) < most:
+            most, limit = rise, last.reason
         scale, reason = vetting.largest(values, most, self._guess(values - fallback, command.received))
+        is_crawl = 0 < scale < min(most, vetting.creep(values) / 3)
+        if is_crawl and last and last.action == "stop" and not self._may_resume(command.received):
+            scale = 0.0
         if scale >= 1:
             return Decision("pass", 1.0, tuple(command.values))
         if scale <= 0:
@@ -133,10 +136,18 @@ class Guard:
 
     def _guess(self, wanted: Array, now: float) -> float:
         """Return the scale that gives about what was sent last, if that was cut short a moment ago; else 1."""
-        last = self.last
-        if last is None or last.action == "pass" or not 0 <= now - self._answered <= 2 * self._reaction_time:
-            return 1.0
-        return max(float((last.values - self._fallback()) @ wanted / (wanted @ wanted)), 0.0)
+        last = self._last_cut(now)
+        return max(float((last.values - self._fallback()) @ wanted / (wanted @ wanted)), 0.0) if last else 1.0
+
+    def _last_cut(self, now: float) -> Decision | None:
+        is_recent = 0 <= now - self._answered <= max(2 * self.config.reaction_time, self.config.input.timeout)
+        return self.last if is_recent and self.last is not None and self.last.action != "pass" else None
+
+    def _may_resume(self, now: float) -> bool:
+        """After a stop, a mere crawl passes only once there has been room for it for some time."""
+        first, last = self._roomy
+        self._roomy = first if last == self._vetted else now, now
+        return now - self._roomy[0] >= RESUME
 
     def _is_testing(self, now: float, *, held_back: bool) -> bool:
         """A command that is always cut to the limit never shows the robot braking, so the limit would never rise."""

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+import math
 from typing import Any
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.dynamics.units import TO_SPEED
 from ccg_monitor.errors import NoTubeError
+from ccg_monitor.guard.decision import Decision
 from ccg_monitor.prediction.policy import stopping_tube
 from ccg_monitor.prediction.predictor import Basis, Predictor
 from ccg_monitor.reach.tubes import Tube
-from ccg_monitor.reasons import NO_REASON, Advice, Reason, Restraint
+from ccg_monitor.reasons import NO_REASON, Advice, Reason, Restraint, Unknown
 from ccg_monitor.surroundings.base import Surroundings
 from ccg_monitor.surroundings.finding import Admission
 from ccg_monitor.timeline.commands import Future
 
-TRIES = 3  # scales per command
-SHRINKING = 0.6  # the factor on a scale that is not fine. One that is fine is doubled at most
+SHRINKING = (0.85, 0.6, 0.35)  # the factors on successive scales that are not fine. One that is, is doubled at most
+AFTER_CHANGE = 0.5  # the share of a command that passes while a change of dynamics makes the status unknown
+GENTLEST = 0.5  # m/s²; a robot that has only been asked to start more gently is taken to manage this
 
 
 class Vetting:
@@ -43,22 +46,35 @@ class Vetting:
         except NoTubeError as error:
             self._ignorance = error.reason
 
-    @cached_property
-    def _braking_limits(self) -> Array | None:
-        return self._dynamics.braking_limits(self._config)
-
     @property
     def wants_evidence(self) -> bool:
         """Whether the limit on commands would rise if the robot were seen to brake."""
-        return self._braking_limits is not None and not self._surroundings.perception.doubt
+        is_changing = self._predictor.doubt(self._now).cause == Unknown.DYNAMICS_CHANGED.word
+        return self._dynamics.brakes is not None and not (self._surroundings.perception.doubt or is_changing)
 
     def most(self, values: Array) -> tuple[float, Reason]:
         """Return the largest scale that the state of learning allows, and why it is below 1."""
         if self._basis is None:
-            return self._share(values, self._creep), self._ignorance
-        if self._braking_limits is None:
+            return self.creep(values), self._ignorance
+        if (limits := self._dynamics.braking_limits(self._config, values)) is None:
             return 1.0, NO_REASON
-        return self._share(values, self._braking_limits), Restraint.BRAKING_UNSEEN()
+        most = self._share(values, limits)
+        if changed := self._predictor.doubt(self._now):  # slowing down also shows how it brakes now
+            return max(min(most, AFTER_CHANGE), self.creep(values)), changed
+        return most, Restraint.BRAKING_UNSEEN()
+
+    def rise(self, values: Array, last: Decision, then: float) -> float:
+        """Return the scale up to which a command may have risen since it was cut."""
+        if (brakes := self._dynamics.brakes) is None or not (most := self._config.guard.acceleration):
+            return math.inf
+        seen = brakes.bound.acceleration(int(values[0] * self._gains[0] < 0))
+        gained = min(max(seen, GENTLEST), most) if seen else most
+        sent, asked = (np.abs(np.multiply(some, self._gains) * TO_SPEED).max() for some in (last.values, values))
+        return float(sent + gained * np.fmin(abs(self._now - then), self._hold)) / float(asked)
+
+    def creep(self, values: Array) -> float:
+        """Return the scale up to which a command is a creep."""
+        return self._share(values, self._creep)
 
     def _share(self, values: Array, limits: Array) -> float:
         return 1.0 / self._dynamics.load(np.abs((values - self._fallback) * self._gains), limits)
@@ -68,13 +84,15 @@ class Vetting:
 
         Only a few are tried, starting from a guess. The next command starts from the result, and so refines it.
         """
-        creep = self._share(values, self._creep)
+        creep = self.creep(values)
         low, high, reason = 0.0, most, NO_REASON
         scale = min(max(guess, creep) or most, most)
-        for _ in range(TRIES if most > 0 else 0):
+        for number in range(len(SHRINKING) + 1 if most > 0 else 0):
             if objection := self.objection(self._fallback + scale * (values - self._fallback)):
                 high, reason = scale, objection
             elif (low := scale) >= most:
+                break
+            if number >= len(SHRINKING) - (low > 0 or high <= creep):
                 break
             if not reason:
                 scale = most
@@ -83,12 +101,12 @@ class Vetting:
             elif low:
                 scale = low + min((high - low) / 2, low)
             else:
-                scale = high * (SHRINKING if high > creep else SHRINKING**2)
+                scale = high * SHRINKING[number if high > creep else -1]
         return low, reason
 
     def objection(self, values: Array, slack: float = 1e-9) -> Reason:
         """Return why a command must not be followed. It counts as a creep up to ``slack`` above that."""
-        creeping, reason = self._share(values, self._creep) >= 1 - slack, self._ignorance
+        creeping, reason = self.creep(values) >= 1 - slack, self._ignorance
         learned = None
         if self._basis is not None:
             future = Future(values, np.zeros(len(values)), self._hold, self._fallback)
@@ -103,7 +121,7 @@ class Vetting:
                 reason = error.reason
         if not creeping:
             return reason
-        if self._braking_limits is None:  # nothing but the model bounds the motion, and it has to be learned somehow
+        if self._dynamics.brakes is None:  # nothing but the model bounds the motion, and it has to be learned somehow
             inside = self._surroundings.nearest(self._predictor.states.measured or ())[0] > 0
             return NO_REASON if inside and learned is None else reason
         tubes = self._creeping_tubes(values)

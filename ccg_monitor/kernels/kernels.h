@@ -19,7 +19,7 @@ typedef const char *Kernel(const Array *arrays, const double *numbers);
 
 typedef double complex Point;
 
-Kernel aim, align, cluster, columns, deviations, distinct, ground, manoeuvres, means, nearest, outline, patches, project, simulate, smooth,
+Kernel aim, align, brake, cluster, columns, deviations, distinct, ground, manoeuvres, means, nearest, outline, patches, project, simulate, smooth,
     sweep, trace, tube, weaken, wedges;
 
 enum { LEFT = 1, RIGHT = 2, ABOVE = 4, BELOW = 8, PIERCED = 16, SILENT = 32 }; /* what `trace` finds */

@@ -55,7 +55,7 @@ static PyObject *call(const char *name, Kernel *kernel, const char *kinds, Index
 
 /* Each kernel, the kinds of its arrays, and how many numbers follow them. */
 #define KERNELS(ROW) \
-    ROW(aim, "ddbDQ", 3) ROW(align, "ddddDDD", 2) ROW(cluster, "dQ", 1) ROW(columns, "qdbDDBQ", 1) \
+    ROW(aim, "ddbDQ", 3) ROW(brake, "dddD", 4) ROW(align, "ddddDDD", 2) ROW(cluster, "dQ", 1) ROW(columns, "qdbDDBQ", 1) \
     ROW(deviations, "ddddddD", 1) ROW(distinct, "ddB", 2) ROW(ground, "qddddDD", 3) ROW(manoeuvres, "ddddD", 2) \
     ROW(means, "dddddDD", 7) ROW(nearest, "ddddQ", 2) ROW(outline, "ddD", 0) ROW(patches, "dDDQ", 3) \
     ROW(project, "bdDQ", 9) ROW(simulate, "dddbDD", 2) ROW(smooth, "dD", 3) ROW(sweep, "ddddddddddD", 6) \

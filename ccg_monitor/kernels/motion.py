@@ -88,3 +88,16 @@ def tube(
     found = np.array(centers, float, order="C"), polygons, headings, radii, integrals, np.empty((2, count))
     loops.tube(*map(flat, (*steps, *start)), *found, *numbers)
     return found
+
+
+def brake(laws: Array, targets: Array, rising: Array, step: float, parts: int, lead: int) -> Array:
+    """Return the mean speeds (N, K) of N bases that follow targets, over K steps of so many ``parts`` each.
+
+    A row of ``laws`` is a delay, a lag, a deceleration, and the speed at the start. ``targets`` has a value for each
+    part, of ``step`` seconds; ``lead`` of them are from before the start, and the last one lasts. Above its delayed
+    target, a speed closes the gap at the lesser of the deceleration and gap / lag, down to 0. Below, it goes up to the
+    lesser of the target and ``rising`` (K). Those two have a row for each base, or are one vector for all.
+    """
+    speeds = np.empty((len(laws), rising.shape[-1]))
+    loops.brake(flat(laws), flat(targets), flat(rising), speeds, step, parts, lead, targets.ndim == 1)
+    return speeds

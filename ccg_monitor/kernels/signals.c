@@ -100,3 +100,30 @@ const char *manoeuvres(const Array *arrays, const double *numbers) {
     }
     return NULL;
 }
+
+const char *brake(const Array *arrays, const double *numbers) {
+    const double *laws = arrays[0].data, step = numbers[0];
+    double *speeds = arrays[3].data;
+    Index count = arrays[0].count / 4, steps = count ? arrays[3].count / count : 0;
+    if (!is_size(step) || !(numbers[1] >= 1 && numbers[1] <= 1000 && numbers[2] >= 0 && numbers[2] < FAR))
+        return BAD_NUMBER;
+    Index rows = numbers[3] > 0 ? 1 : count, known = rows ? arrays[1].count / rows : 1, parts = (Index)numbers[1];
+    if (known < 1 || arrays[1].count != rows * known || arrays[2].count < rows * steps || arrays[3].count != count * steps)
+        return BAD_LENGTH;
+    for (Index n = 0; n < count; n++) {
+        const double *law = laws + 4 * n, *targets = (double *)arrays[1].data + n % rows * known, *rising = (double *)arrays[2].data + n % rows * steps;
+        double kept = exp(-step / most(law[1], 1e-9)), speed = law[3], at = numbers[2] - law[0] / step;
+        for (Index k = 0; k < steps; k++) {
+            double sum = 0;
+            for (Index part = 0; part < parts; part++, at++) {
+                double place = least(most(at, 0), (double)(known - 1)), before = speed;
+                Index i = (Index)place;
+                double target = targets[i] + (place - (double)i) * (targets[i + (i + 1 < known)] - targets[i]), gap = speed - target;
+                speed = gap > 0 ? most(target + most(gap - law[2] * step, gap > 1e-9 ? gap * kept : 0), 0) : most(least(rising[k], target), speed);
+                sum += gap > 0 ? (before + speed) / 2 : speed;
+            }
+            speeds[n * steps + k] = sum / (double)parts;
+        }
+    }
+    return NULL;
+}

@@ -20,7 +20,7 @@ from ccg_monitor.perception.observations import FOOTPRINT, Observation, Unreadab
 from ccg_monitor.reasons import Reason, Unknown
 from ccg_monitor.timeline.samples import Command, State
 
-Role = Literal["state", "input", "source", "footprint", "tf", "tf_static", "guard"]
+Role = Literal["state", "input", "source", "footprint", "tf", "tf_static", "guard", "profile"]
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,12 @@ class Feed:
         topics += [Topic(source.topic, "source", f"{key}.topic") for key, source in sources.items()]
         if config.footprint.topic:
             topics.append(Topic(config.footprint.topic, "footprint", f"{FOOTPRINT}.topic"))
+        if config.profile.topic:
+            topics.append(Topic(config.profile.topic, "profile", "profile.topic"))
         has_frames = (
             config.footprint.frame or config.footprint.topic or any(zone.frame for zone in config.zones.values())
         )
+        has_frames = has_frames or any(key.endswith(".frame") for own in config.profiles.values() for key in own)
         if has_frames or any(not source.mount for source in sources.values()):
             topics += [Topic("/tf", "tf", ""), Topic("/tf_static", "tf_static", "")]
         if config.guard.enabled:
@@ -83,7 +86,7 @@ class Feed:
                     self._timeline.add_command(self.command(type_name, message, received))
             elif topic.role in ("source", "footprint"):
                 self._push_observation(topic.key.removesuffix(".topic"), type_name, message, received)
-            elif topic.role != "guard":
+            elif topic.role in ("tf", "tf_static"):
                 if not hasattr(message, "transforms"):
                     raise InputError(f"{type_name} holds no transforms")
                 self.transforms.add(message, static=topic.role == "tf_static")

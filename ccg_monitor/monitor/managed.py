@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from os import PathLike
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config, definition
@@ -11,6 +12,7 @@ from ccg_monitor.guard.decision import Decision
 from ccg_monitor.guard.guard import Guard
 from ccg_monitor.messages.feed import Topic
 from ccg_monitor.messages.fields import RosMessage
+from ccg_monitor.monitor.evidence import Evidence, directions, evidence
 from ccg_monitor.monitor.monitor import Monitor
 from ccg_monitor.monitor.scenery import Scenery, obstacle_points, scenery
 from ccg_monitor.monitor.sensor_report import hints, report
@@ -22,9 +24,27 @@ from ccg_monitor.timeline.clock import Clock
 
 
 class ManagedMonitor(Monitor):
+    def __init__(self, parameters: Mapping[str, object] | str | PathLike[str] | None = None, robot: str = "") -> None:
+        """``robot`` is its name unless the parameters give one."""
+        self._robot = robot
+        super().__init__(parameters)
+
     @property
     def config(self) -> Config:
         return self._config
+
+    @property
+    def parameters(self) -> Config:
+        """As they were given, without a profile's values."""
+        return self._parameters
+
+    @property
+    def profile(self) -> str:
+        return self._profile
+
+    @property
+    def robot(self) -> str:
+        return self._robot
 
     @property
     def config_in_force(self) -> Config:
@@ -38,22 +58,30 @@ class ManagedMonitor(Monitor):
 
     def reconfigure(self, config: Config) -> None:
         """Change parameters that are live. If that is refused, nothing changes."""
-        for key in config.changes_from(self._config):
+        for key in config.changes_from(self._parameters):
             if not definition(key).live:
                 raise InputError(f"{key} cannot change while the monitor runs")
-        if self._predictor is not None:
-            self._predictor.dynamics.check(config)
-        self._surroundings.reconfigure(config)
-        self._timeline.reconfigure(config)
-        for part in (self._predictor, self._guard):
-            if part is not None:
-                part.config = config
-        self._config, self._topics = config, self._feed.topics
+        is_chosen = config.profile.name != self._parameters.profile.name or self._profile not in ("", *config.profiles)
+        hindrance = NO_REASON if is_chosen else self._unknown_profile
+        self._configure(config, config.profile.name if is_chosen else self._profile)
+        self._hinder(hindrance)
 
     def reset(self) -> None:
-        """Forget what was learned."""
-        if self._predictor is not None:
-            self._predictor.forget()
+        """Forget what was learned, in every profile."""
+        for predictor in self._predictors.values():
+            predictor.forget()
+
+    @property
+    def has_learned(self) -> bool:
+        return any(predictor.estimator.fit for predictor in self._predictors.values())
+
+    def export(self) -> dict[str, object]:
+        """Return what ``save`` writes."""
+        return self._export()
+
+    def restore(self, model: Mapping[str, object]) -> None:
+        """Take up what ``export`` gave, or raise ``InputError``."""
+        self._restore(model)
 
     def deliver(self, topic: Topic, type_name: str, message: RosMessage, time: float) -> None:
         """As ``receive``, in one role alone: a table can hold both the states and the commands."""
@@ -150,6 +178,21 @@ class ManagedMonitor(Monitor):
         """How many changes of dynamics were noticed."""
         return self._predictor.estimator.changes if self._predictor else 0
 
+    def braking(self) -> dict[str, Evidence]:
+        """Return what is known of the brakes, by profile; nothing for a model that has none."""
+        known = ("", *self._parameters.profiles)
+        return {
+            name: evidence(self._parameters.in_profile(name * (name in known)), predictor)
+            for name, predictor in self._predictors.items()
+            if predictor.dynamics.brakes
+        }
+
+    def end_probation(self) -> None:
+        """Take a loaded model's braking as it stands, to look at it."""
+        for predictor in self._predictors.values():
+            if predictor.dynamics.brakes:
+                predictor.dynamics.brakes.bound.doubt = 1.0
+
     def describe_model(self) -> ModelSummary | None:
         return summarise(self._predictor) if self._predictor else None
 
@@ -169,6 +212,13 @@ class ManagedMonitor(Monitor):
             tracks_covered=sum(tracker.covered for tracker in perception.trackers.values()),
             scale=float(predictor.scale.max()) if predictor else 1.0,
             changes=self.changes,
+            profile=self._profile,
+            braking=directions(self._config, predictor) if predictor else {},
             sensors=tuple(map(report, perception.sensors)),
-            hints=(*timeline.hints(), *(predictor.hints() if predictor else ()), *hints(self._surroundings)),
+            hints=(
+                *timeline.hints(),
+                *(predictor.hints() if predictor else ()),
+                *hints(self._surroundings),
+                *filter(None, [self._other_robot]),
+            ),
         )

@@ -12,17 +12,19 @@ from ccg_monitor.files import open_text, write_atomically
 from ccg_monitor.prediction.saved import KIND
 
 
+def is_model(path: Path) -> bool:
+    with suppress(InputError, OSError):
+        if path.is_file():
+            with open_text(path) as file:
+                return f'"{KIND}"' in file.read(2**20)
+    return False
+
+
 def check_target(path: Path) -> None:
     """Refuse to save a model over something else, such as the log or the parameter file."""
     path = path.expanduser()
-    if not path.exists():
-        return
-    if path.is_file():
-        with suppress(InputError, OSError), open_text(path) as file:
-            head = file.read(2**20)
-            if not head or f'"{KIND}"' in head:
-                return
-    raise InputError(f"{path} exists and is not a saved model, so it is not replaced; name another file")
+    if path.exists() and not (is_model(path) or (path.is_file() and not path.stat().st_size)):
+        raise InputError(f"{path} exists and is not a saved model, so it is not replaced; name another file")
 
 
 def write_model(model: Mapping[str, object], path: str | Path) -> None:

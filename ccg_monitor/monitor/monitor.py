@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from os import PathLike
@@ -26,7 +27,7 @@ from ccg_monitor.prediction.audit import Audit
 from ccg_monitor.prediction.policy import commanded_tube, foresee
 from ccg_monitor.prediction.predictor import Predictor
 from ccg_monitor.reach.tubes import Tube
-from ccg_monitor.reasons import Reason, Unknown
+from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown
 from ccg_monitor.sets import CMCG
 from ccg_monitor.surroundings import SURROUNDINGS
 from ccg_monitor.surroundings.finding import Finding, Status
@@ -41,17 +42,23 @@ class Monitor:
     What a caller can put right raises a ``ValueError`` that names the cause.
     """
 
+    _robot = ""
+
     def __init__(self, parameters: Mapping[str, object] | str | PathLike[str] | None = None) -> None:
         """``parameters`` are dotted keys with their values, or the path of a parameter file."""
         if isinstance(parameters, str | PathLike):
             parameters = load_parameters(Path(parameters).expanduser()).values
-        self._config = config = Config.from_values(parameters or {})
+        self._parameters = Config.from_values(parameters or {})
+        self._profile, self._robot = self._parameters.profile.name, self._parameters.robot or self._robot
+        self._config = config = self._parameters.in_profile(self._profile)
         self._timeline = Timeline(config, KINDS[config.model].signals(config), self._break_off)
         self._feed = Feed(self._timeline, self._observe)
         self._surroundings = SURROUNDINGS[config.model](config, self._timeline, self._feed.transforms)
         self._topics = self._feed.topics
         self._guard = Guard(config, self._timeline, self._surroundings) if config.guard.enabled else None
         self._predictor: Predictor | None = None  # once the states and the inputs have their names
+        self._predictors: dict[str, Predictor] = {}  # of every profile that has been in force, or was loaded
+        self._unknown_profile = self._other_robot = NO_REASON
         self._alarm = Alarm()
         self._audits: list[Audit] = []
         self._start_predictor()
@@ -90,6 +97,15 @@ class Monitor:
         inputs = self._feed.layout.inputs(commands, len(self._timeline.input_names), self._timeline.commands.steered)
         return self._judge(now, lambda predictor, time: commanded_tube(predictor, time, inputs))
 
+    def stopping_distance(self, speed: float) -> float:
+        """Return the metres that the guard allows for a straight stop, with its reaction. A negative speed reverses."""
+        if self._predictor is None or self._predictor.dynamics.brakes is None:
+            raise InputError("stopping_distance is for the planar model")
+        if isinstance(speed, bool) or not isinstance(speed, numbers.Real) or not abs(speed) < 1e6:
+            raise InputError(f"speed must be a finite number of m/s, not {speed!r}")
+        creep = self._predictor.dynamics.creep(self._config)
+        return self._predictor.dynamics.brakes.distance(self._config, int(speed < 0), abs(float(speed)), creep)
+
     def clear_map(self) -> None:
         """Forget the obstacles and every doubt of the sensors and the odometry. The model stays."""
         self._surroundings.perception.clear(self._timeline.now)
@@ -109,13 +125,21 @@ class Monitor:
 
     def _start_predictor(self) -> None:
         if self._predictor is None and self._timeline.state_names and self._timeline.input_names:
-            self._predictor = Predictor(self._config, KINDS[self._config.model](self._config, self._timeline))
+            self._predictor = self._predictors[self._profile] = (
+                self._predictors.get(self._profile) or self._new_predictor()
+            )
+            self._predictor.resume()
             if self._guard is not None:
                 self._guard.predictor = self._predictor
+
+    def _new_predictor(self) -> Predictor:
+        return Predictor(self._config, KINDS[self._config.model](self._config, self._timeline))
 
     def _deliver(self, topic: Topic, type_name: str, message: RosMessage, time: float) -> None:
         try:
             self._feed.push(topic, type_name, message, time)
+            if topic.role == "profile":
+                self._hear_profile(getattr(message, "data", None), type_name)
         except MessageError as error:
             self._reject(topic, error.reason, time)
             raise
@@ -125,11 +149,44 @@ class Monitor:
             self._reject(topic, reason := Unknown.UNUSABLE(topic=topic.name, why=error), time)
             raise MessageError(reason) from error
 
+    def _hear_profile(self, name: object, type_name: str) -> None:
+        topic, known = self._config.profile.topic, self._parameters.profile_names
+        if not isinstance(name, str):
+            raise MessageError(Unknown.UNUSABLE(topic=topic, why=f"{type_name} is no std_msgs/String"))
+        if name.strip() not in ("", *self._parameters.profiles):
+            self._hinder(Unknown.UNKNOWN_PROFILE(topic=topic, name=name[:80], known=known))
+        elif name.strip() != self._profile or self._unknown_profile:
+            self._configure(self._parameters, name.strip())
+
+    def _hinder(self, reason: Reason) -> None:
+        self._unknown_profile = reason
+        if self._guard is not None:
+            self._guard.hindrance = reason
+
+    def _configure(self, parameters: Config, profile: str) -> None:
+        """Put parameters and one of their profiles in force. If that is refused, nothing changes."""
+        config = parameters.in_profile(profile)
+        if self._predictor is not None:
+            self._predictor.dynamics.check(config)
+        self._surroundings.reconfigure(config)
+        self._timeline.reconfigure(config)
+        if profile != self._profile and self._predictor is not None:
+            self._audits += self._predictor.audit(None)
+            self._predictor = None
+        self._parameters, self._profile, self._config, self._topics = parameters, profile, config, self._feed.topics
+        self._start_predictor()
+        for part in (self._predictor, self._guard):
+            if part is not None:
+                part.config = config
+        self._hinder(NO_REASON)
+
     def _reject(self, topic: Topic, reason: Reason, time: float) -> None:
         if topic.role == "state":
             self._timeline.reject_state(reason, time)
         elif topic.role == "input":
             self._timeline.reject_command(reason, time)
+        elif topic.role == "profile":
+            self._hinder(reason)
 
     def _observe(self, observation: Observation) -> None:
         self._timeline.advance(observation.received)
@@ -170,7 +227,7 @@ class Monitor:
 
     def _judge(self, time: float, predict: Callable[[Predictor, float], Tube]) -> Verdict:
         clock, predictor = self._timeline.clock, self._predictor
-        if trouble := self._timeline.trouble(time):
+        if trouble := self._timeline.trouble(time) or self._unknown_profile:
             return Verdict(Status.UNKNOWN, trouble)
         if predictor is None:
             reason = Unknown.NO_COMMAND(topic=self._config.input.topic)
@@ -191,17 +248,32 @@ class Monitor:
         )
 
     def _export(self) -> dict[str, object]:
-        if self._predictor is None or self._predictor.estimator.fit is None:
+        if not any(predictor.estimator.fit for predictor in self._predictors.values()):
             raise InputError("there is no model to save: the monitor is still learning")
-        return saved.export(self._predictor)
+        perception = self._surroundings.perception
+        sensors = perception.map.recalled | {
+            (sensor.key, sensor.frame): {"name": [sensor.key, sensor.frame], **sensor.alignment.memory(sensor.last[1])}
+            for sensor in perception.sensors
+            if sensor.last and sensor.views and sensor.views[-1].optics.has_shape
+        }
+        return saved.export(self._robot, self._predictors, list(sensors.values()))
 
     def _load(self, path: str) -> None:
         model = read_model(path)
         try:
-            content = saved.read(model, self._config)
-            self._timeline.name(content.state_names, content.input_names)
-            self._start_predictor()
-            assert self._predictor is not None
-            saved.restore(content, self._predictor)
+            self._restore(model)
         except InputError as error:
             raise InputError(f"the saved model {path} is refused: {error}") from error
+
+    def _restore(self, model: Mapping[str, object]) -> None:
+        """Profiles that the parameters do not name are kept too, so that the next save loses nothing."""
+        content = saved.read(model, self._config)
+        self._timeline.name(content.state_names, content.input_names)
+        predictors = {name: self._new_predictor() for name in content.profiles}
+        for name, predictor in predictors.items():
+            saved.restore(content, name, predictor)
+        self._predictors, self._predictor, self._robot = predictors, None, self._robot or content.robot
+        self._start_predictor()
+        self._other_robot = NO_REASON if content.robot in ("", self._robot) else Hint.OTHER_ROBOT(name=content.robot)
+        sensors = () if self._other_robot else content.sensors
+        self._surroundings.perception.map.recalled = {tuple(sensor["name"]): sensor for sensor in sensors}

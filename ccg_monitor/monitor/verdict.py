@@ -9,6 +9,7 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.guard.decision import Decision
+from ccg_monitor.monitor.evidence import Direction
 from ccg_monitor.monitor.sensor_report import SensorReport
 from ccg_monitor.prediction.audit import Audit
 from ccg_monitor.reach.tubes import Tube
@@ -57,5 +58,7 @@ class Health:
     tracks_covered: int
     scale: float  # the calibration's factor on the tube's width
     changes: int  # changes of dynamics noticed
+    profile: str
+    braking: dict[str, Direction]
     sensors: tuple[SensorReport, ...]
     hints: tuple[Reason, ...]  # things to put right that do not stop the verdicts

@@ -82,12 +82,10 @@ class Sensor:
 
     def take(self, observation: Returns, stated: Mount, time: float) -> Reason:
         """Put a message into the map, or return why it is of no use. ``time`` is its stamp on the state's clock."""
-        rules, track, timing, mount = (
-            self.rules,
-            self._track,
-            self.alignment.timing,
-            self.alignment.mount.corrected(stated),
-        )
+        if self.last is None and (memory := self._map.recalled.pop((self.key, self.frame), None)):
+            self.alignment.recall(memory, stated)
+        rules, track, timing = self.rules, self._track, self.alignment.timing
+        mount = self.alignment.mount.corrected(stated)
         self.last, self._stale = (observation, stated), stale_by(observation, track)
         if (local := self._model.read(observation, mount, rules)) is None:
             return Unknown.NO_INFORMATION(topic=rules.source.topic, key=self.key)

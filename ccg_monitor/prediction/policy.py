@@ -77,9 +77,15 @@ def stopping_tube(predictor: Predictor, basis: Basis, future: Future) -> Tube:
     predictor.require_inputs(longest, plan)
     signal = longest.response.center(plan, longest.steps)
     seconds = basis.now + future.duration - basis.origin.time
-    braking = math.ceil(seconds / basis.config.period + longest.response.models.input_lags)
-    stop = predictor.dynamics.stop(basis.config, basis.origin, signal, plan.inputs, max(basis.steps, braking))
-    basis, rows = replace(longest, steps=stop.steps), len(plan.inputs) - longest.steps + stop.steps
+    # Without a bound of its own, a stop cannot be seen to have begun before the model's memory of commands is over.
+    braking = math.ceil(seconds / basis.config.period) + (
+        0 if predictor.dynamics.brakes else longest.response.models.input_lags
+    )
+    stop = predictor.dynamics.stop(basis.config, basis.origin, signal, (basis.now, future), max(basis.steps, braking))
+    basis, rows = (
+        replace(longest, steps=stop.steps, scale=basis.scale * stop.weights),
+        len(plan.inputs) - longest.steps + stop.steps,
+    )
     forecast = predictor.forecast(basis, Plan(plan.states, plan.inputs[:rows], plan.input_radii[:rows]), stop.motion)
     forecast = replace(forecast, states=forecast.states + stop.shift, drift=stop.doubt, audited=False)
     return predictor.predict(basis, forecast).tube

@@ -15,7 +15,7 @@ from ccg_monitor.config import Config
 from ccg_monitor.dynamics.base import Dynamics, Origin, Prediction
 from ccg_monitor.errors import NoTubeError
 from ccg_monitor.learning.online import OnlineModelSet
-from ccg_monitor.learning.samples import Samples, lagged
+from ccg_monitor.learning.samples import Samples
 from ccg_monitor.prediction.audit import Audit, Coverage
 from ccg_monitor.prediction.calibration import Calibration
 from ccg_monitor.prediction.dead_time import DeadTime
@@ -34,6 +34,8 @@ PUT_OFF = 50  # periods that are still learned from, once states turn out to hav
 REFUTED = 1.5  # residuals this far above what the configured noise allows refute it
 FAR_BELOW = 0.05  # by which the coverage of published tubes must fall short of the confidence for a hint
 STARTLE = 4.0  # standard deviations of the newest step's error beyond which the tube grows with it
+UNUSUAL, EAGER = 3.0, 3  # and beyond which nothing waits for a batch, for so many periods
+LONGEST_BATCH = 0.5  # seconds
 
 
 @dataclass(frozen=True)
@@ -80,55 +82,83 @@ class Predictor:
         self._responses: list[Forecaster] = []
         self._learned_until = self._scored_until = math.nan
         self._changes, self._changed_at = 0, -math.inf
+        self._ends: list[float] = []  # of the steps that wait to be learned from
+        self._startle, self._eager = np.zeros(len(dynamics.signal_names)), 0
 
     @property
     def memory(self) -> float:
         """Seconds of states that a prediction starts from."""
         return (self.dynamics.learner.state_lags - 1 + self.dynamics.extra_states) * self.dynamics.period
 
+    def resume(self) -> None:
+        """Learn from now on. What came before was another profile's."""
+        self._learned_until = self.states.end
+
     def learn(self, now: float) -> None:
         """Learn from the new states. While they may be late that is put off, since they may answer other commands."""
         self._dead_time.watch()
+        self._startle = self._newest_surprise(now)
         if self.timeline.lateness.seconds:
             self._put_off = min(self._put_off + 1, PUT_OFF)
             return
-        self.dynamics.watch(now)
+        self.dynamics.watch(self.config, now, self.estimator.fit)
         if self._put_off:
             first = max(self.timeline.lateness.since + self.memory, now - self._put_off * self.dynamics.period)
             self._learned_until = float(np.fmax(self._learned_until, first))
             for time in np.arange(first, now, self.dynamics.period).tolist():
-                self._learn_until(time)
+                self._cut_steps(time)
             self._put_off = 0
-        self._learn_until(now)
+        self._cut_steps(now)
+        self._eager = EAGER if self._startle.max() > UNUSUAL or self.estimator.fit is None else self._eager - 1
+        if self._eager > 0 or len(self._ends) >= self._batch:
+            self._learn_steps()
 
-    def _learn_until(self, now: float) -> None:
-        """Turn states into steps. The last ends on a measurement, so that its noise is not smoothed."""
-        dynamics, states, dt = self.dynamics, self.states, self.dynamics.period
-        end = states.latest_by(now - dynamics.lead * dt + 1e-3 * dt)
+    @property
+    def _batch(self) -> int:
+        """How many steps or audits wait for each other, while nothing unusual happens. Together they cost far less."""
+        return round(min(self.config.rebuild_period, LONGEST_BATCH) / self.config.period)
+
+    def _cut_steps(self, now: float) -> None:
+        """Note where the new steps end. The last does so on a measurement, so that its noise is not smoothed."""
+        states, dt = self.states, self.dynamics.period
+        end = states.latest_by(now - self.dynamics.lead * dt + 1e-3 * dt)
         steps_in_history = (states.span - (states.end - end) - self.memory) / dt + 1e-3
         if not steps_in_history >= 1 or end - self._learned_until < 0.95 * dt:
             return
         wanted = math.inf if math.isnan(self._learned_until) else round((end - self._learned_until) / dt)
-        count = int(min(wanted, steps_in_history))
+        self._ends += [end - dt * ago for ago in reversed(range(int(min(wanted, steps_in_history))))]
         self._learned_until = end
-        state_lags, input_lags = dynamics.learner.state_lags, dynamics.learner.input_lags
-        times = end - dt * np.arange(count + state_lags + dynamics.extra_states)[::-1]
-        signal = dynamics.signal(states.series.interpolate(times))
-        inputs, doubt = self.commands.means(end + dt * (dynamics.lead - np.arange(count + input_lags)[::-1]))
-        samples = Samples(
-            lagged(signal[:-1], state_lags), lagged(inputs, input_lags), signal[state_lags:], np.ones(count)
-        )
-        usable = ~(np.isnan(samples.inputs) | (lagged(doubt, input_lags) > 1e-3)).any(axis=(1, 2))
-        usable &= ~states.has_gap(times[:count], times[-count:], dt)
-        if usable.any():
-            self._add(samples if usable.all() else samples[usable], end)
 
-    def _add(self, samples: Samples, end: float) -> None:
-        changes, fit = self.estimator.changes, self.estimator.fit
-        if (sifted := self.dynamics.sift(samples, end)) is not None:
-            self.estimator.add(sifted, self.dynamics.idle(sifted))
-            if fit is not None:
-                self.dynamics.learned(fit, changed=self.estimator.changes > changes)
+    def _steps(self, ends: Array, now: float = math.inf, future: Future | None = None) -> tuple[Samples, Array]:
+        """Return the steps that end at some times, and how far their inputs may be off."""
+        dynamics, learner, rows = self.dynamics, self.dynamics.learner, np.arange(len(ends))[:, None]
+        ago = np.arange(learner.state_lags + dynamics.extra_states, -1, -1)
+        signal = dynamics.signal(self.states.series.interpolate((ends[:, None] - dynamics.period * ago).ravel()))
+        signal = signal[rows * len(ago) + ago[dynamics.extra_states :]]
+        ago = np.arange(learner.input_lags, -1, -1)
+        means = self.commands.means((ends[:, None] + dynamics.period * (dynamics.lead - ago)).ravel(), now, future)
+        inputs, doubt = (values[rows * len(ago) + ago[1:]] for values in means)
+        return Samples(signal[:, 1:], inputs, signal[:, 0], np.ones(len(ends))), doubt
+
+    def _learn_steps(self) -> None:
+        if not self._ends:
+            return
+        ends, dynamics, changes, self._ends = np.array(self._ends), self.dynamics, self.estimator.changes, []
+        samples, doubt = self._steps(ends)
+        usable = ~(np.isnan(samples.inputs) | (doubt > 1e-3)).any(axis=(1, 2))
+        usable &= ~self.states.has_gap(ends - self.memory - dynamics.period, ends, dynamics.period)
+        if usable.any() and (sifted := dynamics.sift(samples[usable], ends[usable])) is not None:
+            self.estimator.add(sifted, dynamics.idle(sifted))
+        if dynamics.brakes and self.estimator.changes > changes:
+            dynamics.brakes.doubt()
+
+    def _newest_surprise(self, now: float) -> Array:
+        """The newest step is not in the window yet, but if it went wrong the tube must show that now."""
+        fit, states = self.estimator.fit, self.states
+        if fit is None or states.span < self.memory + self.dynamics.period - 1e-9:
+            return np.zeros(len(self.dynamics.signal_names))
+        newest = self._steps(np.array([states.end]), now, self.commands.held(now))[0]
+        return np.fmax(np.abs(fit.models.surprise(newest)[0]), 0.0)
 
     def rebuild(self, now: float) -> None:
         """Fit the model set again if that is due."""
@@ -156,6 +186,8 @@ class Predictor:
     def hints(self) -> Iterator[Reason]:
         if 0 <= self.timeline.now - self._changed_at < CHANGE_HINT_STEPS * self.config.period:
             yield Hint.RELEARNING()
+        if self.config.guard.enabled and self.dynamics.brakes and self.dynamics.brakes.bound.doubt > 1:
+            yield Hint.ON_PROBATION()
         if self.dynamics.stalled:
             yield Unknown.STALLED(topic=self.config.input.topic)
         if self.estimator.fit and self.estimator.fit.excess.max() > 1:
@@ -179,19 +211,12 @@ class Predictor:
             raise NoTubeError(Unknown.STATE_JUMPED(topic=config.state.topic))
         until = now + states.clock.latency + seconds
         steps = max(math.ceil((until - states.end) / dynamics.period - 1e-3), 1)
-        times = states.end - dynamics.period * np.arange(dynamics.learner.state_lags + dynamics.extra_states + 1)[::-1]
-        recent = states.series.interpolate(times)
-        signal = dynamics.signal(recent)[::-1]
-        origin = Origin(
-            states.end, until, recent[-1], np.array(states.measured), signal[:-1], dynamics.envelope, dynamics.stalled
-        )
-        scale = self.scale
-        if config.learning.calibrate and not origin.stalled and times[0] >= states.series.times[0]:
-            # The newest step is not in the window yet, but if it went wrong the tube must show that now.
-            edges = states.end + dynamics.period * (dynamics.lead - np.arange(fit.models.input_lags + 1)[::-1])
-            inputs = self.commands.means(edges, now, self.commands.held(now))[0]
-            newest = Samples(signal[None, 1:], inputs[None, ::-1], signal[:1], np.ones(1))
-            scale = np.fmax(scale, np.abs(fit.models.surprise(newest)[0]) / STARTLE)
+        ago = np.arange(dynamics.learner.state_lags + dynamics.extra_states - 1, -1, -1)
+        recent, scale = states.series.interpolate(states.end - dynamics.period * ago), self.scale
+        start = recent[-1], np.array(states.measured), dynamics.signal(recent)[::-1]
+        origin = Origin(states.end, until, *start, dynamics.saturation, dynamics.stalled)
+        if config.learning.calibrate and not origin.stalled:
+            scale = np.maximum(scale, self._startle / STARTLE)
         return Basis(config, now, origin, self._response(fit.models, steps), steps, scale)
 
     @property
@@ -209,6 +234,7 @@ class Predictor:
         self.habits = Habits(1.0 - self.config.confidence)
         self.commands.silence.forget()
         self._open.clear()
+        self._ends.clear()
 
     def _response(self, models: OnlineModelSet, steps: int) -> Forecaster:
         self._responses = [response for response in self._responses if response.models is models]
@@ -223,7 +249,7 @@ class Predictor:
         steps = self.dynamics.lead + np.arange(1 - basis.response.models.input_lags, basis.steps + 1)
         edges = basis.origin.time + self.dynamics.period * steps
         means = self.commands.means(edges, basis.now if future else math.inf, future)
-        inputs, radii = means if basis.origin.envelope is None else basis.origin.envelope.obeyed(*means)
+        inputs, radii = means if basis.origin.saturation is None else basis.origin.saturation.obeyed(*means)
         if basis.origin.stalled:
             inputs, radii = inputs / 2, radii + np.abs(inputs) / 2
         return Plan(basis.origin.signal, inputs, radii)
@@ -254,7 +280,7 @@ class Predictor:
     def prepare_stops(self) -> None:
         """Work out now what all stops under the present model set share, so that no command waits for it."""
         if self.estimator.fit is not None:
-            self._response(self.estimator.fit.models, self.dynamics.most_steps).own_gains  # noqa: B018
+            self._response(self.estimator.fit.models, self.dynamics.most_steps)
 
     def expect(self, basis: Basis, plan: Plan, prediction: Prediction | None, published: Tube) -> None:
         """Have a prediction audited once its time has passed."""
@@ -263,10 +289,14 @@ class Predictor:
 
     def audit(self, now: float | None) -> list[Audit]:
         """Audit the predictions whose states and commands have all come; with None all, as the history breaks off."""
-        audits, dt = [], self.dynamics.period
-        while self._open and (
-            now is None or self._open[0].due(min(self.states.end, now - self.dynamics.lead * dt), dt)
-        ):
+        audits: list[Audit] = []
+        dt = self.dynamics.period
+        until = math.inf if now is None else min(self.states.end, now - self.dynamics.lead * dt)
+        if now is None:
+            self._learn_steps()
+        if self._open and self._eager <= 0 and not self._open[0].due(until - (self._batch - 1) * dt, dt):
+            return audits
+        while self._open and self._open[0].due(until, dt):
             waiting = self._open.popleft()
             with contextlib.suppress(NoTubeError):  # the model set says nothing about the commands that came
                 audits.append(self._audit(waiting))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.learning.enclosure import lengths
 from ccg_monitor.learning.online import OnlineModelSet
@@ -43,16 +44,18 @@ class Forecaster(Response):
     def forecast(self, plan: Plan, steps: int, motion: Array | None = None) -> Forecast:
         """The noise is that of a ``motion`` (K, n), by default the centre model's."""
         models, (inputs, spans), coefficients = self.models, self._inputs(plan), None
-        states, z, factors = self._path(plan, inputs, steps)
-        past, (commands, radii) = _past(plan, states if motion is None else motion), plan.lagged_inputs(steps)
-        rows, channels = np.nonzero(spans.any(axis=1))
+        states, z = self._path(plan, inputs, steps)
+        own = z[:, : models.feedback.shape[1]].reshape(steps, models.state_lags, -1)
+        past, (commands, radii) = own if motion is None else _past(plan, motion), plan.lagged_inputs(steps)
+        rows, channels = np.nonzero(spans.any(axis=1)) if spans.size else (np.empty(0, int),) * 2
         if count := len(rows) + (0 if models.measured is None else len(models.measured)):
+            factors = models.lift.factors(own) if models.lift else None
             sigma = np.maximum(models.sigma(past, commands + radii), models.sigma(past, commands - radii))
             start, generators = np.zeros((*plan.states.shape, count)), np.zeros((*inputs.shape, count))
             generators[rows, :, np.arange(len(rows))] = spans[rows, :, channels]
             if models.measured is not None:
                 start[0, :, len(rows) :] = np.diag(models.measured)
-            pushes, _, moved = self._follow(start, generators, 0.0, steps, factors)
+            pushes, _, moved = self._follow(start, generators, steps, factors)
             coefficients = Coefficients(pushes, moved, Balls.single(count), channels)
         else:
             sigma = models.sigma(past, commands)
@@ -68,14 +71,12 @@ class Forecaster(Response):
         inputs = lift.exact(plan.inputs) if lift else plan.inputs
         return inputs, np.empty((*inputs.shape, 0))
 
-    def _path(self, plan: Plan, inputs: Array, steps: int) -> tuple[Array, Array, Array | None]:
-        """Return the centre's states and regressors, and the factors on the inputs. With a lift, the speed is first."""
-        start, factors = plan.states[..., None], None
-        _, states, z = self._follow(start, inputs[..., None], 1.0, steps)
-        if self.models.lift:
-            factors = self.models.lift.factors(_past(plan, states[..., 0]))
-            _, states, z = self._follow(start, inputs[..., None], 1.0, steps, factors)
-        return states[..., 0], z[..., 0], factors
+    def _path(self, plan: Plan, inputs: Array, steps: int) -> tuple[Array, Array]:
+        """Return the centre's states and regressors."""
+        models, lift = self.models, self.models.lift
+        scaled, averaged = (lift.scaled, lift.lags) if lift else (np.zeros(inputs.shape[1], bool), 1)
+        used = inputs[1 - steps - models.input_lags :]
+        return kernels.simulate(self.enclosure.center, plan.states[: models.state_lags], used, scaled, averaged)
 
     def _coupling(self, inputs: Array, spans: Array, steps: int) -> Coupling | None:
         models, lift = self.models, self.models.lift
@@ -87,11 +88,9 @@ class Forecaster(Response):
         lags, ago = min(lift.lags, models.state_lags), np.arange(steps)[:, None] - np.arange(steps)
         return Coupling(slopes[0], slopes[1], ((ago > 0) & (ago <= lags)) / lags)
 
-    def _follow(
-        self, states: Array, inputs: Array, constant: float, steps: int, factors: Array | None = None
-    ) -> tuple[Array, Array, Array]:
-        """`run`, for states and inputs that are laid out as a plan's, with a last axis of columns."""
-        others = np.full((steps, self.models.input_lags * inputs.shape[1] + 1, inputs.shape[2]), constant)
+    def _follow(self, states: Array, inputs: Array, steps: int, factors: Array | None) -> tuple[Array, Array, Array]:
+        """`run`, for changes of states and inputs that are laid out as a plan's, with a last axis of columns."""
+        others = np.zeros((steps, self.models.input_lags * inputs.shape[1] + 1, inputs.shape[2]))
         recent = lagged(inputs, self.models.input_lags)[-steps:]
         others[:, :-1] = (recent if factors is None else recent * factors[..., None]).reshape(
             steps, -1, inputs.shape[2]

@@ -64,6 +64,11 @@ class Response:
         return np.concatenate(parts, axis=1)
 
     @cached_property
+    def own_impulse(self) -> Array:
+        """The response (K, n) of each state to its own disturbance."""
+        return self.impulse.diagonal(axis1=1, axis2=2).copy()
+
+    @cached_property
     def own_gains(self) -> Array:
         """The impulse and the step response of each state to its own disturbance.
 

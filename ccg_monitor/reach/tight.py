@@ -17,7 +17,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,11 +65,13 @@ class Forecast:
     # Only first-order bounds make use of that.
     passing: Array | None = None
 
-    def widened(self, scale: Array) -> Forecast:
+    def widened(self, scale: Array, **changes: Any) -> Forecast:
         """Multiply what disturbs each state by a factor (n,). Balls and noise must be those of single states."""
         models = self.models._replace(whiteners=self.models.whiteners * scale[:, None, None])
         passing = None if self.passing is None else self.passing * scale
-        return replace(self, models=models, sigma=self.sigma * scale, bound=self.bound * scale, passing=passing)
+        return replace(
+            self, models=models, sigma=self.sigma * scale, bound=self.bound * scale, passing=passing, **changes
+        )
 
     def spread(self, gains: Array, excess: Array | None, radius: float, *, apart: bool = False) -> Array:
         """Bound the functionals (D,), if the Gaussian noise moves each by at most ``radius`` standard deviations.
@@ -79,34 +81,38 @@ class Forecast:
         """
         return self.first_order(gains, apart) + self.remainder(gains, excess, radius, apart)
 
-    def independent(self, gains: Array, radius: float, together: int = 1) -> Array:
+    def independent(self, gains: Array, radius: float) -> Array:
         """An estimate of `spread` for a tube that its audit sizes. Balls and noise must be those of single states.
 
-        The model's error and the noise of each state are independent, so they add as squares. Bounded noise, and what
-        the inputs may do, add in full. So do the first states that err ``together``, and a state's own two parts if
-        no audit tests the tube.
+        The errors of the states are independent, so they add as squares.
         """
-        steps = gains.shape[2]
-        error, noise = self._model_error(gains), radius * np.sqrt(self._variance(gains))
-        parts = np.hypot(error, noise) if self.audited else error + noise
-        total = np.sqrt(parts[:together].sum(axis=0) ** 2 + (parts[together:] ** 2).sum(axis=0)) + self._steered(
-            gains, apart=False
-        )
-        return total + _dot(np.abs(gains), self.bound[:steps].T).sum(axis=0) if self.bound.any() else total
+        parts = self.of_each_state(self._model_error(gains), radius * np.sqrt(self._variance(gains)))
+        return np.asarray(np.sqrt((parts**2).sum(axis=0)) + self.bounded(gains))
+
+    def of_each_state(self, error: Array, noise: Array) -> Array:
+        """The model's error and the noise add as squares too, or in full if no audit tests the tube."""
+        return np.hypot(error, noise) if self.audited else error + noise
+
+    def bounded(self, gains: Array) -> Array | float:
+        """What bounded noise and the inputs may do. That adds in full."""
+        noise = _dot(np.abs(gains), self.bound[: gains.shape[2]].T).sum(axis=0) if self.bound.any() else 0.0
+        return self._steered(gains, apart=False) + noise
 
     def first_order(self, gains: Array, apart: bool = False) -> Array:
         return _sum(self._model_error(gains), apart) + self._steered(gains, apart)
 
     def _model_error(self, gains: Array) -> Array:
-        """By term. One Δ acts on the whole centre path. On what β adds to it, Δ may be the worst for each step."""
-        steps, coefficients = gains.shape[2], self.coefficients
-        total = self.models.spread(gains, self.regressors[:steps])
-        if coefficients is None:
-            return total
-        varying = _dot(self.models.weights(gains), self._varying[:, :steps])
+        """By term. One Δ acts on the whole centre path."""
+        return self.models.spread(gains, self.regressors[: gains.shape[2]]) + self.varying_error(gains)
+
+    def varying_error(self, gains: Array) -> Array | float:
+        """By term, the model's error on what β adds to the centre path. There Δ may be the worst for each step."""
+        if (coefficients := self.coefficients) is None:
+            return 0.0
+        varying = _dot(self.models.weights(gains), self._varying[:, : gains.shape[2]])
         if self.damped and gains.size * coefficients.balls.size * self.models.whiteners.shape[2] <= MOST_PRODUCTS:
             varying = np.minimum(varying, self._switching(gains, coefficients))
-        return total + varying
+        return varying
 
     def _steered(self, gains: Array, apart: bool) -> Array | float:
         """The largest c · β."""

@@ -31,14 +31,11 @@ class PlanarTube:
     def gauge(self, poses: Array) -> Array:
         """Return for a pose at each of the first times the least factor on the tube's width with which it holds it."""
         rows = slice(len(poses))
-        offsets, flat = poses - self.centers[rows], self.polygons[rows] - self.centers[rows, None, :2]
-        corners, count = flat @ (1, 1j), flat.shape[1]
-        # The sides' normals are those of a regular polygon, whose direction the longest side gives.
-        sides = corners - corners[:, np.arange(-1, count - 1)]
-        longest = sides[np.arange(len(sides)), np.abs(sides).argmax(axis=1)]
-        back = np.exp(-1j * (np.angle(longest)[:, None] + (np.arange(count) / count - 0.25) * (2 * np.pi)))
-        reach = (back[..., None] * corners[:, None]).real.max(axis=2)
-        position = ((back * (offsets @ (1, 1j, 0))[:, None]).real / np.maximum(reach, 1e-12)).max(axis=1)
+        offsets, corners = poses - self.centers[rows], (self.polygons[rows] - self.centers[rows, None, :2]) @ (1, 1j)
+        sides = (corners - corners.take(np.arange(-1, corners.shape[1] - 1), axis=1)).conj()
+        reach = (sides * corners).imag  # negative, but for sides whose corners coincide
+        reach = np.where(reach < 1e-6 * reach.min(axis=1, keepdims=True), reach, -np.inf)
+        position = ((sides * (offsets @ (1, 1j, 0))[:, None]).imag / reach).max(axis=1)
         return np.maximum(position, np.abs(offsets[:, 2]) / np.maximum(self.heading_radii[rows], 1e-12))
 
     def half_widths(self) -> Array:

@@ -118,12 +118,13 @@ class Recording:
                 "scale": health.scale,
                 **(asdict(model) if model else {}),
             },
+            "brakes": {name: asdict(evidence) for name, evidence in monitor.braking().items()},
             "sensors": [sensor.values() for sensor in health.sensors],
             **({"guard": self.tally.guard_summary()} if config.guard.enabled else {}),
             "notes": [],
             **about,
             "warnings": list(dict.fromkeys([*about.get("warnings", ()), *self.warnings, *hints(monitor)])),
-            "parameters": config.values(),
+            "parameters": monitor.parameters.values(),
         }
         if self._digest:
             from ccg_monitor.replay.report.page import write_report

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +11,8 @@ from typing import Any
 from ccg_monitor.config import Config
 from ccg_monitor.errors import InputError
 from ccg_monitor.logs.opening import open_log
-from ccg_monitor.logs.stream import SECOND, Stream
+from ccg_monitor.logs.stream import SECOND, Log, Stream
+from ccg_monitor.messages.feed import Topic
 from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.monitor.model_file import check_target
 from ccg_monitor.replay.folder import drafting
@@ -19,7 +20,7 @@ from ccg_monitor.replay.options import Options
 from ccg_monitor.replay.plausibility import watched
 from ccg_monitor.replay.player import Player
 from ccg_monitor.replay.recording import Recording
-from ccg_monitor.replay.selection import check_spacing, route, select
+from ccg_monitor.replay.selection import Selection, check_spacing, route, select
 
 
 def replay_log(path: Path, out: Path, options: Options) -> dict[str, Any]:
@@ -30,16 +31,7 @@ def replay_log(path: Path, out: Path, options: Options) -> dict[str, Any]:
     if options.save_model:
         check_target(options.save_model)
     with closing(open_log(path, Config.from_values(values).period)) as log:
-        selection = select(log, values)
-        config = selection.config
-        monitor = ManagedMonitor(config.values())
-        if (file := config.learning.file) and not Path(file).expanduser().exists():  # only the node starts without
-            raise InputError(f"the saved model {file} cannot be read: No such file or directory")
-        topics, requests = zip(*route(log, config, monitor.topics), strict=True)
-        check_spacing(log, config, requests[:2])
-        stream = log.read(requests)
-        if log.kind == "table":
-            stream = replace(stream, messages=watched(stream.messages, log, config))
+        selection, monitor, topics, stream = prepare(log, values)
         with drafting(out) as draft, ExitStack() as files:
             recording = Recording(monitor, draft, files, options, stream.start)
             if options.progress:
@@ -58,6 +50,21 @@ def replay_log(path: Path, out: Path, options: Options) -> dict[str, Any]:
             except InputError as error:
                 raise InputError(f"{error}; the other results are in {out}") from error
     return summary
+
+
+def prepare(log: Log, values: Mapping[str, Any]) -> tuple[Selection, ManagedMonitor, Sequence[Topic], Stream]:
+    """Return what was chosen from a log, a monitor for it, and the topics and the messages to play."""
+    selection = select(log, values)
+    config = selection.config
+    monitor = ManagedMonitor(config.values())
+    if (file := config.learning.file) and not Path(file).expanduser().exists():  # only the node starts without
+        raise InputError(f"the saved model {file} cannot be read: No such file or directory")
+    topics, requests = zip(*route(log, config, monitor.topics), strict=True)
+    check_spacing(log, config, requests[:2])
+    stream = log.read(requests)
+    if log.kind == "table":
+        stream = replace(stream, messages=watched(stream.messages, log, config))
+    return selection, monitor, topics, stream
 
 
 def _progress_bar(name: str, stream: Stream, until: float | None, files: ExitStack) -> Callable[[float], None]:

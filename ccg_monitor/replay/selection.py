@@ -106,6 +106,11 @@ def select(log: Log, values: Mapping[str, Any]) -> Selection:
         chosen["footprint.topic"] = topic if topic and log.count(topic) else ""
         if not chosen["footprint.topic"]:
             log.warn(f"the log has no footprint on {name!r}, so the configured one is used")
+    if name := config.profile.topic:
+        topic = find_topic(log, name, namespace) if log.kind == "bag" else None
+        chosen["profile.topic"] = topic or ""
+        if not topic:
+            log.warn(f"the log has no topic {name!r}, so the profile never changes")
     return Selection(config.updated(chosen), tuple(notes))
 
 

@@ -19,6 +19,7 @@ SELDOM = (
     "nav2_msgs/msg/Costmap",
     "geometry_msgs/msg/Polygon",
     "geometry_msgs/msg/PolygonStamped",
+    "std_msgs/msg/String",
 )
 # A best-effort reader loses a whole message with any one of its many fragments.
 LARGE = ("sensor_msgs/msg/PointCloud2",)

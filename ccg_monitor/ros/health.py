@@ -71,6 +71,12 @@ class HealthReport:
                 "calibration_scale": f"{health.scale:.2f}",
                 "changes_of_dynamics": health.changes,
             }
+            values |= {"profile": health.profile} if monitor.config.profiles else {}
+            for name, direction in health.braking.items():
+                values[f"allowed_speed_{name}"] = f"{direction.allowed_speed:.2f}"
+                values[f"stopping_distance_{name}"] = ", ".join(
+                    f"{speed:g}: {way:.3f}" for speed, way in direction.assumed
+                )
             for number, sensor in enumerate(health.sensors, 1):
                 values |= {f"sensor_{number}_{name}": value for name, value in sensor.values().items()}
         values |= {f"hint_{number}": hint for number, hint in enumerate(hints, 1)}

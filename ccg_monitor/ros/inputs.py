@@ -16,7 +16,7 @@ from ccg_monitor.ros.discovery import CommandListener, Listener
 from ccg_monitor.ros.tf import TF, TfInput
 
 # Every state and command counts, but a queue of old scans would only delay the newest.
-DEPTHS = {"state": 50, "input": 50, "source": 3, "footprint": 3}
+DEPTHS = {"state": 50, "input": 50, "source": 3, "footprint": 3, "profile": 10}
 
 
 def resolved(node: Any, topic: Topic) -> str:

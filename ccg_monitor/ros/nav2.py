@@ -8,7 +8,7 @@ from typing import Any
 from ccg_monitor.config import Config
 from ccg_monitor.errors import InputError
 from ccg_monitor.guard.decision import Decision
-from ccg_monitor.reasons import Restraint
+from ccg_monitor.reasons import Restraint, Violation
 from ccg_monitor.ros.discovery import message_class
 from ccg_monitor.ros.inputs import check_name
 
@@ -54,7 +54,8 @@ def _state(decision: Decision, config: Config) -> tuple[int, str]:
         for name, zone in config.body_zones.items() if cause == entry.word else ():
             if decision.reason == entry(name=name):
                 return action, zone.group or name
-    return STOP if is_stop else APPROACH, cause
+    # As in Nav2, an approach stays one when it has come down to a standstill.
+    return STOP if is_stop and cause.upper() not in Violation.__members__ else APPROACH, cause
 
 
 class Bond:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import socket
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown, internal_error
 from ccg_monitor.ros.health import HealthReport
 from ccg_monitor.ros.inputs import Inputs, check_name
+from ccg_monitor.ros.keeper import Keeper
 from ccg_monitor.ros.nav2 import Bond, installed
 from ccg_monitor.ros.outputs import Outputs
 from ccg_monitor.ros.parameters import NODE_NAME, Parameters
@@ -58,7 +60,7 @@ class MonitorNode(LifecycleNode):
         self._last_now = 0.0
 
         self._settings = Parameters(self, arguments, self._apply)
-        self._outputs = Outputs(self)
+        self._outputs, self._keeper = Outputs(self), Keeper()
         self._health = HealthReport(self)
         self._bond = None if self._settings.config.node.autostart else Bond(self, POLL_INTERVAL)
         self._offer(Trigger, "~/reset", self._reset)
@@ -88,6 +90,13 @@ class MonitorNode(LifecycleNode):
         """Stop the base, if guarding, and publish a last verdict that is not `safe`."""
         self._stand_down(Unknown.SHUT_DOWN())
         self._outputs.flush()
+        self._put_away()
+
+    def _put_away(self) -> None:
+        if self._parts:
+            self._keeper.put_away(self._parts.monitor)
+            for hint in self._keeper.hints():
+                self.get_logger().error(hint)
 
     def refuse(self, topic: str, error: Exception) -> None:
         """Make the next verdict `unknown`, since a message was lost."""
@@ -138,12 +147,14 @@ class MonitorNode(LifecycleNode):
         return self._parts.relay if self._parts else None
 
     def _build(self, config: Config) -> _Configured:
-        monitor = ManagedMonitor(config.values())
-        if file := config.learning.file:
+        monitor = ManagedMonitor(config.values(), robot=self.get_namespace().strip("/") or socket.gethostname())
+        if self._keeper.hand_over(monitor):
+            self.get_logger().info("Kept the model from before the clean-up")
+        elif file := config.learning.file:
             if Path(file).expanduser().exists():
                 self.get_logger().info(f"Loaded the model of {file}")
             else:
-                self.get_logger().warning(f"There is no {file} yet: learning from scratch. ~/save_model writes it")
+                self.get_logger().warning(f"There is no {file} yet: learning from scratch")
         name = config.guard.enabled and config.nav2.toggle_service
         toggle_type = name and check_name(self, "nav2.toggle_service", name) and installed("nav2_msgs/srv/Toggle")
         inputs = Inputs(self, monitor, self._fail)
@@ -167,6 +178,7 @@ class MonitorNode(LifecycleNode):
 
     def _take_apart(self, reason: Reason) -> TransitionCallbackReturn:
         self._stand_down(reason)
+        self._put_away()
         parts, self._parts = self._parts, None
         if parts:
             parts.inputs.close()
@@ -259,12 +271,16 @@ class MonitorNode(LifecycleNode):
         try:
             for end in ends:
                 end.poll()
+            if parts:
+                self._keeper.save_if_due(parts.monitor)
         except Exception as error:
             self._fail(error)
         if self._polled >= self._health_due:
             self._health_due = max(self._health_due + 1.0, self._polled + 0.5)
             self._health.publish(
-                parts.monitor if parts else None, self._verdict, [hint for end in ends for hint in end.hints()]
+                parts.monitor if parts else None,
+                self._verdict,
+                [hint for end in (*ends, self._keeper) for hint in end.hints()],
             )
 
     def _offer(self, service_type: Any, name: str, serve: Callable[[_Configured, Any], str]) -> Any:
@@ -296,6 +312,7 @@ class MonitorNode(LifecycleNode):
     def _save_model(self, parts: _Configured, request: Any) -> str:
         if not (file := parts.monitor.config.learning.file):
             raise InputError("set learning.file to say where the model goes")
+        self._keeper.wait()
         parts.monitor.save(file)
         return f"saved the model to {file}"
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.timeline.series import Series
 
@@ -122,38 +123,14 @@ class CommandHistory:
     ) -> tuple[Array, Array]:
         """Return the centre and half-width of the mean input between each two edges: sent up to now, then a future.
 
-        Where a command that is not known has a part in the mean, that is NaN.
+        Where a command that is not known has a part in the mean, that is NaN. No edge may be before the first.
         """
-        times, silence = self._series.times, silence or self.silence
+        times, silence, size = self._series.times, silence or self.silence, len(self.latest)
         first = max(int(times.searchsorted(edges[0], side="right")) - 1, 0)
-        starts, values = times[first:], self._series.values[first:]
-        ends = np.concatenate((starts[1:], [math.inf]))
-        lengths = (edges[1:] - edges[:-1])[:, None]
-
-        def shares(begin: Array | float, end: Array | float) -> Array:
-            """Return how much of each step lies in each span of time."""
-            clipped = np.minimum(np.maximum(edges[:, None], begin), end)
-            return np.asarray((clipped[1:] - clipped[:-1]) / lengths)
-
-        ends, unknown = np.minimum(ends, now), np.isnan(values)
-        weights, any_unknown = shares(starts, ends), unknown.any()
-        if any_unknown:
-            values = np.where(unknown, 0.0, values)
-        center, radius = weights @ values, np.zeros((len(lengths), values.shape[1]))
-        quiet = starts + silence.timeout
-        if silence.seen != "hold" and (quiet < np.minimum(ends, edges[-1])).any():
-            silent = shares(quiet, ends) * (starts > LONG_AGO)
-            share, doubt = np.tile(SHARES[silence.seen], (len(starts), 1)).T
-            if future is not None:
-                share[-1], doubt[-1] = SHARES[silence.ahead]
-            center, radius = center - silent * (1 - share) @ values, silent * doubt @ np.abs(values)
-        if any_unknown:
-            center[(weights > 1e-6) @ unknown] = math.nan
-        if future is not None:
-            rows = np.atleast_2d(future.center)
-            changes = now + np.append(0.0, future.duration * np.arange(1, len(rows) + 1))
-            held = shares(changes[:-1], changes[1:])
-            center, radius = center + held @ rows, radius + held.sum(axis=1, keepdims=True) * future.radius
-            if future.duration < math.inf:
-                center += shares(changes[-1], math.inf) * future.afterwards
-        return center, radius
+        sent, shares = (times[first:], self._series.values[first:]), SHARES[silence.seen]
+        if future is None:
+            return kernels.means(edges, sent, (np.empty(0), np.zeros(size)), (now, 0.0, silence.timeout), 2 * shares)
+        rows = np.empty((future.center.size // size + 1, size))
+        rows[:-1], rows[-1] = future.center, future.afterwards
+        when = now, future.duration, silence.timeout
+        return kernels.means(edges, sent, (rows, future.radius), when, shares + SHARES[silence.ahead])

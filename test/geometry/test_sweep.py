@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support.scenes import BOX, FORK, START, Scene, arc, grid
 
+from ccg_monitor.geometry import paths
 from ccg_monitor.geometry.body import Body
 from ccg_monitor.geometry.obstacles import Obstacles
 from ccg_monitor.geometry.polygons import as_complex, as_xy, convex_parts, polygon_from
@@ -161,3 +162,27 @@ def test_a_turned_grid_is_as_good_as_its_squares(name):
         margin = scene.check(tube).margin
         assert margin <= least + 1e-9
         assert least <= 0 or margin >= least - 0.012
+
+
+@pytest.mark.parametrize("name", BODIES)
+def test_each_obstacle_alone_gives_what_all_together_do(name):
+    random = np.random.default_rng(2)
+    for _ in range(10):
+        sweep = Sweep(BODIES[name][0], tube := random_tube(random))
+        posts = random_obstacles(random, tube, False)
+        margins = np.array([sweep.margin(posts[index : index + 1]) for index in range(len(posts))])
+        assert sweep.margin(posts) == pytest.approx(margins.min(), abs=0.007 + 0.06 * max(-margins.min(), 0))
+        assert (
+            set(posts.starts[margins < 0.29])
+            <= set(sweep.within(posts, 0.3).starts)
+            <= set(posts.starts[margins < 0.31])
+        )
+
+
+def test_a_tube_is_cut_short_or_stands_until_a_time():
+    tube = arc(1.0)
+    assert paths.lasting(tube, START + 0.25).times == pytest.approx(START + np.arange(4) / 10)
+    longer = paths.lasting(tube, START + 3)
+    assert (
+        longer.times[-1] == START + 3 and (longer.polygons[-2:] == tube.polygons[-1]).all() and len(longer.bulge) == 11
+    )

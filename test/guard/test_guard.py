@@ -157,7 +157,7 @@ def test_a_stream_that_stops_stops_the_robot(topic):
 def test_a_command_that_is_no_number_becomes_zero(value):
     course = trained()
     assert {decision.values for decision in course.run(0.5, steady(0.3, value))} == {(0.0, 0.0, 0.0)}
-    assert course.run(0.3, steady(0.3))[-1].action == "pass"
+    assert course.run(0.6, steady(0.3))[-1].action == "pass"
 
 
 def test_into_unseen_space_it_creeps():

@@ -34,6 +34,8 @@ def good_calls(count):
     ranges, cloud = doubles(count, 0.1, 9.0), doubles(3 * count).astype(np.float32).view(np.uint8)
     ends = doubles(360), doubles(360), octets(360), integers(360)
     traced = doubles(count), octets(count), integers(count)
+    starts = np.sort(integers(722, count + 1))
+    rows = np.arange(4.0), doubles(12), doubles(48), doubles(4, 0.0, 0.3), doubles(3, 0.0, 0.1), doubles(3, 0.0, 0.1)
     return {
         "align": (*patches(), *patches(), np.zeros(4), doubles(count), doubles(2 * count), 0.2, 0.02),
         "cluster": (doubles(2 * count), integers(count), 0.01),
@@ -69,7 +71,71 @@ def good_calls(count):
             100.0,
         ),
         "smooth": (ranges, doubles(count), 0.01, 0.01, 0.025),
-        "trace": (*points(), octets(count, 2), *points(), *traced, 0.0, 0.0, 0.3, 0.02, 0.01, 0.03, 0.05),
+        "aim": (*points(), octets(count, 2), doubles(4 * count), integers(722), 0.0, 0.0, 0.3),
+        "trace": (doubles(4 * count), starts, *points(), *traced, 0.0, 0.0, 0.3, 0.02, 0.01, 0.03, 0.05),
+        "patches": (np.sort(doubles(2 * count)), doubles(2 * count), doubles(2 * count), integers(1), 0.2, 0.05, 0.03),
+        "weaken": (
+            doubles(13 * count),
+            doubles(count),
+            octets(count, 64),
+            integers(count, 3),
+            octets(count, 2),
+            octets(count),
+            *doubles(16),
+        ),
+        "wedges": (
+            np.sort(doubles(count)),
+            ranges,
+            octets(count, 2),
+            doubles(2 * count),
+            octets(count),
+            *doubles(7, 0.0, 1.0),
+        ),
+        "sweep": (
+            *rows,
+            doubles(16) / 5,
+            *[doubles(2 * count)] * 2,
+            np.zeros(1),
+            doubles(count),
+            4,
+            0.1,
+            0.5,
+            -9.0,
+            0,
+            1,
+        ),
+        "means": (
+            np.sort(doubles(9)),
+            np.sort(doubles(count)),
+            doubles(2 * count),
+            doubles(6),
+            doubles(2),
+            doubles(16),
+            doubles(16),
+            *doubles(7, 0.0, 1.0),
+        ),
+        "simulate": (
+            doubles(2 * 11),
+            doubles(4),
+            doubles(3 * count + 3),
+            octets(3, 2),
+            doubles(2 * count),
+            doubles(11 * count),
+            2,
+            2,
+        ),
+        "manoeuvres": (
+            doubles(12 * count),
+            doubles(15 * count),
+            doubles(3),
+            doubles(3),
+            doubles(24 * count),
+            0.1,
+            0.02,
+        ),
+        "brake": (doubles(4 * count, 0.0), doubles(30), doubles(7), doubles(7 * count), 0.025, 4, 10, 1),
+        "deviations": (doubles(18), doubles(21), doubles(75), doubles(60), doubles(15), doubles(15), doubles(360), 0.1),
+        "tube": (*map(doubles, (15, 60, 15, 3, 3, 18, 144, 6, 15, 15, 10)), 0.1, 0.5, 0.02, 0.01, 0.01, 0.01, 0),
     }
 
 

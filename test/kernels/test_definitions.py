@@ -77,7 +77,7 @@ def test_trace_reports_the_rays_in_each_points_window(seed):
     random, origin = np.random.default_rng(seed), (0.1, -0.2, 0.05)
     (ends, rises), (places, heights) = scattered(random, 1500, 3.0), scattered(random, 200, 2.0)
     echoed = random.random(1500) < 0.7
-    traced = kernels.trace(origin, (ends, rises, echoed), (places, heights), (0.1, 0.07), 0.04, 0.3)
+    traced = kernels.trace(kernels.aim(origin, ends, rises, echoed), (places, heights), (0.1, 0.07), 0.04, 0.3)
     (rays, ups), (aims, lifts) = (
         (z - complex(*origin[:2]), h - origin[2]) for z, h in ((ends, rises), (places, heights))
     )
@@ -147,3 +147,76 @@ def test_outline_is_the_signed_distance_from_a_polygon(seed):
     polygon, points = shapely.Polygon(corners.view(float).reshape(-1, 2)), shapely.points(places.real, places.imag)
     expected = shapely.distance(polygon.exterior, points) * np.where(shapely.contains(polygon, points), -1, 1)
     assert kernels.outline(corners, places) == pytest.approx(expected)
+
+
+def test_patches_are_the_means_of_flat_stretches_and_of_posts(seed):
+    random = np.random.default_rng(seed)
+    wall, post = 2 + 1j * np.arange(-0.5, 0.49, 0.013), 1 + 1j + 0.03 * np.exp(1j * np.linspace(3, 5, 4))
+    zigzag = -1 + 2j - np.arange(60) * 0.013 + 0.12j * np.abs(np.arange(60) % 30 / 7.5 - 2)
+    turn = np.exp(1j * random.uniform(0, 7))
+    places, normals = kernels.patches(turn * np.concatenate([wall, post, [3j], zigzag]), 0.2, 0.01, 0.02)
+    means = [wall[np.abs(wall - wall[0]) // 0.2 == index].mean() for index in range(5)]
+    assert places[:6] == pytest.approx(turn * np.array([*means, post.mean()]))
+    assert normals[:6] == pytest.approx([-turn] * 5 + [0]) and len(places) <= 8  # of the zigzag, only its two ends
+
+
+def test_wedges_are_free_between_their_two_beams(seed):
+    random = np.random.default_rng(seed)
+    bearings, reach, silent = np.sort(random.uniform(2, 8, 60)), random.uniform(0.5, 3, 60), random.random(60) < 0.3
+    places, origin, is_closed = scattered(random, 500, 2.0)[0], 0.1 - 0.2j, seed % 2
+    found = kernels.wedges((bearings, reach, silent), places, origin, (0.2, 0.6, 0.5, 2.0, is_closed))
+    ranges, turned = np.abs(places - origin), (np.angle(places - origin) - bearings[0]) % math.tau + bearings[0]
+    right = bearings.searchsorted(turned) - 1
+    left = (right + 1) % 60
+    is_watched = ((bearings[left] - bearings[right]) % math.tau < 0.5) & ((left > 0) | is_closed)
+    start, end = (
+        np.where(silent[right] | silent[left], 0.6, 0.2),
+        np.minimum(np.minimum(reach[right], reach[left]), 2.0),
+    )
+    expected = is_watched * (
+        kernels.WATCHED + kernels.FREE * ((start <= ranges) & (ranges < end)) + kernels.GUARDED * (ranges < 0.6)
+    )
+    assert (found == expected)[np.abs(turned[:, None] - bearings).min(axis=1) > 1e-4].all() and len(set(found)) >= 4
+
+
+def test_weaken_counts_the_misses_and_tells_each_cells_fate(seed):
+    random, cells = np.random.default_rng(seed), np.zeros(3000, kernels.CELLS)
+    cells["place"], cells["height"] = scattered(random, 3000, 3.0)
+    for name, low, high in (
+        ("evidence", -0.5, 0.8),
+        ("blur", 0, 0.03),
+        ("time", 7, 10),
+        ("lapse", 0, 0.6),
+        ("born", 6, 7),
+    ):
+        cells[name] = random.uniform(low, high, 3000)
+    cells["weight"], cells["sensor"] = random.choice([0.4, 1.0], 3000), random.integers(1, 3, 3000)
+    cells["missed"], cells["blocking"], sheltered = random.random((3, 3000)) < 0.3
+    traced = kernels.Traced(
+        random.uniform(-0.1, 0.3, 3000), random.integers(64, size=3000, dtype=np.uint8), random.integers(2, size=3000)
+    )
+    rule = kernels.Weakening(0.0, 0.0, 1, 10.0, 0.05, 0.6, 3.5, -0.8, 0.9, 0.1, 2.0, -0.45, -0.5, 0.02, 1.0, 3.0)
+    old, fates = cells.copy(), kernels.weaken(cells, traced, sheltered, rule)
+    ranges, ages, is_solid, is_silent = (
+        np.abs(old["place"]),
+        10 - old["time"],
+        old["weight"] == 1,
+        traced.flags & kernels.SILENT > 0,
+    )
+    is_inside, was_occupied = ranges < 0.65, old["evidence"] > 0
+    is_missed = (
+        (traced.flags & kernels.PIERCED > 0) & (traced.beyond > 0.05) & (ranges < 3.5) & ~(is_silent & sheltered)
+    )
+    is_missed &= (old["height"] >= -0.8) & (old["height"] <= 0.9) & (old["blocking"] | ~is_inside)
+    patience = np.clip(4 * old["lapse"], np.minimum(old["time"] - old["born"], 0.5), 2.0) * (is_silent | ~is_solid)
+    lowered = old["evidence"] - 0.45 * old["weight"] * is_missed
+    evidence = np.where(was_occupied & (ages <= np.maximum(patience, 0.1)), np.maximum(lowered, 1e-6), lowered)
+    assert cells["evidence"] == pytest.approx(evidence) and (cells["missed"] == old["missed"] | is_missed).all()
+    is_gone = (evidence <= 0) & (is_solid & is_missed | (lowered <= -0.5) | (ages > 2))
+    is_gone |= cells["missed"] & ((old["blur"] > 0.02) | ~is_solid) & (ages > 1)
+    is_far, is_amid = (
+        (ranges > 3) & ((old["sensor"] == 1) | (ages > 2)),
+        (traced.flags & 15 == 15) & (traced.agreeing > 0),
+    )
+    flags = (is_gone | is_far, is_gone & was_occupied, is_amid & ~is_inside, is_inside)
+    assert (fates == sum(flag << bit for bit, flag in enumerate(flags))).all() and min(map(sum, flags)) > 20

@@ -1,4 +1,4 @@
-"""What users have stored must open whole in every later version. The files in format_1/ are never rewritten."""
+"""What users have stored must open whole in every later version. The files in format_*/ are never rewritten."""
 
 import json
 from pathlib import Path
@@ -12,6 +12,7 @@ from ccg_monitor.errors import InputError
 from ccg_monitor.monitor.managed import ManagedMonitor
 
 STORED = Path(__file__).parent / "format_1"
+SECOND = STORED.with_name("format_2")
 LINEAR = {"model": "linear", "state.fields": ["x0"], "input.fields": ["u0"]}
 
 
@@ -19,7 +20,27 @@ LINEAR = {"model": "linear", "state.fields": ["x0"], "input.fields": ["u0"]}
 def test_a_model_of_format_1_opens_whole(name, values, gain):
     monitor = ManagedMonitor({**values, "learning.file": str(STORED / name)})
     assert monitor.describe_model().responses[0].gain == pytest.approx(gain, abs=0.1)
-    assert monitor._export() == json.loads((STORED / name).read_text())
+    stored, saved = json.loads((STORED / name).read_text()), monitor.export()
+    saved, braking = {**saved, **saved["profiles"][""]}, np.reshape(stored.pop("braking"), (-1, 3))
+    assert {key: saved[key] for key in stored} == {**stored, "format": 2}
+    hardest = {direction: deceleration for direction, *_, deceleration, _, _ in saved["slowdowns"]}
+    assert hardest == {way: own.max() for way in range(4) if len(own := braking[braking[:, 0] == max(way - 1, 0), 2])}
+
+
+def test_a_model_of_format_2_opens_whole_whatever_profiles_the_parameters_name():
+    monitor = ManagedMonitor({"learning.file": str(SECOND / "planar.json")})
+    assert monitor.export() == json.loads((SECOND / "planar.json").read_text())
+    assert monitor.robot == "cart 7" and set(monitor.braking()) == {"", "loaded"}
+
+
+@pytest.mark.parametrize("key", ["robot", "profiles", "sensors", "slowdowns", "starts", "stops", "driven", "timing"])
+@pytest.mark.parametrize("damage", [None, [[-1.0] * 8], [[9.0] * 4], float("nan")])
+def test_a_damaged_entry_of_format_2_is_named(key, damage, tmp_path):
+    model = json.loads((SECOND / "planar.json").read_text())
+    next(part for part in (model, model["profiles"]["loaded"], model["sensors"][0]) if key in part)[key] = damage
+    (tmp_path / "model.json").write_text(json.dumps(model))
+    with pytest.raises(InputError, match=f"'{key}'"):
+        ManagedMonitor({"learning.file": str(tmp_path / "model.json")})
 
 
 def test_a_file_with_every_parameter_opens_whole():
@@ -44,7 +65,8 @@ def test_a_robot_with_a_saved_model_starts_with_narrow_tubes(tmp_path):
 def test_a_damaged_entry_is_named_and_the_monitor_keeps_its_model(key, damage, tmp_path):
     model, monitor = json.loads((STORED / "planar.json").read_text()), ManagedMonitor()
     monitor._load(STORED / "planar.json")
+    before = monitor.export()
     (tmp_path / "model.json").write_text(json.dumps({**model, key: damage(model[key])}))
     with pytest.raises(InputError, match=f"'{key}'"):
         monitor._load(tmp_path / "model.json")
-    assert monitor._export() == model
+    assert monitor.export() == before

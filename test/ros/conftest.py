@@ -39,4 +39,4 @@ def trained(tmp_path_factory):
         monitor.step(EPOCH + step / 10)
     path = tmp_path_factory.mktemp("model") / "model.json"
     monitor.save(path)
-    return {"learning.file": str(path)}
+    return {"learning.file": str(path), "learning.save_period": 0.0}

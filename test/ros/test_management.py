@@ -1,5 +1,7 @@
 """The lifecycle, parameters and services of a running node, and its own failures."""
 
+import json
+import shutil
 import signal
 
 import pytest
@@ -9,6 +11,8 @@ pytest.importorskip("rclpy")
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.srv import GetState
 from rcl_interfaces.srv import DescribeParameters, ListParameters
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import String
 from std_srvs.srv import SetBool, Trigger
 from support.live import Peer, Saboteur, standing
 
@@ -134,3 +138,33 @@ def test_two_monitors_in_two_namespaces_do_not_disturb_each_other(peer, trained)
         assert "unsafe" not in {heard.message for heard in peer.monitor.statuses}
     finally:
         other.close()
+
+
+def test_it_saves_by_itself_and_keeps_its_model_through_a_reset(peer, trained, tmp_path):
+    file = tmp_path / "model.json"
+    shutil.copy(trained["learning.file"], file)
+    peer.robot(standing)
+    monitor = peer.start({"learning.file": str(file), "learning.save_period": 0.5, "node.autostart": False})
+    assert peer.change("configure") and peer.change("activate")
+    peer.until(lambda: json.loads(file.read_text())["robot"] == peer.node.get_namespace().strip("/"))
+    assert peer.set({"learning.save_period": 0.0}).successful and peer.change("deactivate") and peer.change("cleanup")
+    file.unlink()
+    assert peer.set({"learning.save_period": 1000.0}).successful and peer.change("configure") and not file.exists()
+    assert monitor.stop() == 0 and len(json.loads(file.read_text())["profiles"][""]["targets"]) > 100
+
+
+def test_a_latched_name_or_a_parameter_switches_the_profile(peer, trained):
+    peer.robot(standing)
+    health = peer.collect(DiagnosticArray, "diagnostics", Heard.now)
+    latched = peer.node.create_publisher(
+        String, "load", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    )
+    latched.publish(String(data="unheard of"))
+    peer.start({**trained, "profile.topic": "load", "profiles.wide.footprint.radius": 1.15})
+    peer.status("unknown", "unknown profile")
+    latched.publish(String(data=""))
+    margin = float(peer.status("safe").values["margin"])
+    peer.until(lambda: health and "0.25: " in health[-1].values["stopping_distance_forwards"])
+    assert peer.set({"profile.name": "wide"}).successful
+    peer.until(lambda: health[-1].values["profile"] == "wide")
+    assert float(peer.status("safe").values["margin"]) == pytest.approx(margin - 1, abs=0.1)

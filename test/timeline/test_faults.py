@@ -55,7 +55,7 @@ def test_a_value_that_is_no_number_is_unknown_and_not_learned(topic, path, value
     assert all(topic in verdict.reason and math.isnan(verdict.margin) for verdict in verdicts)
     watch.tamper = None
     assert_recovers(watch, usual)
-    assert np.abs(watch.monitor._export()["inputs"]).max() <= 1
+    assert np.abs(watch.monitor.export()["profiles"][""]["inputs"]).max() <= 1
 
 
 def test_one_bad_state_between_two_verdicts_still_shows():

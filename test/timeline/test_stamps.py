@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.drives import SENSORS, Loop, audits, coverage, fresh, median_radius, radius, restamped, statuses, steady
 
-from ccg_monitor.dynamics.ringing import rings_on, swings, without_ringing
+from ccg_monitor.dynamics.ringing import rings_on
 from ccg_monitor.sim.linear_system import Plant
 from ccg_monitor.sim.simulation import EPOCH, twist
 from ccg_monitor.timeline.samples import State
@@ -92,19 +92,6 @@ def test_the_first_tubes_hold_and_are_narrow():
     first = [audit for seed in range(3) for audit in audits(watching(seed=seed).run(6.0))[:15]]
     assert all(audit.covered for audit in first)
     assert np.median([radius(audit.tube) for audit in first]) < 0.17
-
-
-def test_swings_of_a_stop_cancel_but_a_commanded_reversal_stays():
-    steps = np.arange(60.0)[:, None]
-    ringing, falling = 0.9**steps * np.cos(1.3 * steps) * (1, -1, 0), 0.7**steps * (1, -1, 0)
-    calm = without_ringing(ringing, ringing[:1])
-    below, above = swings(ringing, calm)
-    assert np.abs(calm).sum() < 0.3 * np.abs(ringing).sum()
-    assert ((calm + below).cumsum(axis=0) <= ringing.cumsum(axis=0) + 1e-9).all()
-    assert ((calm + above).cumsum(axis=0) >= ringing.cumsum(axis=0) - 1e-9).all()
-    assert without_ringing(falling, falling[:1]) == pytest.approx(falling)
-    reversing = np.concatenate([falling[:3], -0.5 * falling])
-    assert without_ringing(reversing, reversing[[0, 3]]) == pytest.approx(reversing)
 
 
 def test_a_slow_base_does_not_count_as_ringing():

@@ -21,6 +21,7 @@ from ccg_monitor.reach.strays import Strays, widened_linear
 from ccg_monitor.reach.tight import Forecast
 from ccg_monitor.reach.tubes import LinearTube, Tube
 from ccg_monitor.reasons import Unknown
+from ccg_monitor.timeline.commands import Future
 from ccg_monitor.timeline.states import StateHistory
 from ccg_monitor.timeline.timeline import Signals, Timeline
 
@@ -132,7 +133,7 @@ class Linear(Dynamics):
         assert isinstance(tube, LinearTube)
         return widened_linear(tube, strays)
 
-    def stop(self, config: Config, origin: Origin, signal: Array, inputs: Array, least: int) -> Stop:
+    def stop(self, config: Config, origin: Origin, signal: Array, plan: tuple[float, Future], least: int) -> Stop:
         """The last step takes in the rest of the way."""
         change = np.abs(np.diff(signal, axis=0))
         steps = steps_until_still((change > 0.01 * change.max(axis=0)).any(axis=1), least, len(signal))

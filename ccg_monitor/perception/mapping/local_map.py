@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,7 @@ class LocalMap:
         self.frame = Pose()  # of the state's frame in the map's
         self.tracked_by = ""  # the source in which things were last followed
         self.given: dict[str, Map] = {}  # the occupancy grids of other programs, by their source's key
+        self.recalled: dict[tuple[str, ...], Any] = {}  # saved calibrations of sensors not yet heard, by key and frame
         self.time, self.is_pose_trusted = math.nan, True
         self.is_changed = True  # since its obstacles were last gathered
         self._anchor: tuple[float, Pose] | None = None

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -65,6 +67,18 @@ class Alignment:
     def restart(self) -> None:
         self.registration.key = None
         self.legs.clear()
+
+    def memory(self, stated: Mount) -> dict[str, list[float]]:
+        """Return what a saved model holds of it, given its mount as that is stated."""
+        (place, yaw), timing = self.mount.correction, [self.timing.offset, self.timing.sweep]
+        correction = [place.real, place.imag, yaw, self.mount.is_mirrored]
+        return {"stated": stated.matrix.ravel().tolist(), "timing": timing, "correction": correction}
+
+    def recall(self, memory: Mapping[str, Any], stated: Mount) -> None:
+        """Start from that. Registration goes on testing it."""
+        self.timing, (x, y, yaw, is_mirrored) = Timing(self.timing.stated, *memory["timing"]), memory["correction"]
+        if np.allclose(memory["stated"], stated.matrix.ravel(), atol=1e-3):
+            self.mount.correction, self.mount.is_mirrored = Pose(complex(x, y), yaw), bool(is_mirrored)
 
     def calibrate(self, mount: Mount) -> bool:
         """Compare the legs with the odometry, once that has come. Tell whether the mount has turned out far off."""

@@ -25,11 +25,13 @@ ASIDE = 0.05  # metres or radians to which a mount must be known, and by which i
 class Timing:
     """The offset of the stamps under which the legs fit the odometry best, and the direction of the sweep."""
 
-    def __init__(self, stated: int) -> None:
-        """``stated`` is 1 if the driver says that the beams are measured one after another, and else 0."""
+    def __init__(self, stated: int, offset: float | None = None, sweep: int | None = None) -> None:
+        """``stated`` is 1 if the driver says that the beams are measured in turn. The others are as last known."""
         self._costs = np.zeros((3, len(OFFSETS)))  # of the shifts, the turns, and the turns as a mirror shows them
-        self._sweeps = DECISIVE * (np.array(SWEEPS) == stated)  # the evidence for each
-        self.stated = stated
+        self._sweeps = DECISIVE * (np.array(SWEEPS) == (stated if sweep is None else sweep))  # the evidence for each
+        self.stated, self._prior = stated, (OFFSETS / USUAL_OFFSET) ** 2
+        if offset is not None:
+            self._prior = np.minimum(self._prior + 2 * DECISIVE, (5 * (OFFSETS - offset) / USUAL_OFFSET) ** 2)
         self._settle()
 
     @property
@@ -51,7 +53,7 @@ class Timing:
         self._settle()
 
     def _settle(self) -> None:
-        costs = self._costs[0] + self._costs[1] + (OFFSETS / USUAL_OFFSET) ** 2
+        costs = self._costs[0] + self._costs[1] + self._prior
         self.offset = float(OFFSETS[costs.argmin()])
         self.plausible = OFFSETS[costs < costs.min() + DECISIVE]
 

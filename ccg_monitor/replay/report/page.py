@@ -16,6 +16,7 @@ import numpy as np
 from ccg_monitor.config import definition
 from ccg_monitor.replay import summary_text, terminal
 from ccg_monitor.replay.report import from_above, over_time, player
+from ccg_monitor.replay.report.braking import braking
 from ccg_monitor.replay.report.digest import Digest
 from ccg_monitor.replay.report.drawing import styled
 from ccg_monitor.replay.report.markup import Html, badge, captioned, moment, quantity, sentence, table, tag
@@ -41,6 +42,7 @@ def write_report(path: Path, summary: Summary, digest: Digest, epilogue: Iterabl
             *_alarms(summary, digest),
             *_trust(summary, digest),
             *_learned(summary),
+            *braking(summary["brakes"]),
             *epilogue,
             *_parameters(summary),
         ]

@@ -1,0 +1,139 @@
+"""The kernels on motion against their definitions. `test/geometry` holds the sweep to Shapely."""
+
+import math
+
+import numpy as np
+import pytest
+
+from ccg_monitor import kernels
+from ccg_monitor.dynamics.braking.laws import distance
+from ccg_monitor.reach.planar import ANGLES, corners, integrate, side_normals
+
+pytestmark = pytest.mark.parametrize("seed", range(4))
+STEPS, DT = 7, 0.1
+
+
+def test_means_are_those_of_the_commands_as_a_function_of_time(seed):
+    random = np.random.default_rng(seed)
+    starts, values, rows = np.sort(random.uniform(0, 3, 6)), random.normal(size=(6, 2)), random.normal(size=(3, 2))
+    edges, spread, shares = np.linspace(starts[0], 5, 12), np.array([0.1, 0.2]), (0.5, 0.5, 0.0, 0.25)
+
+    def at(time):
+        if time >= 3.5:
+            return rows[min(int((time - 3.5) / 0.4), 2)], spread * (time < 4.3)
+        index = starts.searchsorted(time) - 1
+        share, doubt = (1, 0) if time < starts[index] + 0.3 else shares[2:] if index == 5 else shares[:2]
+        return share * values[index], doubt * np.abs(values[index])
+
+    expected = np.mean(
+        [[at(time) for time in edges[:-1] + np.diff(edges) * part] for part in np.arange(0.5, 500) / 500], axis=0
+    )
+    found = kernels.means(edges, (starts, values), (rows, spread), (3.5, 0.4, 0.3), shares)
+    assert np.array(found) == pytest.approx(expected.swapaxes(0, 1), abs=0.01)
+    values[0, 1] = math.nan
+    centers = kernels.means(edges, (starts, values), (rows, spread), (3.5, 0.4, 0.3), shares)[0]
+    assert (np.isnan(centers) == np.outer(edges[:-1] < starts[1], (False, True))).all()
+
+
+def test_simulate_runs_the_model(seed):
+    random, scaled = np.random.default_rng(seed), np.array([False, True])
+    model, past, inputs = random.normal(0, 0.3, (3, 16)), random.normal(size=(3, 3)), random.normal(size=(STEPS + 2, 2))
+    states, regressors = kernels.simulate(model, past, inputs, scaled, 2)
+    for step in range(STEPS):
+        z = np.r_[past.ravel(), (inputs[step : step + 3][::-1] * np.where(scaled, past[:2, 0].mean(), 1)).ravel(), 1]
+        past = np.vstack([model @ z, past[:-1]])
+        assert regressors[step] == pytest.approx(z) and states[step] == pytest.approx(past[0])
+
+
+def test_manoeuvres_are_the_stated_squares(seed):
+    random, units, gains = np.random.default_rng(seed), np.array([1, 1, 0.25]), np.array([0.9, 1.0, 2.0])
+    states, inputs = random.normal(0.5, 0.3, (5, 8, 3)), random.normal(0, 0.3, (5, 6, 3))
+    past, commands, others = states * units, inputs * gains * units, 1 - np.eye(3)
+    usual, speeds = past.mean(axis=1), past[:, :3].mean(axis=1) ** 2
+    apart = (commands - (past[:, 0] - np.clip(past[:, 0] - usual, -0.2 * abs(usual), 0.2 * abs(usual)))[:, None]) ** 2
+    size = np.minimum((commands**2).sum(axis=2).max(axis=1, keepdims=True) / 0.6**2, 1)
+    squares = (
+        1,
+        size,
+        speeds,
+        speeds @ others,
+        apart[:, :3].mean(1),
+        apart.mean(1),
+        apart.mean(1) @ others,
+        (apart**2).mean(1),
+    )
+    assert kernels.manoeuvres(states, inputs, (units, gains), 0.2, 0.6) == pytest.approx(
+        np.array(np.broadcast_arrays(*squares)).T
+    )
+
+
+def test_a_stop_under_a_law_is_as_long_as_its_formula_says(seed):
+    laws = np.random.default_rng(seed).uniform((0, 0.05, 0.4, 0.1), (0.5, 0.8, 3.0, 2.0), (20, 4))
+    targets = np.outer(laws[:, 3], np.arange(201) < 200)
+    speeds = kernels.brake(laws, targets, np.full((20, 150), math.inf), 0.005, 20, 200)
+    assert 0.1 * speeds.sum(axis=1) == pytest.approx(distance(laws, laws[:, 3]), abs=0.012)
+    rising = np.array([0.1, 0.3, 0.2, 0.9, 0.9])
+    assert kernels.brake(np.array([[0, 1, 1, 0.15]]), np.array([0.5]), rising, 0.1, 1, 0)[0] == pytest.approx(
+        [0.15, 0.3, 0.3, 0.5, 0.5]
+    )
+
+
+def bounded(centers, velocities):
+    """Return the 12 quantities of each step for some velocities, along the normals of a centre path."""
+    places = integrate(centers[0], velocities, DT)[1:, :2, None]
+    return np.hstack([(side_normals(centers)[1:] @ places)[..., 0], velocities, velocities.cumsum(axis=0)])
+
+
+@pytest.mark.parametrize("is_coupled", [False, True])
+def test_deviations_are_those_of_the_linearised_path(seed, is_coupled):
+    random = np.random.default_rng(seed)
+    velocities, impulses, whitened = (
+        random.normal(0, 0.5, (STEPS, 3)),
+        random.normal(size=(9, 3)),
+        random.normal(size=(3, STEPS, 4)),
+    )
+    sigma, centers = random.uniform(0.5, 1, (STEPS, 3)), integrate(random.normal(size=3), velocities, DT)
+    coupled, passing = (
+        np.tril(random.normal(size=(3, STEPS, STEPS)))[: 3 * is_coupled],
+        sigma * random.random((STEPS, 3)),
+    )
+    found = kernels.deviations(centers, (impulses, coupled), whitened, (sigma, passing), DT)
+    for source in range(3):
+        own = (
+            np.tril(impulses[np.subtract.outer(range(STEPS), range(STEPS)), source]) * np.eye(3)[source, :, None, None]
+        )
+        pushes = (coupled if is_coupled and not source else own).T
+        gains = (
+            np.array(
+                [bounded(centers, velocities + 1e-7 * push) - bounded(centers, velocities) for push in pushes]
+            ).transpose(1, 2, 0)
+            / 1e-7
+        )
+        taken_back = np.diag(passing[1:, source] * passing[:-1, source], 1) / 2
+        covariance = np.diag(sigma[:, source] ** 2) - taken_back - taken_back.T
+        assert found[0, source] == pytest.approx(np.linalg.norm(gains @ whitened[source], axis=2), rel=3e-3, abs=1e-3)
+        assert found[1, source] == pytest.approx(np.sqrt((gains @ covariance * gains).sum(axis=2)), rel=3e-3, abs=1e-3)
+
+
+def test_a_tube_without_a_heading_error_has_the_given_bounds_and_its_slack(seed):
+    random = np.random.default_rng(seed)
+    velocities, drift, bounds = (
+        random.normal(0, 0.5, (STEPS, 3)),
+        random.random((STEPS, 3)) * (0.1, 0.1, 0),
+        np.zeros((STEPS, 12)),
+    )
+    bounds[:, :6], bounds[:, 6:8] = random.uniform(0.01, 0.012, (STEPS, 6)), 1.0
+    centers, jitter = integrate(random.normal(size=3), velocities, DT), np.array([0.02, 0.01, 0.03])
+    found = kernels.tube(
+        centers, (velocities, bounds, drift), (velocities[0], jitter), (DT, 1.0, 0.02, 0.005, 0.0, 0.001, 0)
+    )
+    normals, ahead = side_normals(centers), np.exp(0.5j * (centers[1:, 2] + centers[:-1, 2]))
+    cosines = (normals[1:] @ (1, -1j))[..., None] * ahead
+    drifted = DT * (np.abs(cosines.real) * drift[:, 0] + np.abs(cosines.imag) * drift[:, 1]) * np.tri(STEPS)[:, None]
+    late = 0.02 * np.abs(normals[1:] @ np.diff(centers[:, :2], axis=0)[..., None])[..., 0] / DT
+    support = np.vstack(
+        [np.hypot(0.02 * np.cos(ANGLES), 0.01 * np.sin(ANGLES)), bounds[:, :6] + drifted.sum(axis=2) + late]
+    )
+    assert found[1] == pytest.approx(centers[:, None, :2] + corners(normals, support + 0.005))
+    assert found[2] == pytest.approx(np.maximum(np.append(0.03, 0.02 * np.abs(velocities[:, 2])), 0.001))
+    assert found[3] == pytest.approx(bounds[:, 6:9] + drift) and found[4] == pytest.approx(DT * drift.cumsum(axis=0))
