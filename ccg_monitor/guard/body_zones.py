@@ -12,6 +12,7 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.config.guard import BodyZoneConfig
 from ccg_monitor.geometry.polygons import contains, polygon_from
 from ccg_monitor.perception.perception import Perception
+from ccg_monitor.perception.sensors.view import Ray
 from ccg_monitor.reasons import NO_REASON, Reason, Restraint
 from ccg_monitor.surroundings.base import Surroundings
 from ccg_monitor.timeline.timeline import Timeline
@@ -96,7 +97,8 @@ def latest_returns(perception: Perception, center: complex, reach: float) -> dic
     """Return what each source shows at this moment, as points to count: at least those within reach of a centre."""
     found = {key: [np.empty(0, complex)] for key in perception.rules}
     for key, view in perception.latest():
-        hits = np.repeat(view.ends[view.hits], 1 if view.counts is None else view.counts[view.hits])
+        struck = view.kinds >= Ray.HIT
+        hits = np.repeat(view.ends[struck], 1 if view.counts is None else view.counts[struck])
         found[key].append(hits if view.optics.has_shape else view.fleeting.starts)
         found[key].append(view.origin + view.optics.least * np.exp(1j * view.bearings[view.close]))
     for key, grid in perception.map.given.items():

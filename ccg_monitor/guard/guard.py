@@ -35,7 +35,7 @@ class Guard:
         self.bypass, self.hindrance = False, NO_REASON  # the latter stops the robot
         self.last: Decision | None = None
         self._sent: Command | None = None  # the last one that was not a stop, while the base may be following it
-        self._steered = False
+        self._steered, self._seen = False, -1  # the latter is the revision of the surroundings that was last vetted in
         self._roomy = math.nan, math.nan  # from when to when a stopped robot has had room to crawl
         self._stop_began = self._vetted = self._answered = self._held_back_since = math.nan
 
@@ -46,10 +46,26 @@ class Guard:
             self._stop_began = math.nan  # a controller that starts anew gets an answer
         if self.bypass:
             decision = Decision("pass", 1.0, tuple(command.values), Restraint.BYPASSED())
+        elif self._is_cleared(command):
+            return self._commit(Decision("pass", 1.0, tuple(command.values)), now)
         else:
             decision = self._decide(command, testing=self.config.guard.brake_tests)
-        self._vetted = now
+        self._vetted, self._seen = now, self._surroundings.perception.revision
         return self._commit(decision, now)
+
+    def _is_cleared(self, command: Command) -> bool:
+        """Tell a repeat of what has just passed, with nothing new seen. It is as if the base held the first."""
+        last, now = self.last, command.received
+        if not (last and last.action == "pass" and not last.reason and last.values == tuple(command.values)):
+            return False
+        is_fresh = 0 <= now - self._vetted < min(0.75 * self.config.period, self._spare)
+        is_fresh = is_fresh and self._seen == self._surroundings.perception.revision
+        return is_fresh and not (self.hindrance or self._timeline.state_trouble(now))
+
+    @property
+    def _spare(self) -> float:
+        """The seconds after a command was vetted in which no recheck is needed."""
+        return min(self.config.reaction_time - RECHECK * self.config.period, self.config.period)
 
     def advise(self, command: Command) -> Decision:
         """Tell what ``vet`` would answer, but for brake tests. Nothing counts as sent."""
@@ -65,7 +81,7 @@ class Guard:
             return self.halt(now, self.last.reason) if repeating and self.last else None
         if reason := self._trouble(now) or self._zone_objection(now):
             return self.halt(now, reason)
-        if 0 <= now - self._vetted <= min(self.config.reaction_time - RECHECK * config.period, config.period) + 1e-3:
+        if 0 <= now - self._vetted <= self._spare + 1e-3:
             if self.predictor is not None:
                 self.predictor.prepare_stops()
             return None  # it was cleared until after the next recheck

@@ -34,12 +34,6 @@ const char *smooth(const Array *arrays, const double *numbers) {
     return NULL;
 }
 
-static double coordinate(const uint8_t *bytes, Index size) {
-    float single;
-    double value;
-    return size == 4 ? (memcpy(&single, bytes, 4), (double)single) : (memcpy(&value, bytes, 8), value);
-}
-
 /* As `angle`, in degrees and single precision, so that the compiler can do four at once. */
 static inline float degrees(float y, float x) {
     float ax = fabsf(x), ay = fabsf(y), larger = ax > ay ? ax : ay, t = (ax < ay ? ax : ay) / (larger + 1e-30f), s = t * t;
@@ -49,11 +43,42 @@ static inline float degrees(float y, float x) {
     return y < 0 ? -a : a;
 }
 
-static void find_pixels(const double *xs, const double *ys, const double *zs, int32_t *pixels, int count) {
+/* Rows of x, y, z and the squared range, and the pixel of each point: -1 for one that is not valid. */
+typedef struct {
+    float rows[4][BLOCK];
+    int32_t pixels[BLOCK];
+} Block;
+
+static void read_block(Block *block, const uint8_t *bytes, const Index *at, Index step, Index size, const double *m, int count) {
+    float *xs = block->rows[0], *ys = block->rows[1], *zs = block->rows[2], f[12];
+    for (int i = 0; i < count && size == 8; i++) { /* these may be far from their origin, so they are moved as they are */
+        double p[3];
+        for (int k = 0; k < 3; k++)
+            memcpy(p + k, bytes + i * step + at[k], 8);
+        for (int k = 0; k < 3; k++) {
+            double moved = m[4 * k] * p[0] + m[4 * k + 1] * p[1] + m[4 * k + 2] * p[2] + m[4 * k + 3];
+            block->rows[k][i] = fabs(moved) < FAR && (p[0] != 0 || p[1] != 0 || p[2] != 0) ? (float)moved : NAN;
+        }
+    }
+    if (size == 8)
+        return;
+    for (int k = 0; k < 12; k++)
+        f[k] = fabs(m[k]) < FAR ? (float)m[k] : NAN;
+    for (int i = 0; i < count; i++, bytes += step)
+        memcpy(xs + i, bytes + at[0], 4), memcpy(ys + i, bytes + at[1], 4), memcpy(zs + i, bytes + at[2], 4);
     for (int i = 0; i < count; i++) {
-        float x = (float)xs[i], y = (float)ys[i], across = degrees(y, x) + 180;
-        float up = 2 * degrees((float)zs[i], sqrtf(x * x + y * y)) + 180;
-        pixels[i] = (int32_t)(up < ROWS - 1 ? up : ROWS - 1) * COLUMNS + (int32_t)(across < COLUMNS - 1 ? across : COLUMNS - 1);
+        float a = xs[i], b = ys[i], c = zs[i], x = f[0] * a + f[1] * b + f[2] * c + f[3];
+        xs[i] = (a == 0) & (b == 0) & (c == 0) ? NAN : x;
+        ys[i] = f[4] * a + f[5] * b + f[6] * c + f[7], zs[i] = f[8] * a + f[9] * b + f[10] * c + f[11];
+    }
+}
+
+static void find_pixels(Block *block, float limit, int count) {
+    for (int i = 0; i < count; i++) {
+        float x = block->rows[0][i], y = block->rows[1][i], z = block->rows[2][i], level = x * x + y * y;
+        float across = degrees(y, x) + 180, up = 2 * degrees(z, sqrtf(level)) + 180;
+        int32_t pixel = (int32_t)(up < ROWS - 1 ? up : ROWS - 1) * COLUMNS + (int32_t)(across < COLUMNS - 1 ? across : COLUMNS - 1);
+        block->pixels[i] = (block->rows[3][i] = level + z * z) < limit ? pixel : -1;
     }
 }
 
@@ -74,31 +99,29 @@ const char *project(const Array *arrays, const double *numbers) {
     if ((total > 0 && last > (double)arrays[0].count) || arrays[1].count != 12 || arrays[3].count != 2 ||
         (double)arrays[2].count < 5 * least(total, COLUMNS * ROWS))
         return BAD_LENGTH;
-    int32_t *taken = zeros(COLUMNS * ROWS, sizeof(int32_t)); /* one more than the index of each pixel's point */
+    int32_t *taken = zeros(COLUMNS * ROWS, sizeof(int32_t)), count = 0; /* one more than the index of each pixel's point */
     if (!taken)
         return NO_MEMORY;
-    int32_t count = 0, pixels[BLOCK];
-    double block[3][BLOCK], squares[BLOCK];
+    Block block;
     counts[1] = 0;
     for (Index row = 0; row < rows; row++)
-        for (Index column = 0; column < columns;) {
-            int valid = 0;
-            for (; column < columns && valid < BLOCK; column++) {
-                const uint8_t *bytes = data + row * row_step + column * step;
-                double a = coordinate(bytes + at[0], size), b = coordinate(bytes + at[1], size), c = coordinate(bytes + at[2], size);
-                double x = m[0] * a + m[1] * b + m[2] * c + m[3], y = m[4] * a + m[5] * b + m[6] * c + m[7];
-                double z = m[8] * a + m[9] * b + m[10] * c + m[11], square = x * x + y * y + z * z;
-                block[0][valid] = x, block[1][valid] = y, block[2][valid] = z, squares[valid] = square;
-                valid += square < farthest * farthest && !(a == 0 && b == 0 && c == 0);
-            }
-            find_pixels(block[0], block[1], block[2], pixels, valid);
-            counts[1] += valid;
-            for (int i = 0; i < valid; i++) {
-                int32_t *pixel = taken + pixels[i], is_new = !*pixel;
-                double *point = points + 5 * ((is_new ? *pixel = ++count : *pixel) - 1);
-                if (is_new || squares[i] < point[0] * point[0] + point[1] * point[1] + point[2] * point[2])
-                    point[0] = block[0][i], point[1] = block[1][i], point[2] = block[2][i];
-                point[3] = is_new ? 1 : point[3] + 1, point[4] = pixels[i];
+        for (Index column = 0; column < columns; column += BLOCK) {
+            int number = columns - column < BLOCK ? (int)(columns - column) : BLOCK;
+            read_block(&block, data + row * row_step + column * step, at, step, size, m, number);
+            find_pixels(&block, (float)(farthest * farthest), number);
+            for (int first = 0, end; first < number; first = end) { /* a run of points in one pixel */
+                int32_t pixel = block.pixels[first];
+                float square = block.rows[3][first];
+                int best = first;
+                for (end = first + 1; end < number && block.pixels[end] == pixel; end++)
+                    best = block.rows[3][end] < square ? end : best, square = block.rows[3][end] < square ? block.rows[3][end] : square;
+                if (pixel < 0)
+                    continue;
+                int is_new = !taken[pixel];
+                double *point = points + 5 * ((is_new ? taken[pixel] = ++count : taken[pixel]) - 1);
+                if (is_new || square < point[0] * point[0] + point[1] * point[1] + point[2] * point[2])
+                    point[0] = block.rows[0][best], point[1] = block.rows[1][best], point[2] = block.rows[2][best];
+                point[3] = (is_new ? 0 : point[3]) + end - first, point[4] = pixel, counts[1] += end - first;
             }
         }
     counts[0] = count;

@@ -19,6 +19,7 @@ MAX_BEAMS = 50_000
 MAX_POINTS = 2_500_000
 MAX_CELLS = 100_000_000
 MAX_SIGHTINGS = 1000
+MAX_MARKERS = 8 * MAX_SIGHTINGS  # a thing may have its label, arrow and trail
 ADD = 0  # a marker's action
 SOLIDS, LISTS = (1, 2, 3, 10), (6, 7, 8)  # types: cube, sphere, cylinder and mesh; lists of cubes, spheres and points
 _POINT_FORMATS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
@@ -31,15 +32,17 @@ def observation_from(source: str, type_name: str, message: RosMessage, received:
     converters: dict[str, Callable[[Header, RosMessage], Observation]]
     converters = {"LaserScan": _scan, "PointCloud2": _cloud, "Range": _range, "OccupancyGrid": _grid}
     converters["Costmap"] = lambda header, costmap: _grid(header, as_grid(costmap))
-    converters |= {"PoseArray": _poses, "Odometry": _odometry, "Marker": _marker, "MarkerArray": _markers}
+    converters |= {"PoseArray": _poses, "Odometry": _odometry, "Marker": lambda header, one: _markers(header, [one])}
+    converters["MarkerArray"] = lambda header, array: _markers(header, array.markers)
     convert = converters.get(type_name.rpartition("/")[2])
     if convert is None:
         raise InputError(f"{type_name} is no obstacle source; those are {', '.join(converters)}")
+    check_size(len(getattr(message, "markers", ())), MAX_MARKERS, "markers")
     headed = next((marker for marker in getattr(message, "markers", ()) if marker.action == ADD), message)
     return convert((source, received, stamp_of(headed), frame_of(headed), frames), message)
 
 
-def _check_size(count: int, most: int, what: str) -> None:
+def check_size(count: int, most: int, what: str) -> None:
     if count > most:
         raise InputError(f"it has {count} {what} and the limit is {most}; thin it out first")
 
@@ -52,7 +55,7 @@ def _range_limits(least: float, most: float) -> tuple[float, float]:
 
 def _scan(header: Header, message: RosMessage) -> Scan:
     count, first, step = len(message.ranges), float(message.angle_min), float(message.angle_increment)
-    _check_size(count, MAX_BEAMS, "beams")
+    check_size(count, MAX_BEAMS, "beams")
     if not math.isfinite(first + step) or (step == 0 and count > 1):
         raise InputError(f"its angle_min and angle_increment are {first:g} and {step:g}")
     limits = _range_limits(message.range_min, message.range_max)
@@ -74,7 +77,7 @@ def _range(header: Header, message: RosMessage) -> Echo:
 
 def _cloud(header: Header, message: RosMessage) -> Cloud:
     rows, columns, size = int(message.height), int(message.width), int(message.point_step)
-    _check_size(rows * columns, MAX_POINTS, "points")
+    check_size(rows * columns, MAX_POINTS, "points")
     if rows * columns == 0:
         return Cloud(*header, lambda: _repacked(np.empty((0, 3))))
     layout = {field.name: field for field in message.fields}
@@ -106,7 +109,7 @@ def _repacked(points: Array) -> tuple[Array, Packing]:
 def _grid(header: Header, message: RosMessage) -> Grid:
     info = message.info
     rows, columns, resolution = int(info.height), int(info.width), float(info.resolution)
-    _check_size(rows * columns, MAX_CELLS, "cells")
+    check_size(rows * columns, MAX_CELLS, "cells")
     if len(message.data) != rows * columns:
         raise InputError(f"it has {len(message.data)} cells for a width of {columns} and a height of {rows}")
     p, q = info.origin.position, info.origin.orientation
@@ -120,7 +123,6 @@ def _grid(header: Header, message: RosMessage) -> Grid:
 
 def _sightings(header: Header, things: Sequence[tuple[float, float, float, float]]) -> Sightings:
     """``things`` are x, y, z and a radius."""
-    _check_size(len(things), MAX_SIGHTINGS, "things")
     table = np.reshape(np.array(things, float), (-1, 4)).T
     if not np.isfinite(table[:3]).all() or np.isinf(table[3]).any():
         raise InputError("a position or size in it is not finite")
@@ -128,7 +130,7 @@ def _sightings(header: Header, things: Sequence[tuple[float, float, float, float
 
 
 def _poses(header: Header, message: RosMessage) -> Sightings:
-    _check_size(len(message.poses), MAX_SIGHTINGS, "things")
+    check_size(len(message.poses), MAX_SIGHTINGS, "things")
     return _sightings(header, [(p.position.x, p.position.y, p.position.z, math.nan) for p in message.poses])
 
 
@@ -137,32 +139,27 @@ def _odometry(header: Header, message: RosMessage) -> Sightings:
     return _sightings(header, [(place.x, place.y, place.z, math.nan)])
 
 
-def _marker(header: Header, message: RosMessage) -> Sightings:
-    return _sightings(header, _shapes(message))
-
-
-def _markers(header: Header, message: RosMessage) -> Sightings:
-    _check_size(len(message.markers), 8 * MAX_SIGHTINGS, "markers")  # a thing may have its label, arrow and trail
-    lists = (marker for marker in message.markers if marker.type in LISTS and marker.action == ADD)
-    _check_size(sum(len(marker.points) for marker in lists), MAX_SIGHTINGS, "things")
-    shown = [(frame_of(marker), shapes) for marker in message.markers if (shapes := _shapes(marker))]
+def _markers(header: Header, markers: Sequence[RosMessage]) -> Sightings:
+    check_size(sum(map(_count, markers)), MAX_SIGHTINGS, "things")
+    shown = [(frame_of(marker), _shapes(marker)) for marker in markers if _count(marker)]
     if len({frame for frame, _ in shown}) > 1:
         raise InputError("its markers are in several frames")
     header = (*header[:3], shown[0][0] if shown else header[3], header[4])
     return _sightings(header, [shape for _, shapes in shown for shape in shapes])
 
 
+def _count(marker: RosMessage) -> int:
+    """Return how many bodies a marker shows. Arrows, lines and text are none."""
+    return int(marker.action == ADD) and (len(marker.points) if marker.type in LISTS else int(marker.type in SOLIDS))
+
+
 def _shapes(marker: RosMessage) -> list[tuple[float, float, float, float]]:
-    """Return the bodies that a marker shows. Arrows, lines and text are none."""
-    if marker.action != ADD or marker.type not in SOLIDS + LISTS:
-        return []
     p, q, scale = marker.pose.position, marker.pose.orientation, marker.scale
     # A cube reaches as far as its corners. The scale of a mesh or of points says nothing of the thing's size.
     radius = math.hypot(scale.x, scale.y) / 2 if marker.type in (1, 6) else max(scale.x, scale.y) / 2
     radius = math.nan if marker.type in (8, 10) else radius
     if marker.type in SOLIDS:
         return [(p.x, p.y, p.z, radius)]
-    _check_size(len(marker.points), MAX_SIGHTINGS, "things")
     turn = (q.x, q.y, q.z, q.w) if rigid.is_rotation(q.x, q.y, q.z, q.w) else (0.0, 0.0, 0.0, 1.0)
     matrix = rigid.from_quaternion((p.x, p.y, p.z), turn)
     places = ((matrix @ (point.x, point.y, point.z, 1.0)).tolist() for point in marker.points)

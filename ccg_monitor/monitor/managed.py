@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 
 from ccg_monitor.arrays import Array
@@ -17,9 +17,11 @@ from ccg_monitor.monitor.monitor import Monitor
 from ccg_monitor.monitor.scenery import Scenery, obstacle_points, scenery
 from ccg_monitor.monitor.sensor_report import hints, report
 from ccg_monitor.monitor.verdict import Health
+from ccg_monitor.perception.mapping.local_map import no_pause
+from ccg_monitor.perception.observations import Unreadable
 from ccg_monitor.prediction.audit import Audit, Coverage
 from ccg_monitor.prediction.summary import ModelSummary, summarise
-from ccg_monitor.reasons import NO_REASON, Reason
+from ccg_monitor.reasons import NO_REASON, Reason, Unknown
 from ccg_monitor.timeline.clock import Clock
 
 
@@ -91,14 +93,28 @@ class ManagedMonitor(Monitor):
         """Note a message that could not be decoded. The status is unknown until a good one comes."""
         self._reject(topic, reason, time)
 
+    def refuse(self, topic: Topic, why: str, time: float) -> None:
+        """Note a message that is too large to be read."""
+        self._observe(Unreadable(topic.key.removesuffix(".topic"), time, 0.0, "", None, why))
+        self._reject(topic, Unknown.UNUSABLE(topic=topic.name, why=why), time)
+
     def catch_up(self, time: float) -> None:
         """Do the first part of ``step`` now, so that a command can be answered before the rest."""
         self._catch_up(time)
 
-    def digest(self, time: float) -> None:
-        """Likewise its work on the sensors' messages."""
-        self._surroundings.perception.release_clouds()
-        self._surroundings.trouble(time)
+    def release_clouds(self) -> bool:
+        """Have the clouds that wait used next, and tell whether any do. From now on, a verdict leaves that to this."""
+        self._surroundings.perception.map.is_paced = True
+        return self._surroundings.perception.release_clouds()
+
+    def digest(self, time: float, pause: Callable[[], None]) -> None:
+        """Do the work on the sensors' messages. Commands may be vetted in each ``pause``, between its stages."""
+        perception = self._surroundings.perception
+        perception.map.pause = pause
+        try:
+            self._surroundings.trouble(time)
+        finally:
+            perception.map.pause = no_pause
 
     def finish(self) -> tuple[Audit, ...]:
         """Return the predictions that are still open, at the end of a log."""

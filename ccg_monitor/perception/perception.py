@@ -34,11 +34,9 @@ class Perception:
     """Call ``refresh`` before reading anything."""
 
     def __init__(self, config: Config, track: Timeline) -> None:
-        self._track, self.map, self._footprint = (
-            track,
-            LocalMap(config, Body()),
-            PublishedFootprint(config.footprint.topic),
-        )
+        self._track, self.map = track, LocalMap(config, Body())
+        self._footprint = PublishedFootprint(config.footprint.topic)
+        self.revision = 0  # rises with all that may change the picture, but for the passing of time
         self.trouble = self.sensor_doubt = self.odometry_doubt = NO_REASON
         self._sources: dict[str, Source] = {}  # of those that have been heard
         self._unreadable: dict[str, Reason] = {}
@@ -49,13 +47,8 @@ class Perception:
     def reconfigure(self, config: Config) -> None:
         own = (config := self._footprint.applied_to(config)).footprint
         self.body = body = Body(polygon_from("footprint.points", own.points) if own.points else None, own.radius)
-        self.config, self.map.config, self.map.body, self.map.is_changed, self._refreshed = (
-            config,
-            config,
-            body,
-            True,
-            math.nan,
-        )
+        self.config, self.map.config, self.map.body, self.map.is_changed = config, config, body, True
+        self._outdate()
         sources = {key: source for key, source in config.active_sources.items() if source.enabled}
         self.rules = {key: Rules(one, config.blind.gap, own, body, config.ground) for key, one in sources.items()}
         for key, source in list(self._sources.items()):
@@ -64,13 +57,17 @@ class Perception:
             else:
                 self._close(key)
 
+    def _outdate(self) -> None:
+        self._refreshed, self.revision = math.nan, self.revision + 1
+
     def _close(self, key: str) -> None:
         self.map.given.pop(key, None)
         if source := self._sources.pop(key, None):
             source.drop(list(source.sensors))
 
     def add(self, observation: Observation) -> None:
-        self._refreshed, self._unreadable[key := observation.source] = math.nan, NO_REASON
+        self._outdate()
+        self._unreadable[key := observation.source] = NO_REASON
         if key == FOOTPRINT:
             self._footprint.add(observation)
         elif key in self.rules and isinstance(observation, Unreadable):
@@ -83,7 +80,8 @@ class Perception:
 
     def forget(self) -> None:
         """Take note that the next pose does not continue the last. Call it while the old poses are still known."""
-        end, leap, self._refreshed = self._track.end, self.config.period, math.nan
+        self._outdate()
+        end, leap = self._track.end, self.config.period
         last, later = self._track.pose(end), self._track.pose(end + leap)
         if self._break is None and last is not None and later is not None:
             self._break = end, last, (later - last) / leap
@@ -100,26 +98,32 @@ class Perception:
             sensor.pardon()
         self.map.grids.clear()
         self.map.tracker.restart()
-        self._refreshed, self.map.is_changed = math.nan, True
+        self.map.is_changed = True
+        self._outdate()
 
-    def release_clouds(self) -> None:
-        """Have the next ``refresh`` use the clouds that wait for a verdict."""
-        for sensor in self.sensors:
-            if sensor.waiting and sensor.kind is Cloud:
-                sensor.used, self._refreshed = -math.inf, math.nan
+    def release_clouds(self) -> bool:
+        """Have the next ``refresh`` use the clouds that wait for a verdict. Tell whether any do."""
+        waiting = [sensor for sensor in self.sensors if sensor.waiting and sensor.kind is Cloud]
+        for sensor in waiting:
+            sensor.used = -math.inf
+            self._outdate()
+        return bool(waiting)
 
     def refresh(self, now: float) -> bool:
         """Bring what has arrived into the map. Tell whether anything may have changed."""
-        if self._footprint.refresh(self._track, now):
+        if not self.map.is_busy and self._footprint.refresh(self._track, now):
             self.reconfigure(self.config)
-        if now == self._refreshed:
+        if now == self._refreshed and not self.map.is_busy:
             return False
-        self._refreshed, self.map.time, end = now, self._track.locate(0.0, now), self._track.end
+        self._refreshed = math.nan if self.map.is_busy else now
+        self.map.time, end = self._track.locate(0.0, now), self._track.end
         if self._break is not None and (pose := self._track.pose(end)) is not None:
             (then, last, rate), self._break = self._break, None
             self._bridge(last, rate, end - then, pose)
         self.map.settle(self._track)
         troubles = [self._trouble_of(key, now) for key in self.rules]
+        if now != self._refreshed:  # it was read in a pause, before all was in
+            self._outdate()
         self.trouble, sensors = next(filter(None, troubles), self._footprint.trouble), self.sensors
         self.sensor_doubt = next(filter(None, (sensor.doubt for sensor in sensors)), NO_REASON)
         self.odometry_doubt = next(filter(None, (sensor.odometry_doubt for sensor in sensors)), NO_REASON)

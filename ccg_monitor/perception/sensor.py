@@ -89,21 +89,18 @@ class Sensor:
         self.last, self._stale = (observation, stated), stale_by(observation, track)
         if (local := self._model.read(observation, mount, rules)) is None:
             return Unknown.NO_INFORMATION(topic=rules.source.topic, key=self.key)
+        self._map.give_way()
         stated_sweep, duration = _sweep_times(observation) if mount.is_sensor else (0.0, 0.0)
         stamp = time + stated_sweep / 2
         middle = stamp + timing.offset * mount.is_sensor
         state = Pose.of(track.poses(np.array(middle)) if (known := track.pose(middle)) is None else known)
         first, last = (track.pose(middle + side * duration) if duration else None for side in (-0.5, 0.5))
         sweep = Pose() if first is None or last is None else Pose.of(first).to(Pose.of(last))
-        pose, registration, is_scan = (
-            self._map.frame @ state,
-            self.alignment.registration,
-            isinstance(observation, Scan),
-        )
+        pose, registration = self._map.frame @ state, self.alignment.registration
         if local.optics.has_shape:
             if self._repetition.is_frozen(local, getattr(observation, "ranges", local.ends), state):
                 return Unknown.SOURCE_REPEATS(topic=rules.source.topic)
-            local = self.own.filtered(local, mount if is_scan else None, rules.body, pose)
+            local = self.own.filtered(local, mount if self.kind is Scan else None, rules.body, pose)
         view = local.deskewed(sweep, timing.sweep)
         if local.optics.has_shape and mount.is_sensor:
             found, leg = registration.register(Keyframe(stamp, local, sweep, pose, Patches.of(view), state))
@@ -119,6 +116,7 @@ class Sensor:
         if not (view.is_informative or self.silence.is_hidden or (view.edges and self._map.is_at_edge(view))):
             catalogue = Unknown.SOURCE_BLIND if self.silence.blind.any() else Unknown.NO_INFORMATION
             return catalogue(topic=rules.source.topic, key=self.key)
+        self._map.give_way()
         self._add(view, pose)
         self.heard, self.delay = observation.received, track.locate(0.0, observation.received) - time
         self._calibrate(mount)
@@ -128,6 +126,7 @@ class Sensor:
         local_map, memory, tracks = self._map, self.rules.source.memory, None
         if local_map.config.moving.enabled and view.optics.has_shape and self.is_aimed:
             tracks, local_map.tracked_by = local_map.follow(view, pose, self._detector), self.key
+        local_map.give_way()
         before, blind = self.views[-1] if self.views else None, self.silence.blind_range(view)
         local_map.grids[view.optics.layer].update(view, before, self.number, tracks, memory, blind)
         for edges, earlier in zip(view.edges, before.edges if before and before.edges else (None, None), strict=False):

@@ -96,11 +96,11 @@ class SensorSource(Source):
 
     def refresh(self, now: float) -> Reason:
         source = self._rules.source
-        for sensor in [sensor for sensor in self.sensors.values() if sensor.last and sensor.last[1].assumed]:
-            if sensor.last and isinstance(placement_of(sensor.last[0], source, self._track), Placement):
+        for sensor in [] if self._map.is_busy else list(self.sensors.values()):
+            last = sensor.last
+            if last and last[1].assumed and isinstance(placement_of(last[0], source, self._track), Placement):
                 self._start_again(sensor)
-        for sensor in self.sensors.values():
-            self._use(sensor, now)
+            self._use(self.sensors[sensor.frame], now)
         if len(dead := self.dead(now)) == len(self.sensors):
             silent = self._fault or self._because(Unknown.SOURCE_SILENT)
             return self._because(Unknown.SOURCE_FROZEN) if self._is_frozen else silent
@@ -115,7 +115,9 @@ class SensorSource(Source):
         A cloud takes long, so only the newest is used, and it waits for the next verdict unless that is overdue.
         """
         track, source, is_cloud, ready = self._track, self._rules.source, sensor.kind is Cloud, []
-        patience = is_cloud * min(1.5 * self._map.config.period, source.timeout / 2)
+        patience = is_cloud * min(
+            math.inf if self._map.is_paced else 1.5 * self._map.config.period, source.timeout * 0.75
+        )
         if 0 <= now - sensor.used < patience and abs(now - sensor.heard) < source.timeout:
             return
         messages = [message for message in sensor.waiting if abs(now - message.received) < source.timeout]

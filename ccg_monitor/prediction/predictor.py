@@ -81,6 +81,7 @@ class Predictor:
         self._open: deque[_Open] = deque()
         self._responses: list[Forecaster] = []
         self._learned_until = self._scored_until = math.nan
+        self._watched = math.nan, math.nan  # when it last learned, and up to which state
         self._changes, self._changed_at = 0, -math.inf
         self._ends: list[float] = []  # of the steps that wait to be learned from
         self._startle, self._eager = np.zeros(len(dynamics.signal_names)), 0
@@ -96,6 +97,9 @@ class Predictor:
 
     def learn(self, now: float) -> None:
         """Learn from the new states. While they may be late that is put off, since they may answer other commands."""
+        if 0 <= now - self._watched[0] < self.dynamics.period / 2 and self.states.end == self._watched[1]:
+            return
+        self._watched = now, self.states.end
         self._dead_time.watch()
         self._startle = self._newest_surprise(now)
         if self.timeline.lateness.seconds:
@@ -281,6 +285,7 @@ class Predictor:
         """Work out now what all stops under the present model set share, so that no command waits for it."""
         if self.estimator.fit is not None:
             self._response(self.estimator.fit.models, self.dynamics.most_steps)
+            self.dynamics.braking_limits(self.config, self.commands.latest)
 
     def expect(self, basis: Basis, plan: Plan, prediction: Prediction | None, published: Tube) -> None:
         """Have a prediction audited once its time has passed."""

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import importlib
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ccg_monitor.errors import InputError
-from ccg_monitor.messages.fields import RosMessage
+from ccg_monitor.messages.fields import RosMessage, frame_of, stamp_of
+from ccg_monitor.ros.executor import take
+from ccg_monitor.ros.wire import READERS
 
 PATIENCE = 1.0  # seconds of silence after which another of a topic's types is tried
 # What may be published once, or only when it changes.
@@ -29,7 +32,6 @@ BURST = 128  # messages
 # The checks of some ROS releases refuse the greatest float32, which drivers use for "no limit" and "no echo".
 UNCHECKED = {"sensor_msgs/msg/Range": ("range", "max_range"), "sensor_msgs/msg/LaserScan": ("range_max",)}
 BEST_EFFORT = (ReliabilityPolicy.BEST_EFFORT, DurabilityPolicy.VOLATILE)  # matches every publisher
-RELIABLE = (ReliabilityPolicy.RELIABLE, DurabilityPolicy.VOLATILE)
 LATCHED = (ReliabilityPolicy.RELIABLE, DurabilityPolicy.TRANSIENT_LOCAL)
 
 Policies = tuple[Any, Any]
@@ -37,6 +39,14 @@ Policies = tuple[Any, Any]
 
 def quality(policies: Policies, depth: int) -> Any:
     return QoSProfile(depth=depth, reliability=policies[0], durability=policies[1])
+
+
+def _best(offers: list[Any], *, latched: bool = False) -> Policies:
+    """Return the most that can be asked of all of some publishers."""
+    return (
+        LATCHED[0] if all(offer.reliability == LATCHED[0] for offer in offers) else BEST_EFFORT[0],
+        LATCHED[1] if latched and all(offer.durability == LATCHED[1] for offer in offers) else BEST_EFFORT[1],
+    )
 
 
 def message_class(type_name: str) -> Any:
@@ -62,8 +72,10 @@ def readers_types(node: Any, topic: str) -> set[str]:
 class Listener:
     """Hears one topic, of whatever type, from reliable and best-effort publishers alike. ``poll`` keeps it up to date.
 
-    ``hear`` gets the type's name and the message.
+    ``hear`` gets the type's name and the message, or the ``InputError`` for one that is too large to be read.
     """
+
+    _readers = READERS
 
     def __init__(self, node: Any, topic: str, hear: Callable[[str, Any], None], depth: int) -> None:
         self.topic = topic
@@ -74,15 +86,17 @@ class Listener:
         self._policies = BEST_EFFORT
         self._subscribed = self._heard = self._polled = -PATIENCE
         self._delivered = ""  # the type of the last message
+        self._publishers = 0
 
     def poll(self) -> None:
         """Subscribe, or subscribe anew. Raises ``InputError`` for a type that cannot be loaded."""
         now = time.monotonic()
         flowing = self._heard > self._polled
-        if flowing and now - self._polled < self._rest:
+        if flowing and now - self._polled < PATIENCE and not self._has_new_publisher:
             return
         self._polled = now
         publishers = self._node.get_publishers_info_by_topic(self.topic)
+        self._publishers = len(publishers)
         known, self.offered = self.offered, sorted({publisher.topic_type for publisher in publishers})
         wanted = self._choose(self.offered, [] if flowing else [name for name in self.offered if name not in known])
         policies = self._policies_for(wanted, [p.qos_profile for p in publishers if p.topic_type == wanted])
@@ -90,9 +104,10 @@ class Listener:
             self._subscribe(wanted, policies)
 
     @property
-    def _rest(self) -> float:
-        """Seconds between looks at the publishers while messages flow."""
-        return PATIENCE
+    def _has_new_publisher(self) -> bool:
+        """A reliable subscription is deaf to a best-effort publisher that joins. Counting them is cheap."""
+        is_reliable = self._policies[0] != BEST_EFFORT[0]
+        return is_reliable and self._node.count_publishers(self._subscription.topic_name) != self._publishers
 
     @property
     def _has_waited(self) -> bool:
@@ -111,41 +126,91 @@ class Listener:
         return self.type_name
 
     def _policies_for(self, type_name: str, offers: list[Any]) -> Policies:
-        if type_name in LARGE and offers:
-            return RELIABLE if all(offer.reliability == RELIABLE[0] for offer in offers) else BEST_EFFORT
-        if type_name not in SELDOM or not offers:
-            return self._policies if type_name == self.type_name else BEST_EFFORT
-        # It may have been sent long ago, so it is asked for with all that its publishers can give.
-        return (
-            LATCHED[0] if all(offer.reliability == LATCHED[0] for offer in offers) else BEST_EFFORT[0],
-            LATCHED[1] if all(offer.durability == LATCHED[1] for offer in offers) else BEST_EFFORT[1],
-        )
+        if offers and type_name in LARGE + SELDOM:  # the latter may have been sent long ago
+            return _best(offers, latched=type_name in SELDOM)
+        return self._policies if type_name == self.type_name else BEST_EFFORT
 
     def take(self) -> None:
         """Hear a waiting message now, ahead of the executor."""
-        if (subscription := self._subscription) is not None:
-            with subscription.handle:
-                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-            if taken is not None:
-                self._on_message(taken[0])
+        if self._subscription is not None:
+            take(self._subscription, self._node.refuse)
 
     def close(self) -> None:
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
-        self._subscription, self.type_name = None, ""
+        self._subscription, self.type_name, self._policies = None, "", BEST_EFFORT
 
     def _subscribe(self, type_name: str, policies: Policies) -> None:
         message_type = message_class(type_name)
         self.take()
         self.close()  # a node cannot have one topic in two types
         qos = quality(policies, BURST if type_name in BURSTY and self._depth > 1 else self._depth)
-        self._subscription = self._node.create_subscription(message_type, self.topic, self._on_message, qos)
+        hear = self._on_bytes if type_name in self._readers else self._on_message
+        self._subscription = self._node.create_subscription(
+            message_type, self.topic, hear, qos, raw=type_name in self._readers
+        )
         self.type_name, self._policies, self._subscribed = type_name, policies, time.monotonic()
         self._node.get_logger().info(f"Listening to {self._subscription.topic_name} ({type_name})")
+
+    def _on_bytes(self, data: bytes) -> None:
+        try:
+            message = self._readers[self.type_name](data, self._subscription.msg_type)
+        except InputError as error:
+            message = error
+        except Exception as error:
+            self._node.refuse(self._subscription.topic_name, error)
+            return
+        self._on_message(message)
 
     def _on_message(self, message: RosMessage) -> None:
         self._heard, self._delivered = time.monotonic(), self.type_name
         self._hear(self.type_name, message)
+
+
+class SourceListener(Listener):
+    """Hears an obstacle source. Clouds that come faster than verdicts are left in DDS, which keeps only the newest.
+
+    That is only for one publisher of one frame, with stamps: else a sensor could go unheard, or be misplaced.
+    """
+
+    def __init__(self, node: Any, topic: str, hear: Callable[[str, Any], None], depth: int, period: float) -> None:
+        super().__init__(node, topic, hear, depth)
+        self._period, self._usual_depth = period, depth
+        self._clouds: deque[tuple[float, str]] = deque(maxlen=30)  # the stamps and frames of the last
+
+    @property
+    def is_skipping(self) -> bool:
+        return hasattr(self._subscription, "is_resting")
+
+    def fetch(self) -> None:
+        """Take the newest cloud. If that is still in transit, it has pushed out the last, so the executor takes it."""
+        if self.is_skipping:
+            self._subscription.is_resting = False
+            self.take()
+
+    def poll(self) -> None:
+        super().poll()
+        stamps, frames = (stamp for stamp, _ in self._clouds), {frame for _, frame in self._clouds}
+        is_single = self.type_name in LARGE and self._publishers == len(frames) == 1 and all(stamps)
+        if not is_single and self.is_skipping:
+            self._clouds.clear()
+            self._subscribe(self.type_name, self._policies)
+        elif is_single and not self.is_skipping and self._is_fast:
+            self._depth = 1
+            self._subscribe(self.type_name, self._policies)
+            self._subscription.is_resting, self._depth = False, self._usual_depth
+
+    @property
+    def _is_fast(self) -> bool:
+        clouds = self._clouds
+        return len(clouds) == clouds.maxlen and 0 < clouds[-1][0] - clouds[0][0] < 0.8 * len(clouds) * self._period
+
+    def _on_message(self, message: RosMessage) -> None:
+        if self.type_name in LARGE:
+            self._clouds.append((stamp_of(message), frame_of(message)))
+        if self.is_skipping:
+            self._subscription.is_resting = True
+        super()._on_message(message)
 
 
 class CommandListener(Listener):
@@ -159,11 +224,7 @@ class CommandListener(Listener):
         self, node: Any, topic: str, hear: Callable[[str, Any], None], depth: int, read_on: str, *, loyal: bool = False
     ) -> None:
         super().__init__(node, topic, hear, depth)
-        self._read_on, self._loyal = read_on, loyal
-
-    @property
-    def _rest(self) -> float:
-        return 0.0  # a reliable subscription is deaf to a best-effort publisher that joins
+        self._read_on, self._loyal, self._readers = read_on, loyal, {}  # a command may have to be sent on
 
     def _choose(self, types: list[str], new: list[str]) -> str:
         if types == [self.type_name]:
@@ -180,4 +241,4 @@ class CommandListener(Listener):
     def _policies_for(self, type_name: str, offers: list[Any]) -> Policies:
         if not offers and type_name == self.type_name:
             return self._policies
-        return RELIABLE if all(offer.reliability == RELIABLE[0] for offer in offers) else BEST_EFFORT
+        return _best(offers)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import time
 import traceback
 from collections.abc import Callable
@@ -14,20 +15,35 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.subscription import Subscription
 from rclpy.timer import Timer
 
-SERVICE_INTERVAL = 0.1  # seconds
+EVENT_INTERVAL = 1.0  # seconds between looks for what only rclpy waits for, such as a publisher that does not match
+LONGEST_WAIT = 0.1  # seconds, so that a signal is noticed
+
+
+def take(subscription: Any, refuse: Callable[[str, Exception], None]) -> bool:
+    """Hand a waiting message to a subscription's callback, and tell whether there was one."""
+    with subscription.handle:
+        try:
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+        except Exception as error:
+            refuse(subscription.topic_name, error)
+            return True
+    if taken is not None:
+        subscription.callback(taken[0])
+    return taken is not None
 
 
 class LeanExecutor(SingleThreadedExecutor):
-    """Waits for messages and timers itself, and leaves services and events to rclpy, now and then.
+    """Waits for messages and timers itself, and leaves requests and events to rclpy.
 
     rclpy builds a wait set and a task for every message, and never frees a callback group whose message it could not
-    convert. ``refuse`` is told of the topic and the error of such a message.
+    convert. ``refuse`` is told of the topic and the error of such a message. A subscription is left alone while its
+    attribute ``is_resting`` is true.
     """
 
     def __init__(self, node: Any, refuse: Callable[[str, Exception], None]) -> None:
         super().__init__()
-        self._node, self._refuse = node, refuse
-        self._services_due = 0.0
+        self._node, self._take = node, functools.partial(take, refuse=refuse)
+        self._events_due = self._requests_due = 0.0
         self._counts = (0, 0)
         self._wait_set: Any = None
         self.add_node(node)
@@ -39,14 +55,14 @@ class LeanExecutor(SingleThreadedExecutor):
         return not isinstance(entity, Subscription | Timer) and super().can_execute(entity)
 
     def spin_once(self, timeout_sec: float | None = None) -> None:
-        subscriptions, timers = self._wait(SERVICE_INTERVAL if timeout_sec is None else timeout_sec)
+        subscriptions, timers = self._wait(LONGEST_WAIT if timeout_sec is None else timeout_sec)
         for subscription in subscriptions:
             self._attempt(self._take, subscription)
         for timer in timers:
             self._attempt(self._fire, timer)
-        if (now := time.monotonic()) >= self._services_due:
-            self._services_due = now + SERVICE_INTERVAL
-            self._attempt(self._serve, now + SERVICE_INTERVAL / 4)
+        if (now := time.monotonic()) >= self._events_due or self._is_asked(now):
+            self._events_due = now + EVENT_INTERVAL
+            self._attempt(self._serve, now + LONGEST_WAIT / 4)
 
     def shutdown(self, timeout_sec: float | None = None) -> bool:
         self._wait_set = None
@@ -54,7 +70,8 @@ class LeanExecutor(SingleThreadedExecutor):
 
     def _wait(self, seconds: float) -> tuple[list[Any], list[Any]]:
         """Return the subscriptions and the timers that are ready."""
-        subscriptions, timers = list(self._node.subscriptions), list(self._node.timers)
+        subscriptions = [one for one in self._node.subscriptions if not getattr(one, "is_resting", False)]
+        timers = list(self._node.timers)
         if self._wait_set is None or self._counts != (len(subscriptions), len(timers)):
             self._counts = len(subscriptions), len(timers)
             self._wait_set = rclpy_implementation.WaitSet(
@@ -72,23 +89,28 @@ class LeanExecutor(SingleThreadedExecutor):
             [one for index, one in enumerate(timers) if wait_set.is_ready("timer", index)],
         )
 
-    def _attempt(self, work: Callable[[Any], None], argument: Any) -> None:
+    def _is_asked(self, now: float) -> bool:
+        """Tell whether a service has a request. They are many, so they are looked at only now and then."""
+        if now < self._requests_due:
+            return False
+        services = list(self._node.services)
+        requests = rclpy_implementation.WaitSet(0, 0, 0, 0, len(services) + 1, 0, self.context.handle)
+        requests.clear_entities()
+        for service in services:
+            requests.add_service(service.handle)
+        if services:
+            requests.wait(0)
+        is_asked = any(requests.is_ready("service", index) for index in range(len(services)))
+        self._requests_due = now + LONGEST_WAIT * (not is_asked)
+        return is_asked
+
+    def _attempt(self, work: Callable[[Any], object], argument: Any) -> None:
         try:
             work(argument)
         except InvalidHandle:  # an earlier callback has destroyed it
             pass
         except Exception:  # such as a lifecycle transition that is not possible, before ROS 2 Kilted
             self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
-
-    def _take(self, subscription: Any) -> None:
-        with subscription.handle:
-            try:
-                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-            except Exception as error:
-                self._refuse(subscription.topic_name, error)
-                return
-        if taken is not None:
-            subscription.callback(taken[0])
 
     def _fire(self, timer: Any) -> None:
         with timer.handle:

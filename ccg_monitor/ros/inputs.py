@@ -12,9 +12,10 @@ from ccg_monitor.messages.feed import Topic
 from ccg_monitor.messages.fields import RosMessage, frame_name, frame_of
 from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.reasons import Hint, Reason, Unknown
-from ccg_monitor.ros.discovery import CommandListener, Listener
+from ccg_monitor.ros.discovery import CommandListener, Listener, SourceListener
 from ccg_monitor.ros.tf import TF, TfInput
 
+SCAN = "sensor_msgs/msg/LaserScan"
 # Every state and command counts, but a queue of old scans would only delay the newest.
 DEPTHS = {"state": 50, "input": 50, "source": 3, "footprint": 3, "profile": 10}
 
@@ -38,6 +39,7 @@ class Inputs:
 
     def __init__(self, node: Any, monitor: ManagedMonitor, fail: Callable[[Exception], None]) -> None:
         self._node, self._monitor, self._fail = node, monitor, fail
+        self.pause: Callable[[], None] = lambda: None  # is called between the stages of the work on a sensor's message
         self._problems: dict[Topic, Reason] = {}
         self._listeners: dict[Listener, list[Topic]] = {}
         self._tf = TfInput(node, lambda topic, message: self._hear([topic], TF, message))
@@ -54,6 +56,8 @@ class Inputs:
             depth = DEPTHS[first.role]
             if first.role == "input":
                 self._listeners[CommandListener(node, first.name, hear, depth, first.name)] = topics
+            elif all(topic.role == "source" for topic in topics):
+                self._listeners[SourceListener(node, first.name, hear, depth, monitor.config.period)] = topics
             else:
                 self._listeners[Listener(node, first.name, hear, depth)] = topics
         self.subscribe_to_tf()
@@ -70,6 +74,20 @@ class Inputs:
                 for topic in topics:
                     self._problems[topic] = Unknown.UNUSABLE(topic=topic.name, why=error)
                     self._monitor.reject(topic, self._problems[topic], self._node.now())
+
+    def use_clouds(self) -> bool:
+        """Put each source's newest cloud into the map. Tell whether there was any."""
+        try:
+            for listener in self._listeners:
+                if isinstance(listener, SourceListener):
+                    listener.fetch()
+                    self.pause()
+            if is_waiting := self._monitor.release_clouds():
+                self._monitor.digest(self._node.now(), self.pause)
+        except Exception as error:
+            self._fail(error)
+            return False
+        return is_waiting
 
     def hints(self) -> Iterator[Reason]:
         yield from self._problems.values()
@@ -100,12 +118,18 @@ class Inputs:
     def _hear(self, topics: list[Topic], type_name: str, message: RosMessage) -> None:
         received = self._node.now()
         for topic in topics:
+            if isinstance(message, InputError):
+                self._problems[topic] = Unknown.UNUSABLE(topic=topic.name, why=message)
+                self._monitor.refuse(topic, str(message), received)
+                continue
             if topic.role == "source":
                 self._sensor_frames[topic] = frame_of(message)
             elif topic.role == "state":
                 self._body_frames = {"", frame_of(message), frame_name(getattr(message, "child_frame_id", ""))}
             try:
                 self._monitor.deliver(topic, type_name, message, received)
+                if type_name == SCAN:  # at once, so that no command has to wait for it
+                    self._monitor.digest(received, self.pause)
             except MessageError as error:
                 self._problems[topic] = error.reason
             except Exception as error:

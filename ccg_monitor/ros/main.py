@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import gc
 import importlib
 import os
@@ -13,6 +14,7 @@ from typing import Any
 
 from ccg_monitor.errors import InputError
 
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 USAGE = """usage: {program} [--ros-args [--params-file FILE] [-p KEY:=VALUE]... [-r FROM:=TO]...]
 
 {purpose}"""
@@ -53,11 +55,19 @@ def _run(module: str, name: str, usage: str, argv: Sequence[str] | None) -> int:
         # The variables come too late for a BLAS that was loaded before. rosdep does not have this package.
         with contextlib.suppress(ImportError):
             importlib.import_module("threadpoolctl").threadpool_limits(1)
+        _keep_freed_memory()
         _spin(node_class, arguments, signals)
     except InputError as error:
         print(f"ccg-monitor: {error}", file=sys.stderr)
         return 2
     return 0
+
+
+def _keep_freed_memory() -> None:
+    """Or glibc gives each cloud's buffers back to the kernel, and faults them in again for the next."""
+    with contextlib.suppress(OSError, AttributeError):
+        for option, size in ((M_MMAP_THRESHOLD, 32 << 20), (M_TRIM_THRESHOLD, 128 << 20)):
+            ctypes.CDLL(None).mallopt(option, size)
 
 
 def _spin(node_class: Any, arguments: list[str], signals: list[int]) -> None:

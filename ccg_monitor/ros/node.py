@@ -24,8 +24,9 @@ from ccg_monitor.ros.inputs import Inputs, check_name
 from ccg_monitor.ros.keeper import Keeper
 from ccg_monitor.ros.nav2 import Bond, installed
 from ccg_monitor.ros.outputs import Outputs
+from ccg_monitor.ros.pacing import Pacing
 from ccg_monitor.ros.parameters import NODE_NAME, Parameters
-from ccg_monitor.ros.relay import LONGEST_STALL, Relay
+from ccg_monitor.ros.relay import Relay, stall
 from ccg_monitor.surroundings.finding import Status
 
 POLL_INTERVAL = 0.1  # seconds between looks for new publishers
@@ -39,6 +40,7 @@ class _Configured:
     monitor: ManagedMonitor
     inputs: Inputs
     relay: Relay | None
+    pacing: Pacing
     toggle: Any  # Nav2's service, or None
 
 
@@ -163,8 +165,9 @@ class MonitorNode(LifecycleNode):
         except InputError:
             inputs.close()
             raise
+        inputs.pause = relay.serve if relay else inputs.pause
         toggle = self._offer(toggle_type, config.nav2.toggle_service, self._toggle) if toggle_type else None
-        return _Configured(monitor, inputs, relay, toggle)
+        return _Configured(monitor, inputs, relay, Pacing(inputs.use_clouds), toggle)
 
     def _stand_down(self, reason: Reason) -> None:
         self._idle = reason
@@ -205,16 +208,19 @@ class MonitorNode(LifecycleNode):
         self._publish(Verdict(Status.UNKNOWN, self._idle) if self._idle else verdict)
         self._health.count_cycle(time.monotonic() - began)
         self._last_cycle = began
+        if self._parts:
+            self._parts.pacing.after_verdict(self._parts.monitor.config)
         if began - self._polled > POLL_INTERVAL / 2:
             self._do_chores()
 
     def _judge(self, parts: _Configured, began: float) -> Verdict:
         verdict, relay = Verdict(Status.UNKNOWN), parts.relay
         try:
+            parts.pacing.before_verdict(parts.monitor.config)
             if relay:
-                for part in (parts.monitor.catch_up, parts.monitor.digest):
-                    part(self.now())
-                    relay.serve()
+                relay.serve()
+                parts.monitor.catch_up(self.now())
+                relay.serve()
             verdict = parts.monitor.step(self.now())
             if relay:
                 relay.send_unasked(verdict.decision)
@@ -240,11 +246,9 @@ class MonitorNode(LifecycleNode):
 
     def _overrun(self, began: float) -> Reason:
         period = self._settings.config.period
-        took, late = time.monotonic() - began, began - self._last_cycle - period
-        if took <= period and late <= max(period, LONGEST_STALL):
-            return NO_REASON
-        reason = Unknown.OVERRUN(seconds=took) if took > period else Unknown.NODE_STALLED(seconds=late)
-        self._health.trouble(reason)
+        took = time.monotonic() - began
+        if reason := Unknown.OVERRUN(seconds=took) if took > period else stall(began - self._last_cycle, period):
+            self._health.trouble(reason)
         return reason
 
     def _fail(self, error: Exception) -> None:

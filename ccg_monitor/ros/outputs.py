@@ -56,10 +56,12 @@ class Outputs:
     def publish(self, verdict: Verdict, further_values: Mapping[str, object]) -> None:
         margin, time_to_violation = float(verdict.margin), float(verdict.time_to_violation)
         values = {**verdict.values(), **further_values}
-        self._safe.publish(Bool(data=verdict.status is Status.SAFE))
+        if self._safe.get_subscription_count():
+            self._safe.publish(Bool(data=verdict.status is Status.SAFE))
         self._status.publish(diagnostic(self._node, "verdict", LEVELS[verdict.status], verdict.status.value, values))
-        self._margin.publish(Float64(data=margin))
-        self._time_to_violation.publish(Float64(data=time_to_violation))
+        for publisher, number in ((self._margin, margin), (self._time_to_violation, time_to_violation)):
+            if publisher.get_subscription_count():
+                publisher.publish(Float64(data=number))
 
     def publish_tube(self, tube: Tube | None, frame: str) -> None:
         """The stamp is that of the state which the tube starts from. Without a tube, the cloud is empty."""

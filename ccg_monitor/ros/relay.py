@@ -24,6 +24,13 @@ LONGEST_STALL = 0.25  # seconds, or a period if that is more, by which a cycle m
 ZEROS_FOR = 1.0  # seconds for which a lasting fault repeats its zero
 
 
+def stall(seconds: float, period: float) -> Reason:
+    """Judge the time since a cycle began."""
+    return (
+        Unknown.NODE_STALLED(seconds=seconds - period) if seconds - period > max(period, LONGEST_STALL) else NO_REASON
+    )
+
+
 class Relay:
     """Exists only with ``guard.enabled``, and publishes only between ``open`` and ``shut``.
 
@@ -162,9 +169,7 @@ class Relay:
         """Return why no command may pass. One that has waited through a stall comes before the cycle that notices."""
         if self._monitor.bypass:
             return NO_REASON
-        period = self._monitor.config.period
-        late = time.monotonic() - self._cycle_began - period
-        return self._fault or (Unknown.NODE_STALLED(seconds=late) if late > max(period, LONGEST_STALL) else NO_REASON)
+        return self._fault or stall(time.monotonic() - self._cycle_began, self._monitor.config.period)
 
     def _halt(self, reason: Reason) -> None:
         try:

@@ -42,7 +42,8 @@ class Surroundings(ABC, Generic[TubeType]):
 
     def check(self, tube: TubeType, now: float) -> Finding:
         """Judge a tube. A violation that is known is reported even if something else is unknown."""
-        self.perception.release_clouds()
+        if not self.perception.map.is_paced:
+            self.perception.release_clouds()
         trouble = self.trouble(now)
         if flaw := self._flaw(tube):
             return Finding(Status.UNKNOWN, flaw)

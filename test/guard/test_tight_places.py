@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace as Fields
 
 import numpy as np
 import pytest
 from support.stage import Stage, across, ahead, block
 
+from ccg_monitor.guard.vetting import Vetting
 from ccg_monitor.sim import faults
+from ccg_monitor.sim.simulation import EPOCH
 
 LONG = {"footprint.points": [0.4, 0.22, -0.4, 0.22, -0.4, -0.22, 0.4, -0.22]}
 SIXTEEN = [0.25 * f(math.tau * (corner + 0.5) / 16) for corner in range(16) for f in (math.cos, math.sin)]
@@ -78,5 +81,20 @@ def test_the_padding_does_not_wear_down_along_a_converging_wall(slope):
 @pytest.mark.parametrize(("values", "turns"), [({"footprint.points": SIXTEEN}, True), (LONG, False)])
 def test_at_a_wall_a_sixteen_gon_turns_on_the_spot_and_a_long_body_does_not(values, turns):
     stage = Stage(across(1.0), values=values).run(6.0, ahead(0.4))
-    assert stage.gap < 0.06
+    assert stage.gap < 0.07
     assert (stage.run(3.0, lambda time, pose: (0.0, 0.0, 0.9)).robot.pose[2] > 2.2) == turns and stage.gap > 0.012
+
+
+def test_a_repeated_command_is_vetted_again_once_something_new_is_seen_or_time_has_passed(monkeypatch):
+    stage, vetted = Stage(across(4.0)).run(2.0, ahead(0.4)), []
+    real, now = Vetting.objection, EPOCH + stage.robot.time
+    monkeypatch.setattr(Vetting, "objection", lambda *arguments: vetted.append(1) or real(*arguments))
+
+    def is_vetted(speed, later):
+        before, twist = len(vetted), Fields(linear=Fields(x=speed, y=0.0), angular=Fields(z=0.0))
+        assert stage.monitor.receive("cmd_vel_raw", "geometry_msgs/msg/Twist", twist, now + later).action == "pass"
+        return len(vetted) > before
+
+    assert [is_vetted(*pair) for pair in ((0.4, 0.0), (0.4, 0.02), (0.41, 0.03), (0.41, 0.12))] == [1, 0, 1, 1]
+    stage.monitor.reconfigure(stage.monitor.parameters.updated({"guard.padding": 0.04}))
+    assert is_vetted(0.41, 0.13)

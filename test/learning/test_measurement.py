@@ -107,7 +107,9 @@ def test_the_monitor_holds_the_true_model_and_the_true_states_without_its_audit(
         verdicts += loop.run(1)
     assert loop.monitor.model_set.contains(np.hstack([theta(plant), [[0.0]]]))
     assert statuses(verdicts[150:]) == {"safe"} and coverage(verdicts) == 1
-    for audit, k in ((verdicts[k + 5].audits[0], k) for k in range(150, 240)):
+    audits = [audit for verdict in verdicts for audit in verdict.audits]
+    last = round((audits[-1].tube.times[0] - verdicts[-1].tube.times[0]) / 0.1) + 249
+    for k, audit in zip(range(last, 150, -1), reversed(audits), strict=False):
         assert audit.tube.gauge(np.array(truth[k : k + 6])).max() <= 1
         assert audit.tube.radii.max() < 0.6
     loop.monitor.save(tmp_path / "model.json")

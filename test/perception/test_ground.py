@@ -10,6 +10,7 @@ from support.scenes import START, Scene, arc, cloud, scan, sees, sonar
 from support.stage import NO_HALL, RADIUS, Stage, across, ahead, camera, standing
 
 from ccg_monitor.perception.sensors.clouds import CloudModel
+from ccg_monitor.perception.sensors.view import Ray
 from ccg_monitor.sim.crowds import Crowd
 
 LOOKING_DOWN = {"height": 0.5, "pitch": 0.3, "real": True}
@@ -146,3 +147,10 @@ def test_of_a_fast_camera_one_cloud_is_used_per_verdict_and_none_for_a_command(m
     )
     assert stage.run(6.0, ahead(0.6)).contact_speed is None and stage.x > 2.0
     assert 58 <= len(callers) <= 61 and all("step" in names for names in callers)
+
+
+def test_a_wall_takes_a_cell_for_each_band_of_height_and_keeps_its_place():
+    stage = Stage(across(2.0), hall=NO_HALL, **camera(0.5)).run(1.0, standing)
+    (view,) = [view for _, view in stage.monitor._surroundings.perception.latest()]
+    assert len(view.hits) < np.count_nonzero(view.kinds >= Ray.HIT) / 2
+    assert stage.verdicts[-1].margin == pytest.approx(2.0 - RADIUS, abs=0.05)

@@ -53,7 +53,7 @@ def test_the_report_answers_in_order_stands_alone_and_keeps_names_as_text(tmp_pa
     )
     # The two scripts are the player and its data.
     assert page.tags.count("script") == 2 and all(link.startswith("data:") for link in page.links)
-    assert len(page.figures) == 3 + result.summary["alarms"]["count"]
+    assert len(page.figures) == 4 + result.summary["alarms"]["count"]
     assert ODD[1:] in "".join(page.figures[1].itertext())
 
 
@@ -61,7 +61,7 @@ def test_a_linear_report_shows_each_state_and_each_alarm(tmp_path):
     result = replay(write_table(tmp_path / "a.csv"), tmp_path, report=True, settings=[*LINEAR, "limits.upper=[0.5]"])
     page = Page(tmp_path)
     assert "Each state within the tube" in page.text
-    assert len(page.figures) == 3 + result.summary["alarms"]["count"] > 3
+    assert len(page.figures) == 4 + result.summary["alarms"]["count"] > 3
 
 
 @pytest.mark.parametrize("until", [0, 1])

@@ -3,6 +3,7 @@
 import array
 import math
 import signal
+import sys
 import time
 
 import numpy as np
@@ -11,11 +12,15 @@ import pytest
 pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import Point, Twist
+from nav_msgs.msg import Odometry
+from rclpy.serialization import serialize_message
 from rclpy.time import Time
 from sensor_msgs.msg import LaserScan, PointCloud2, PointField, Range
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
+from ccg_monitor.messages import fields
+from ccg_monitor.ros.wire import READERS
 from ccg_monitor.sim.simulation import Sensors
 
 GUARD = {"guard.enabled": True}
@@ -134,3 +139,80 @@ def test_too_many_markers_are_refused_by_their_count(peer, trained):
     peer.repeat(MarkerArray, "people", lambda: MarkerArray(markers=[crowd]), 2.0)
     peer.start({**trained, **BLIND, "sources.people.topic": "people"})
     assert "3000" in peer.status("unknown", "things").values["reason"].replace(",", "")
+
+
+def test_a_great_many_markers_are_refused_before_they_are_converted(peer, trained):
+    parked(peer)
+    one = serialize_message(MarkerArray(markers=[Marker()]))
+    peer.repeat(MarkerArray, "people", lambda: one[:4] + (10**6).to_bytes(4, "little") + one[8:], 5.0)
+    peer.start({**trained, **BLIND, "sources.people.topic": "people"})
+    peer.status("unknown", "it has 1000000 markers")
+
+
+@pytest.mark.parametrize("letters", range(9))
+def test_odometry_is_read_from_its_bytes_as_rclpy_would(letters):
+    message, random = (
+        Odometry(header=header("é" + "o" * letters), child_frame_id="b" * (letters * 3 % 7)),
+        np.random.default_rng(0),
+    )
+    for path in (paths := fields.numeric_fields(message)):
+        fields.write(message, path, random.normal())
+    read = READERS["nav_msgs/msg/Odometry"](serialize_message(message), Odometry)
+    assert fields.numeric_fields(read) == paths and fields.read_all(read, tuple(paths)) == fields.read_all(
+        message, tuple(paths)
+    )
+    assert (read.header.frame_id, read.child_frame_id) == (message.header.frame_id, message.child_frame_id)
+    assert fields.stamp_of(read) == fields.stamp_of(message)
+
+
+def wall_cloud(frame="base_link"):
+    axes = [PointField(name=n, offset=4 * i, datatype=PointField.FLOAT32, count=1) for i, n in enumerate("xyz")]
+    points = np.float32([(2.0, y, z) for y in np.linspace(-1, 1, 60) for z in np.linspace(0.2, 1, 20)])
+    layout = {"height": 1, "width": len(points), "point_step": 12, "row_step": points.nbytes}
+    return PointCloud2(header=header(frame), fields=axes, data=array.array("B", points.tobytes()), **layout)
+
+
+# The real node, whose work on each cloud takes 0.12 s in three stages, and which notes what it does in its log.
+SLOW_CLOUDS = """if True:
+    import os, sys, time
+    from ccg_monitor.guard.guard import Guard
+    from ccg_monitor.perception.mapping.local_map import LocalMap
+    from ccg_monitor.ros.inputs import Inputs
+    from ccg_monitor.ros.main import main
+    def give_way(self, real=LocalMap.give_way):
+        os.write(1, b"<stage>"), time.sleep(0.04), real(self)
+    def vet(self, command, real=Guard.vet):
+        os.write(1, b"<amid>" if self._surroundings.perception.map.is_busy else b"<command>")
+        return real(self, command)
+    def hear(self, topics, type_name, message, real=Inputs._hear):
+        os.write(1, b"<cloud>" * ("Cloud" in type_name)), real(self, topics, type_name, message)
+    LocalMap.give_way, Guard.vet, Inputs._hear = give_way, vet, hear
+    sys.exit(main())
+"""
+
+
+def test_slow_work_on_clouds_skips_most_of_them_and_holds_up_neither_commands_nor_verdicts(peer, trained):
+    parked(peer)
+    command, sent = Twist(), []
+    command.angular.z = 0.1
+    peer.repeat(Twist, "cmd_vel_raw", lambda: command, 40.0)
+    peer.repeat(PointCloud2, "cloud", lambda: sent.append(1) or wall_cloud(), 30.0)
+    values = {**trained, **GUARD, **BLIND, "sources.camera.topic": "cloud", "sources.camera.timeout": 2.0}
+    monitor = peer.start(values, command=(sys.executable, "-c", SLOW_CLOUDS))
+    peer.until(lambda: monitor.log.count("Listening to") == 4)
+    start, _ = len(monitor.log), sent.clear()
+    causes = [heard.values["cause"] for heard in peer.statuses(30)]
+    log = monitor.log[start:]
+    assert "source_silent" not in causes and causes.count("overrun") < 3
+    assert 0 < log.count("<stage>") / 3 < 10 and log.count("<cloud>") < len(sent) / 3 and "<amid>" in log
+
+
+def test_two_cameras_of_one_publisher_are_both_heard(peer, trained):
+    parked(peer)
+    publisher = peer.node.create_publisher(PointCloud2, "cloud", 5)
+    peer.node.create_timer(0.05, lambda: [publisher.publish(wall_cloud(frame)) for frame in ("left", "right")])
+    mount = {"sources.camera.mount": [0.0, 0.0, 0.5, 0.0, 0.0, 0.0], "sources.camera.timeout": 2.0}
+    monitor = peer.start({**trained, **BLIND, "sources.camera.topic": "cloud", **mount})
+    peer.status("safe")
+    assert "sensor_silent" not in [heard.values["cause"] for heard in peer.statuses(45)]
+    assert monitor.log.count("/cloud (") == 1

@@ -98,6 +98,8 @@ class Stage:
         self.monitor = ManagedMonitor(
             {**size, "learning.file": saved_model(), "guard.enabled": guarded, **(values or {})}
         )
+        if "learning.file" not in (values or {}):
+            self.monitor.end_probation()
         self.robot, self.guarded = Robot(base, pose, seed=2), guarded
         walls = np.vstack([hall, np.reshape(walls, (-1, 2, 2))])
         self.simulation = Simulation(self.robot, World(walls, **world), sensors, None)

@@ -25,6 +25,10 @@ from ccg_monitor.perception.sensors.view import RESOLUTION, Layer, View
 from ccg_monitor.timeline.timeline import Timeline
 
 
+def no_pause() -> None:
+    pass
+
+
 class LocalMap:
     """It has a frame of its own, which registration keeps still while the odometry's drifts. Times are the state's."""
 
@@ -38,8 +42,19 @@ class LocalMap:
         self.recalled: dict[tuple[str, ...], Any] = {}  # saved calibrations of sensors not yet heard, by key and frame
         self.time, self.is_pose_trusted = math.nan, True
         self.is_changed = True  # since its obstacles were last gathered
+        self.pause: Callable[[], None] = no_pause
+        self.is_busy = False  # during a pause
+        self.is_paced = False  # whether the caller says when clouds are used
         self._anchor: tuple[float, Pose] | None = None
         self._sensors, self._tidied = 0, -math.inf
+
+    def give_way(self) -> None:
+        """Let others read the map as it stands, between two stages of the work on a view."""
+        self.is_busy = True
+        try:
+            self.pause()
+        finally:
+            self.is_busy = False
 
     def enrol(self) -> int:
         """Return a number for a new sensor."""

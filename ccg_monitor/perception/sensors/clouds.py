@@ -20,7 +20,7 @@ from ccg_monitor.perception.sensors.view import RESOLUTION, Layer, Optics, Ray, 
 BEARINGS = np.radians(np.arange(360) - 179.5)
 LOW = 0.2  # metres; an obstacle of this height may stand under the lowest ray, and a gap in the ground is as wide
 SLANT = 1.5  # a camera's least range is a depth along its axis, which is this much further in a corner of the picture
-_RAYS = np.array([Ray.OPEN, Ray.PASSED, Ray.HIT, Ray.PASSED, Ray.PASSED])  # by the kind of pixel
+_RAYS = np.array([Ray.OPEN, Ray.PASSED, Ray.HIT, Ray.PASSED, Ray.PASSED], np.uint8)  # by the kind of pixel
 
 
 class CloudModel:
@@ -85,6 +85,9 @@ class CloudModel:
         least, low = (0.0, blind * (1 - LOW / max(eye, LOW))) if is_located else (blind, 0.0)
         most, kept = source.max_range or FARTHEST, heeded & (~is_void | (reach[beams] > 0))
         optics = Optics(Layer.CLOUD, LEVEL / 2, max(least, source.min_range), most, max(low, source.min_range))
+        nearest, rays = found.hits[found.hits >= 0], _RAYS[kinds]
+        rays[self._alike(np.flatnonzero(kept & (rays == Ray.HIT)), pixels, ranges, heights)] = Ray.ALIKE
+        rays[nearest] = Ray.HIT
         view = View(
             replace(optics, noise=RESOLUTION / 2, blur=self._blur, slant=SLANT, band=(floor, ceiling)),
             origin,
@@ -97,9 +100,9 @@ class CloudModel:
             close=np.zeros(len(BEARINGS), bool),
             ends=origin + offsets[kept],
             heights=heights[kept],
-            kinds=_RAYS[kinds[kept]],
+            kinds=rays[kept],
             beams=beams[kept],
-            contour=(np.cumsum(kept) - 1)[found.hits[found.hits >= 0]],
+            contour=(np.cumsum(kept) - 1)[nearest],
             counts=points[kept, 3].astype(int),
         )
         if not np.ndim(depth):
@@ -110,6 +113,13 @@ class CloudModel:
         pairs = (Layer.DROP, drops), (Layer.BRINK, brinks)
         view.edges = tuple(edge_view(origin, BEARINGS, layer, edges, ends, min(near, blind)) for layer, ends in pairs)
         return view
+
+    def _alike(self, hits: Array, pixels: Array, ranges: Array, heights: Array) -> Array:
+        """Return the hits under a higher one of their beam, range and band of height. A wall needs no more cells."""
+        hits = hits[(pixels[hits] // len(BEARINGS)).astype(np.int16).argsort(kind="stable")]
+        bend = math.sqrt(self._blur / RESOLUTION) + 1e-6  # so that a step of the range is two deviations longer
+        places = pixels[hits] % len(BEARINGS) + 1j * np.arctan(bend * ranges[hits]) / (2 * RESOLUTION * bend)
+        return np.asarray(hits[~kernels.distinct(places, 1.0, heights[hits], LOW)])
 
     def _learn_blur(self, contour: Array) -> None:
         """Each range of the contour is the least of a column, which scatters about half as much as one does."""

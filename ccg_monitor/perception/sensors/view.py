@@ -26,6 +26,7 @@ class Ray(IntEnum):
     OPEN = 0  # it returned nothing
     PASSED = 1  # it came back from what is no obstacle
     HIT = 2
+    ALIKE = 3  # a hit for which one just above it stands
 
 
 class Layer(Enum):
