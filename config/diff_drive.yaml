@@ -36,7 +36,7 @@
     #   floor: {keep_in: [-5.0, -5.0, 5.0, -5.0, 5.0, 5.0, -5.0, 5.0]}
 
     # learning:
-    #   file: "~/.ros/ccg_model.json" # loaded at the start, written by the service ~/save_model
+    #   file: "~/.ros/ccg_model.json" # loaded at the start, saved every minute
 
     # guard: # pass on only the commands from which the robot can still stop
     #   enabled: true

@@ -28,7 +28,7 @@
 
     # Without a saved model, the robot creeps for some seconds after each start and tests its brakes.
     # learning:
-    #   file: "~/.ros/ccg_model.json" # loaded at the start, written by the service ~/save_model
+    #   file: "~/.ros/ccg_model.json" # loaded at the start, saved every minute
 
     nav2:
       state_topic: collision_monitor_state

@@ -36,6 +36,7 @@ def _parameters() -> list[list[str]]:
     for key, parameter in PARAMETERS.items():
         live = "yes" if parameter.live else ""
         rows.append([f"`{key}`", _shown(parameter.default), allowed(parameter), live, parameter.description])
+    rows.append(["`profiles.NAME.KEY`", "none", "as `KEY`", "yes", "The value of a live parameter in that profile."])
     return rows
 
 
