@@ -9,6 +9,10 @@ import pytest
 from support.drives import restamped
 from support.stage import NO_HALL, RADIUS, SENSORS, Stage, across, ahead, block, laser, standing, vehicle
 
+from ccg_monitor.geometry.pose import Pose
+from ccg_monitor.perception.registering.calibration import MountFit
+from ccg_monitor.perception.registering.registration import Leg, Match
+from ccg_monitor.perception.sensors.rules import Mount
 from ccg_monitor.sim import faults
 from ccg_monitor.sim.drivers import roaming
 
@@ -120,3 +124,11 @@ def test_scans_that_are_half_a_minute_old_are_told_from_a_clock_that_is_behind(i
     assert stage.verdicts[-1].cause == "stamps_unproven"
     stage.run(9.0, ahead(0.5))
     assert stage.contact_speed is None and ("safe" in stage.statuses, stage.x > 2.0) == (not is_late, not is_late)
+
+
+def test_one_skid_in_a_sharp_turn_does_not_move_the_mount():
+    fit, mount, random = MountFit(), Mount(np.eye(4), True), np.random.default_rng(0)
+    legs = [(0.15, 0.15 + random.normal(0, 0.003), random.normal(0, 0.15)) for _ in range(30)]
+    for told, seen, turn in [*legs, (0.23 - 0.21j, -0.16 + 0.03j, -1.58)]:
+        assert fit.add(Leg(None, None, Match(Pose(seen, turn), (1, 1j), True, 1.0, 0.0)), told, mount) is None
+    assert fit.is_placed

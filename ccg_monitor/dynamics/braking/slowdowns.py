@@ -142,13 +142,13 @@ class Finder:
         states, sign = self._timeline.states, math.copysign(1.0, level)
         edges = times[1] - STEP * np.arange(2 * int((times[1] - times[0]) / (2 * STEP)) + LEAD, -1, -1)
         center, radius = (values[:, axis] for values in self._timeline.commands.means(edges))
-        commands = (
-            sign * gain * center - abs(gain) * radius
-        )  # where they are not known, braking is put down to the least
+        commands = sign * gain * center - abs(gain) * radius  # the least, where they are not known
         is_whole = (
             len(edges) > LEAD + 8 and not states.has_gap(edges[[LEAD]], edges[[-1]], self._timeline.config.period)[0]
         )
-        if not (is_whole and np.ptp(commands) > drop / 2):
+        # Wheels that have locked begin to roll again before the robot stands. That tail is no slowdown of its own.
+        is_tail = commands[0] > 5 * abs(level) and (commands - np.minimum.accumulate(commands)).max() < drop / 2
+        if is_tail or not (is_whole and np.ptp(commands) > drop / 2):
             return
         measured = sign * body_velocities(states.series.interpolate(edges[LEAD::2]), 2 * STEP)[:, axis]
         speeds, targets = (

@@ -113,8 +113,12 @@ class MountFit:
         d, turns, shifts, ways = self._legs.T
         columns = (np.array((d, 1j * d, turns - 1, 1j * (turns - 1), shifts)) / ways).real
         columns /= RESOLUTION / 2 + SLIP * (np.abs(d) + ASIDE * np.abs(turns - 1))
-        inverse = np.linalg.inv(columns[:4] @ columns[:4].T + np.diag((1e-9, 1e-9, 1, 1)) / (2 * ASIDE) ** 2)
-        estimate = inverse @ (columns[:4] @ columns[4])
+        estimate = np.array((1.0, 0.0, 0.0, 0.0))
+        for _ in range(3):  # one skid in a sharp turn would outweigh all other legs, so those that misfit count less
+            squares = (columns[4] - estimate @ columns[:4]) ** 2
+            weighted = columns[:4] / (1 + squares / (DECISIVE * (1 + np.sort(squares)[len(d) // 2 :][:1].sum())))
+            inverse = np.linalg.inv(weighted @ columns[:4].T + np.diag((1e-9, 1e-9, 1, 1)) / (2 * ASIDE) ** 2)
+            estimate = inverse @ (weighted @ columns[4])
         scatter = max((((columns[4] - estimate @ columns[:4]) ** 2).sum() + 4) / max(len(d), 1), SLIP)
         scatter *= max(4 * scatter, 1.0)  # errors that are larger than slip come in runs
         askew, aside = np.sqrt(scatter * inverse.diagonal().reshape(2, 2).max(axis=1))
