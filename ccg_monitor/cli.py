@@ -105,6 +105,17 @@ def _parser() -> argparse.ArgumentParser:
     add("--json", action="store_true", help="print JSON")
     add("--plot", type=Path, metavar="FILE", help="a .png, .svg or .pdf (default without --json: out/brakes.png)")
 
+    add = command("events", _events, "list the stops and alarms in robots' journals, and show them").add_argument
+    add("folders", type=Path, nargs="+", metavar="DIR", help="a journal.directory, or a folder that holds several")
+    add("--since", metavar="TIME", help="in ISO 8601, such as 2026-03-01T03:00; local time unless it has a zone")
+    add("--until", metavar="TIME", help="likewise")
+    add("--robot", action="append", default=[], metavar="NAME", help="only this robot's; repeat it for more")
+    add("--cause", action="append", default=[], metavar="WORD", help="only those with this cause; repeat it for more")
+    add("--json", action="store_true", help="print JSON")
+    add("--plot", type=Path, metavar="FILE", help="draw where they happened: a .png, .svg or .pdf")
+    add("--open", metavar="ID", help="write the event with this id as a page that plays it")
+    add("--out", type=Path, default=DEFAULT_OUT, metavar="DIR", help="folder of that page (default: out)")
+
     add = command("import-nav2", _import_nav2, "print our parameter file for one of Nav2").add_argument
     add("file", type=Path, metavar="FILE", help="the parameters of a whole bring-up, or of its collision monitor")
 
@@ -250,6 +261,33 @@ def _brakes(arguments: argparse.Namespace) -> int:
         showing.plot(found, path)
         _say([f"The plot is in {path}."], sys.stderr if arguments.json else sys.stdout)
     return DONE if len(logs) == len(set(arguments.logs)) else BAD_INPUT
+
+
+def _events(arguments: argparse.Namespace) -> int:
+    from ccg_monitor.events import listing
+    from ccg_monitor.replay.formats import to_json
+
+    times = (text and listing.moment(text) for text in (arguments.since, arguments.until))
+    wanted = listing.Filter(next(times) or None, next(times) or None, arguments.robot, arguments.cause)
+    events = listing.gather(arguments.folders, wanted, lambda text: _complain("warning", [text]))
+    if arguments.open and not (events := [event for event in events if event["id"] == arguments.open][-1:]):
+        raise InputError(f"no event has the id {arguments.open!r}; without --open, they are listed")
+    if arguments.json:
+        sys.stdout.write(to_json({"events": events, "causes": listing.by_cause(events)}))
+    else:
+        _say(listing.lines(events))
+    if arguments.plot or arguments.open:
+        from ccg_monitor.events import showing
+
+        beside = sys.stderr if arguments.json else sys.stdout
+        if arguments.plot:
+            is_drawn = showing.plot(events, arguments.plot)
+            _say([f"The plot is in {arguments.plot}." if is_drawn else "No event has a place to draw."], beside)
+        if arguments.open:
+            page = arguments.out / f"event-{re.sub(r'[^0-9a-zA-Z]', '_', arguments.open)}.html"
+            showing.write_page(events[0], page)
+            _say([f"Open {page} in a browser."], beside)
+    return DONE
 
 
 def _import_nav2(arguments: argparse.Namespace) -> int:

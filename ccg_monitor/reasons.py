@@ -244,6 +244,12 @@ class Restraint(Catalogue):
     STOP_ZONE = "stop zone {name}: something is inside", "One of `body_zones`, as are the next two"
     SLOW_ZONE = "slow zone {name}: something is inside"
     LIMIT_ZONE = "limit zone {name}: something is inside"
+    SPEED_ZONE = "speed limit of the zone {name}"
+    CLOSE_PASS = "too close for this speed: the clearance grows by guard.padding_per_speed"
+    WALKER_NEAR = (
+        "something that has moved is within guard.walker_padding",
+        "It counts until it leaves, or `~/clear_map`",
+    )
     BRAKE_TEST = "testing the brakes: the speed limit rises with what they show", "`guard.brake_tests` turns it off"
 
 
@@ -306,6 +312,10 @@ class Hint(Catalogue):
         "After a model was loaded, the dynamics changed, or a start was slower than any before",
     )
     OTHER_ROBOT = "the saved model is that of the robot {name}: its calibration of the sensors is not used"
+    NOT_JOURNALED = "the journal cannot be written: {why}"
+    NO_SNAPSHOT = (
+        "{name} takes no snapshots: record with ros2 bag record --snapshot-mode, or clear journal.snapshot_service"
+    )
     NOT_SAVED = "the model was not saved: {why}"
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from ccg_monitor.brakes.fleet import NOTABLE, lengths
-from ccg_monitor.errors import InputError
 from ccg_monitor.replay import braking_text
 
 Findings = Mapping[str, Any]
@@ -47,7 +46,7 @@ def _of(finding: Mapping[str, Any]) -> str:
 
 def plot(found: Findings, path: Path) -> None:
     from ccg_monitor.replay.report.braking import draw_stops
-    from ccg_monitor.replay.report.drawing import new_figure, styled
+    from ccg_monitor.replay.report.drawing import new_figure, save, styled
 
     logs, stops = found["logs"], lengths(found["logs"])
     named = {
@@ -72,8 +71,4 @@ def plot(found: Findings, path: Path) -> None:
             ylim=(0, None),
             title="Over time",
         )
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            figure.savefig(path)
-        except (OSError, ValueError) as error:
-            raise InputError(f"--plot {path} is not written: {error}") from error
+        save(figure, path)

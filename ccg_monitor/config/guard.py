@@ -25,6 +25,22 @@ class GuardConfig:
     padding: float = setting(
         "float", 0.03, "Metres that the stopping tube must stay clear (`planar`).", low=0.0, high=100.0, live=True
     )
+    padding_per_speed: float = setting(
+        "float",
+        0.0,
+        "Further metres of clearance for each m/s of speed. The robot slows down to keep them, but not below a creep.",
+        low=0.0,
+        high=100.0,
+        live=True,
+    )
+    walker_padding: float = setting(
+        "float",
+        0.0,
+        "The padding from whatever has been seen to move, also once it stands, if that is more.",
+        low=0.0,
+        high=100.0,
+        live=True,
+    )
     creep: tuple[float, ...] = setting(
         "floats",
         (),

@@ -154,8 +154,9 @@ class FutureConfig:
         "hold",
         "The input over the horizon. `hold`: the last command. `brake`: that command for `future.reaction_time`, "
         "then zero until standstill. `bounds`: anything from `future.lower` to `future.upper`. `learned`: what "
-        "this robot's commands have tended to do next.",
-        choices=("hold", "brake", "bounds", "learned"),
+        "this robot's commands have tended to do next. "
+        "`path`: following that of `path.topic`; without one, as `learned`.",
+        choices=("hold", "brake", "bounds", "learned", "path"),
         live=True,
     )
     lower: Floats = setting("floats", (), "Least value of each input, for `bounds`.", longest=MAX_FIELDS, live=True)
@@ -180,3 +181,10 @@ class FutureConfig:
                 raise InputError("future.lower and future.upper differ in length")
             if any(low > high for low, high in zip(self.lower, self.upper, strict=True)):
                 raise InputError("future.lower is above future.upper")
+
+
+@dataclass(frozen=True)
+class PathConfig:
+    topic: str = setting(
+        "str", "", "The `nav_msgs/Path` that the controller follows, for `~/allowed_speed` and `future.policy: path`."
+    )

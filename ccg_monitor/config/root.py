@@ -8,8 +8,15 @@ from typing import Any
 
 from ccg_monitor.config import schema
 from ccg_monitor.config.guard import MAX_BODY_ZONES, BodyZoneConfig, GuardConfig
-from ccg_monitor.config.node import MarkersConfig, Nav2Config, NodeConfig, ProfileConfig
-from ccg_monitor.config.prediction import FutureConfig, InputConfig, LearningConfig, NoiseConfig, StateConfig
+from ccg_monitor.config.node import JournalConfig, MarkersConfig, Nav2Config, NodeConfig, ProfileConfig
+from ccg_monitor.config.prediction import (
+    FutureConfig,
+    InputConfig,
+    LearningConfig,
+    NoiseConfig,
+    PathConfig,
+    StateConfig,
+)
 from ccg_monitor.config.schema import Parameter, named_sections, overrides, section, setting
 from ccg_monitor.config.surroundings import (
     MAX_SOURCES,
@@ -36,6 +43,9 @@ _FOREIGN = {
     "planar": ("limits.lower", "limits.upper", "limits.normals", "limits.offsets"),
     "linear": (
         "guard.assumed_deceleration",
+        "guard.padding_per_speed",
+        "guard.walker_padding",
+        "path",
         "limits.speed",
         "limits.turn_rate",
         "footprint",
@@ -91,6 +101,7 @@ class Config:
     noise: NoiseConfig = section(NoiseConfig)
     learning: LearningConfig = section(LearningConfig)
     future: FutureConfig = section(FutureConfig)
+    path: PathConfig = section(PathConfig)
     limits: LimitsConfig = section(LimitsConfig)
     footprint: FootprintConfig = section(FootprintConfig)
     scan: ScanConfig = section(ScanConfig)
@@ -103,6 +114,7 @@ class Config:
     body_zones: Mapping[str, BodyZoneConfig] = named_sections(BodyZoneConfig)
     profile: ProfileConfig = section(ProfileConfig)
     profiles: Mapping[str, Mapping[str, Any]] = overrides()
+    journal: JournalConfig = section(JournalConfig)
     node: NodeConfig = section(NodeConfig)
     nav2: Nav2Config = section(Nav2Config)
     markers: MarkersConfig = section(MarkersConfig)
@@ -167,6 +179,8 @@ class Config:
             for name in names:
                 if self.state.fields and name not in self.state.fields:
                     raise InputError(f"{key} names {name!r}, which is not in state.fields")
+        if self.future.policy == "path" and not self.path.topic:
+            raise InputError("future.policy path needs path.topic, and the planar model")
         self._check_model()
         self._check_surroundings()
         self._check_body_zones()

@@ -182,13 +182,18 @@ class ZoneConfig:
         "Polygon `[x1, y1, ...]` round a dock. The guard lets the robot creep up to what stands still in it.",
         MAX_ZONE_CORNERS,
     )
+    slow: tuple[float, ...] = _polygon(
+        "Polygon `[x1, y1, ...]` in which the guard keeps the robot to `max_speed`. It enters already slowed.",
+        MAX_ZONE_CORNERS,
+    )
+    max_speed: float = setting("float", 0.3, "For `slow`: the greatest speed in m/s.", low=0.01, live=True)
     frame: str = setting("str", "", "The tf frame of the polygons. Empty: the state's.", live=True)
     enabled: bool = setting("bool", True, "False: the zone counts for nothing.", live=True)
 
     @property
     def polygons(self) -> dict[str, tuple[float, ...]]:
         """The polygons that are set, by their keys."""
-        polygons = {"keep_out": self.keep_out, "keep_in": self.keep_in, "contact": self.contact}
+        polygons = {"keep_out": self.keep_out, "keep_in": self.keep_in, "contact": self.contact, "slow": self.slow}
         return {kind: corners for kind, corners in polygons.items() if corners}
 
 

@@ -206,6 +206,11 @@ class Dynamics(ABC):
         """The signal that a unit of each input is taken to cause."""
         return np.ones(len(self.input_names))
 
+    @property
+    def settled_gains(self) -> Array:
+        """The same as it is best known, and not as it is safest."""
+        return self.gains
+
     def load(self, wanted: Array, limits: Array) -> float:
         """Return how many times too large the sizes of a command are for some limits; at least 1."""
         return float(loads(wanted, limits).max(initial=1.0))

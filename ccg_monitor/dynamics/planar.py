@@ -149,8 +149,7 @@ class Planar(Dynamics):
             if slowest is not None:
                 drift = (slowest - forecast.states) / 2
                 forecast = replace(forecast, states=forecast.states + drift, drift=np.abs(drift))
-        x, y, yaw = per_field("state.uncertainty", config.state.uncertainty, 3)
-        slack = Slack(STAMP_JITTER, math.hypot(x, y), yaw, config.learning.least_radius)
+        slack = self.slack(config)
         tube, integrals = planar_tube(
             response,
             forecast,
@@ -164,6 +163,11 @@ class Planar(Dynamics):
         return Prediction(
             tube, forecast, np.maximum(integrals + STAMP_JITTER * np.abs(forecast.states), slack.least / 2)
         )
+
+    @staticmethod
+    def slack(config: Config) -> Slack:
+        x, y, yaw = per_field("state.uncertainty", config.state.uncertainty, 3)
+        return Slack(STAMP_JITTER, math.hypot(x, y), yaw, config.learning.least_radius)
 
     def widened(self, tube: Tube, strays: Strays) -> Tube:
         assert isinstance(tube, PlanarTube)
@@ -230,6 +234,10 @@ class Planar(Dynamics):
         """Never below 1 in size, since a weak base may recover."""
         gains = self.learner.gains
         return np.asarray(np.where(gains < -0.2, -1.0, 1.0) * np.maximum(np.abs(gains), 1.0))
+
+    @property
+    def settled_gains(self) -> Array:
+        return self.learner.settled_gains
 
     def load(self, wanted: Array, limits: Array) -> float:
         forward, sideways, turn = loads(wanted, limits).tolist()

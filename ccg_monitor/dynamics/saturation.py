@@ -38,12 +38,15 @@ class Saturation(NamedTuple):
         return inputs - np.sign(inputs) * cut, radii + cut
 
     def slowest(self, start: Array, velocities: Array) -> Array | None:
-        """Return predicted velocities (K, 3) as an acceleration limit may make them; None if they hold no new fall."""
-        path = np.concatenate((start[None], velocities))
-        before = path.take(np.arange(len(velocities)) + 1 - self.steps, axis=0, mode="clip")
-        if not (beyond := _falls(before, velocities).max(axis=0) > self.fall + TOLERANCE / TO_SPEED).any():
+        """Return predicted velocities (K, 3, …) as an acceleration limit may make them; None if no fall is new."""
+        path, more = np.concatenate((start[None], velocities)), (1,) * (velocities.ndim - 2)
+        before, fall = (
+            path.take(np.arange(len(velocities)) + 1 - self.steps, axis=0, mode="clip"),
+            self.fall.reshape(3, *more),
+        )
+        if not (beyond := _falls(before, velocities).max(axis=0) > fall + TOLERANCE / TO_SPEED.reshape(3, *more)).any():
             return None
-        fallen = self.fall / self.steps * np.arange(len(path))[:, None]
+        fallen = fall / self.steps * np.arange(len(path)).reshape(-1, 1, *more)
         forth, back = ((np.maximum.accumulate(way * path + fallen) - fallen)[1:] for way in (1, -1))
         slowest = np.where(forth > np.maximum(velocities, 0) + 1e-12, forth, np.where(back > 1e-12, -back, velocities))
         return np.where(beyond, slowest, velocities)

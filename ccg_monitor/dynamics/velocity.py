@@ -54,6 +54,36 @@ def noise_features(states: Array, inputs: Array, gains: Array, scatter: float) -
     return kernels.manoeuvres(states, inputs, (TO_SPEED, gains), EXPLAINED * scatter, COMMANDED)
 
 
+def most_noise(noise: object, velocities: Array, commands: Array, steps: int) -> Array:
+    """Return the deviations (3, K, N) that a learner's noise has along N runs, or a little more.
+
+    ``velocities`` and ``commands`` (3, ·, N) begin with the lags of the first step. This is `noise_features` again, by
+    sums over windows, which the steps of a run share.
+    """
+    assert isinstance(noise, VaryingNoise) and isinstance(noise.features, partial)
+    settings, kind, lags = noise.features.keywords, velocities.dtype, commands.shape[1] - steps + 1
+    x, u = (
+        velocities * TO_SPEED[:, None, None].astype(kind),
+        commands * (TO_SPEED * settings["gains"])[:, None, None].astype(kind),
+    )
+
+    def means(values: Array, count: int) -> Array:
+        ago = np.arange(values.shape[1] - steps, values.shape[1])[:, None] - np.arange(values.shape[1])
+        return np.asarray((((ago >= 0) & (ago < count)) / count).astype(kind) @ values)
+
+    usual, speeds = means(x, x.shape[1] - steps + 1), means(x, min(x.shape[1] - steps + 1, 3)) ** 2
+    allowed = EXPLAINED * settings["scatter"] * np.abs(usual)
+    now, u2 = x[:, -steps:] - np.minimum(np.maximum(x[:, -steps:] - usual, -allowed), allowed), u * u
+    now2, (m1, m2) = now * now, (means(power, lags) for power in (u, u2))
+    recent, behind = means(u2, min(lags, 3)) - 2 * now * means(u, min(lags, 3)) + now2, m2 - 2 * now * m1 + now2
+    fourth = means(u2 * u2, lags) - 4 * now * (means(u2 * u, lags) + now2 * m1) + now2 * (6 * m2 + now2)
+    features = 1.0, 1.0, speeds, speeds.sum(axis=0) - speeds, recent, behind, behind.sum(axis=0) - behind, fourth
+    variance = sum(
+        weight[:, None, None] * feature for weight, feature in zip(noise.weights.T.astype(kind), features, strict=True)
+    )
+    return np.asarray(np.sqrt(np.abs(variance) + noise.floor[:, None, None].astype(kind) ** 2))
+
+
 class VelocityLearner:
     """Each fit starts from the last one's noise.
 

@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.config.guard import BodyZoneConfig
-from ccg_monitor.geometry.polygons import contains, polygon_from
+from ccg_monitor.geometry.polygons import as_xy, contains, polygon_from
+from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.perception.perception import Perception
 from ccg_monitor.perception.sensors.view import Ray
 from ccg_monitor.reasons import NO_REASON, Reason, Restraint
 from ccg_monitor.surroundings.base import Surroundings
+from ccg_monitor.surroundings.finding import Points, no_points
 from ccg_monitor.timeline.timeline import Timeline
 
 REASONS = {"stop": Restraint.STOP_ZONE, "slow": Restraint.SLOW_ZONE, "limit": Restraint.LIMIT_ZONE}
-RIM = np.append(0.0, np.exp(2j * np.pi * np.arange(32) / 32))  # the points that stand for a tracked disc
 Zones = Mapping[str, BodyZoneConfig]
 
 
@@ -28,6 +30,9 @@ class BodyZones:
     def __init__(self, timeline: Timeline, surroundings: Surroundings[Any]) -> None:
         self._timeline, self._surroundings = timeline, surroundings
         self._entered: dict[str, float] = {}  # when each zone last had something in it
+        self._inside: dict[str, Array] = {}  # and what that was, in the body frame
+        self._pose = Pose()
+        self.points: Points = no_points  # in the zone that last acted
 
     def share(self, zones: Zones, command: Sequence[float], now: float) -> tuple[float, Reason]:
         """Return the share of a command that the strictest zone allows, and that zone."""
@@ -35,10 +40,12 @@ class BodyZones:
         names = sorted((name for name, share in shares.items() if share < 1), key=shares.__getitem__)
         returns = self._returns(max(_reach(zones[name]) for name in names)) if names else {}
         for name in names:
-            if returns is None or _count(zones[name], returns) >= zones[name].min_points:
-                self._entered[name] = now
+            inside = None if returns is None else _inside(zones[name], returns)
+            if inside is None or len(inside) >= zones[name].min_points:
+                self._entered[name], self._inside[name] = now, np.empty(0, complex) if inside is None else inside
         for name in names:
             if 0 <= now - self._entered.get(name, math.nan) <= zones[name].hold:
+                self.points = partial(as_xy, self._pose.apply(self._inside[name]))
                 return shares[name], REASONS[zones[name].action](name=name)
         return 1.0, NO_REASON
 
@@ -47,9 +54,9 @@ class BodyZones:
         timeline = self._timeline
         if (pose := timeline.pose(max(timeline.locate(0.0, timeline.now), timeline.end))) is None:
             return None
-        place, back = complex(pose[0], pose[1]), np.exp(-1j * pose[2])
-        found = latest_returns(self._surroundings.perception, place, reach)
-        return {key.removeprefix("sources."): (points - place) * back for key, points in found.items()}
+        self._pose = Pose.of(pose)
+        found = latest_returns(self._surroundings.perception, self._pose.place, reach)
+        return {key.removeprefix("sources."): self._pose.inverse.apply(points) for key, points in found.items()}
 
 
 def _chosen(zones: Zones, command: Sequence[float]) -> Iterator[str]:
@@ -83,10 +90,10 @@ def _share(zone: BodyZoneConfig, command: Sequence[float]) -> float:
     return zone.ratio if zone.action == "slow" else 0.0
 
 
-def _count(zone: BodyZoneConfig, returns: Mapping[str, Array]) -> int:
+def _inside(zone: BodyZoneConfig, returns: Mapping[str, Array]) -> Array:
     sets = [points for source, points in returns.items() if source in zone.sources or not zone.sources]
     near = np.concatenate([np.empty(0, complex), *(points[np.abs(points) <= _reach(zone)] for points in sets)])
-    return int(contains(polygon_from("", zone.points), near).sum()) if zone.points else len(near)
+    return near[contains(polygon_from("", zone.points), near)] if zone.points else near
 
 
 def _reach(zone: BodyZoneConfig) -> float:
@@ -105,5 +112,5 @@ def latest_returns(perception: Perception, center: complex, reach: float) -> dic
         found[key].append(grid.occupied_cells(center, reach))
     for movers in perception.movers:
         if movers.source in perception.trackers:
-            found[movers.source].append((movers.motions["place"][:, None] + movers.sizes[:, None] * RIM).ravel())
+            found[movers.source].append(movers.rims())
     return {key: np.concatenate(parts) for key, parts in found.items()}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,10 +15,12 @@ from ccg_monitor.config.root import RECHECK
 from ccg_monitor.dynamics.creep import CREEP_STRAY
 from ccg_monitor.guard.body_zones import BodyZones
 from ccg_monitor.guard.decision import Decision
+from ccg_monitor.guard.pace import Pace
 from ccg_monitor.guard.vetting import Vetting
 from ccg_monitor.prediction.predictor import Predictor
 from ccg_monitor.reasons import NO_REASON, Reason, Restraint, Unknown
 from ccg_monitor.surroundings.base import Surroundings
+from ccg_monitor.surroundings.finding import Points, no_points
 from ccg_monitor.timeline.samples import Command
 from ccg_monitor.timeline.timeline import Timeline
 
@@ -34,6 +37,8 @@ class Guard:
         self._zones = BodyZones(timeline, surroundings)
         self.bypass, self.hindrance = False, NO_REASON  # the latter stops the robot
         self.last: Decision | None = None
+        self._ruled_by: Points = no_points  # what the strictest zone or rule last acted on
+        self._advised: Decision | None = None
         self._sent: Command | None = None  # the last one that was not a stop, while the base may be following it
         self._steered, self._seen = False, -1  # the latter is the revision of the surroundings that was last vetted in
         self._roomy = math.nan, math.nan  # from when to when a stopped robot has had room to crawl
@@ -47,11 +52,11 @@ class Guard:
         if self.bypass:
             decision = Decision("pass", 1.0, tuple(command.values), Restraint.BYPASSED())
         elif self._is_cleared(command):
-            return self._commit(Decision("pass", 1.0, tuple(command.values)), now)
+            return self._commit(self.last or self._stop(NO_REASON), now)
         else:
             decision = self._decide(command, testing=self.config.guard.brake_tests)
         self._vetted, self._seen = now, self._surroundings.perception.revision
-        return self._commit(decision, now)
+        return self._commit(replace(decision, asked=tuple(command.values)), now)
 
     def _is_cleared(self, command: Command) -> bool:
         """Tell a repeat of what has just passed, with nothing new seen. It is as if the base held the first."""
@@ -69,7 +74,8 @@ class Guard:
 
     def advise(self, command: Command) -> Decision:
         """Tell what ``vet`` would answer, but for brake tests. Nothing counts as sent."""
-        return self._decide(command, testing=False)
+        self._advised = replace(self._decide(command, testing=False), asked=tuple(command.values))
+        return self._advised
 
     def recheck(self, now: float) -> Decision | None:
         """Stop a base that may no longer hold its last command, and repeat a recent stop. Call it every period."""
@@ -79,14 +85,18 @@ class Guard:
         if self._sent is None:
             repeating = self.last is not None and self.last.action == "stop" and self._stop_is_recent(now)
             return self.halt(now, self.last.reason) if repeating and self.last else None
-        if reason := self._trouble(now) or self._zone_objection(now):
+        if reason := self._trouble(now):
             return self.halt(now, reason)
+        if reason := self._zone_objection(now):
+            return self._commit(replace(self._stop(reason), points=self._ruled_by), now, insist=True)
         if 0 <= now - self._vetted <= self._spare + 1e-3:
             if self.predictor is not None:
                 self.predictor.prepare_stops()
             return None  # it was cleared until after the next recheck
-        reason = self._vetting(now, RECHECK * config.period).objection(np.array(self._sent.values), CREEP_STRAY)
-        return self.halt(now, reason) if reason else None
+        vetting = self._vetting(now, RECHECK * config.period)
+        if reason := vetting.objection(np.array(self._sent.values), CREEP_STRAY):
+            return self._commit(replace(self._stop(reason), tube=vetting.tube, points=vetting.points), now, insist=True)
+        return None
 
     def halt(self, now: float, reason: Reason) -> Decision:
         """Stop, whatever was sent before."""
@@ -94,12 +104,23 @@ class Guard:
 
     def _zone_objection(self, now: float) -> Reason:
         """A zone that only slows waits for the controller's next command, unless that is overdue."""
-        if not (self.config.body_zones and self.last):
+        if not self.last:
             return NO_REASON
         asked = [value / self.last.scale for value in self.last.values]
-        share, reason = self._zones.share(self.config.body_zones, asked, now)
+        share, reason = self._ruled(asked, now)
         is_overdue = not 0 <= now - self._vetted <= self.config.reaction_time
         return reason if share == 0 or (is_overdue and share < self.last.scale - 1e-9) else NO_REASON
+
+    def _ruled(self, values: Sequence[float], now: float) -> tuple[float, Reason]:
+        """Return the share of a command that the zones and the site's rules allow, and the strictest of them."""
+        config, found = self.config, self._zones.share(self.config.body_zones, values, now)
+        self._ruled_by = self._zones.points
+        if self.predictor and (config.guard.padding_per_speed or self._surroundings.zones.limit_speed):
+            pace = Pace(self.predictor, self._surroundings, backwards=values[0] * self.predictor.dynamics.gains[0] < 0)
+            share, reason, points = pace.share(np.array(values))
+            if share < found[0]:
+                found, self._ruled_by = (share, reason), points.copy
+        return found
 
     def _trouble(self, now: float) -> Reason:
         """Return why no command can be judged at this moment."""
@@ -131,7 +152,7 @@ class Guard:
             return self._stop(reason)
         vetting = self._vetting(command.received, self.config.reaction_time)
         most, limit = vetting.most(values)
-        share, zone = self._zones.share(self.config.body_zones, command.values, command.received)
+        share, zone = self._ruled(command.values, command.received)
         is_unseen = self.last is not None and self.last.reason.cause == Unknown.UNSEEN.word  # more speed is no use
         held_back = most < share and vetting.wants_evidence and not is_unseen
         if share <= most:
@@ -145,14 +166,18 @@ class Guard:
         if is_crawl and last and last.action == "stop" and not self._may_resume(command.received):
             scale = 0.0
         if scale >= 1:
-            return Decision("pass", 1.0, tuple(command.values))
-        if scale <= 0:
-            return self._stop(reason or limit)
-        return Decision("slow", scale, tuple((fallback + scale * (values - fallback)).tolist()), reason or limit)
+            return Decision("pass", 1.0, tuple(command.values), tube=vetting.tube)
+        sent = tuple((fallback + scale * (values - fallback)).tolist())
+        decision = Decision("slow", scale, sent, reason or limit) if scale > 0 else self._stop(reason or limit)
+        return replace(
+            decision,
+            tube=vetting.tube,
+            points=self._ruled_by if zone and decision.reason is zone else vetting.points,
+        )
 
     def _guess(self, wanted: Array, now: float) -> float:
         """Return the scale that gives about what was sent last, if that was cut short a moment ago; else 1."""
-        last = self._last_cut(now)
+        last = self._last_cut(now) or (self._advised if self._advised and self._advised.action == "slow" else None)
         return max(float((last.values - self._fallback()) @ wanted / (wanted @ wanted)), 0.0) if last else 1.0
 
     def _last_cut(self, now: float) -> Decision | None:

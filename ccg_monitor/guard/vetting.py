@@ -16,7 +16,7 @@ from ccg_monitor.prediction.predictor import Basis, Predictor
 from ccg_monitor.reach.tubes import Tube
 from ccg_monitor.reasons import NO_REASON, Advice, Reason, Restraint, Unknown
 from ccg_monitor.surroundings.base import Surroundings
-from ccg_monitor.surroundings.finding import Admission
+from ccg_monitor.surroundings.finding import Admission, Points, no_points
 from ccg_monitor.timeline.commands import Future
 
 SHRINKING = (0.85, 0.6, 0.35)  # the factors on successive scales that are not fine. One that is, is doubled at most
@@ -37,6 +37,8 @@ class Vetting:
         self._config, self._dynamics = config, dynamics = predictor.config, predictor.dynamics
         self._state_time = predictor.timeline.clock.state_time(now)
         self._fallback, self._creep, self._gains = dynamics.fallback(config), dynamics.creep(config), dynamics.gains
+        self.tube: Tube | None = None  # the last that was judged
+        self.points: Points = no_points  # of the last objection
         self._basis: Basis | None = None
         self._is_creep_only = False  # whether the last learned tube was refused only for being no creep
         self._ignorance = surroundings.perception.doubt or predictor.refutation()  # why there is no basis
@@ -136,7 +138,9 @@ class Vetting:
         return self._dynamics.creeping_tubes(self._config, values, self._state_time)
 
     def _admit(self, tube: Tube) -> Admission:
-        return self._surroundings.admits(tube, self._now, self._config.guard.padding)
+        admission, self.tube = self._surroundings.admits(tube, self._now, self._config.guard.padding), tube
+        self.points = admission.points if admission.reason else self.points
+        return admission
 
 
 def _refusal(admission: Admission) -> Reason:

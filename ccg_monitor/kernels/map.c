@@ -33,7 +33,7 @@ const char *patches(const Array *arrays, const double *numbers) {
 typedef struct {
     double x, y, height, evidence, weight, blur, born, time, lapse, expiry;
     int64_t sensor, track;
-    uint8_t missed, blocking;
+    uint8_t missed, blocking, walked;
 } Cell;
 
 enum { GONE = 1, CLEARED = 2, RENEWABLE = 4, INSIDE = 8 };

@@ -199,6 +199,7 @@ CELLS = np.dtype(
         ("track", np.int64),  # the thing that it may be part of; else −1
         ("missed", bool),  # since its last hit
         ("blocking", bool),  # whether it has kept beams from returning, from inside the stated minimum range
+        ("walked", bool),  # whether it is of something that has been seen to move
     ],
     align=True,
 )

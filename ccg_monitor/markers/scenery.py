@@ -17,7 +17,7 @@ CELLS = {
     "free": (0.3, 0.55, 0.6, 0.15),
     "unseen": (*shapes.UNSEEN[:3], 0.3),
 }
-ZONES = {"keep_out": shapes.KEEP_OUT, "keep_in": shapes.KEEP_IN, "contact": shapes.CONTACT}
+ZONES = {"keep_out": shapes.KEEP_OUT, "keep_in": shapes.KEEP_IN, "contact": shapes.CONTACT, "slow": shapes.SLOW}
 CIRCLE = np.exp(2j * np.pi * np.arange(16) / 16)
 TEXT_SIZE = 0.12
 

@@ -24,6 +24,7 @@ CULPRIT: Color = (0.2, 1.0, 1.0, 1.0)  # stands out against a tube of any status
 KEEP_OUT: Color = (0.85, 0.35, 0.95, 1.0)
 KEEP_IN: Color = (0.3, 0.65, 1.0, 1.0)
 CONTACT: Color = (0.55, 0.9, 0.75, 1.0)
+SLOW: Color = (1.0, 0.85, 0.3, 1.0)
 UNSEEN: Color = (0.65, 0.45, 1.0, 1.0)
 MOVING: Color = (1.0, 0.45, 0.75, 1.0)
 STATUS_COLORS: dict[Status, Color] = {

@@ -14,13 +14,14 @@ from ccg_monitor.messages import fields
 from ccg_monitor.messages.fields import RosMessage
 from ccg_monitor.messages.layouts import LAYOUTS
 from ccg_monitor.messages.outline import outline_from
+from ccg_monitor.messages.paths import NO_PLAN, plan_from
 from ccg_monitor.messages.sensors import observation_from
 from ccg_monitor.messages.transforms import BODY_FRAMES, Transforms
 from ccg_monitor.perception.observations import FOOTPRINT, Observation, Unreadable
 from ccg_monitor.reasons import Reason, Unknown
 from ccg_monitor.timeline.samples import Command, State
 
-Role = Literal["state", "input", "source", "footprint", "tf", "tf_static", "guard", "profile"]
+Role = Literal["state", "input", "source", "footprint", "tf", "tf_static", "guard", "profile", "path"]
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class Feed:
         self._timeline, self._observe = timeline, observe
         self.layout = LAYOUTS[timeline.config.model](timeline.config)
         self.transforms = Transforms(timeline.config.footprint.frame)
+        self.plan = NO_PLAN
+        self.fastest = 0.0  # of the first input, in any command
         self._paths: dict[tuple[str, str], tuple[str, ...]] = {}
 
     @property
@@ -63,10 +66,13 @@ class Feed:
             topics.append(Topic(config.footprint.topic, "footprint", f"{FOOTPRINT}.topic"))
         if config.profile.topic:
             topics.append(Topic(config.profile.topic, "profile", "profile.topic"))
+        if config.path.topic:
+            topics.append(Topic(config.path.topic, "path", "path.topic"))
         has_frames = (
             config.footprint.frame or config.footprint.topic or any(zone.frame for zone in config.zones.values())
         )
         has_frames = has_frames or any(key.endswith(".frame") for own in config.profiles.values() for key in own)
+        has_frames = has_frames or config.journal.directory or config.path.topic
         if has_frames or any(not source.mount for source in sources.values()):
             topics += [Topic("/tf", "tf", ""), Topic("/tf_static", "tf_static", "")]
         if config.guard.enabled:
@@ -86,6 +92,9 @@ class Feed:
                     self._timeline.add_command(self.command(type_name, message, received))
             elif topic.role in ("source", "footprint"):
                 self._push_observation(topic.key.removesuffix(".topic"), type_name, message, received)
+            elif topic.role == "path":
+                self.plan = NO_PLAN
+                self.plan = plan_from(type_name, message)
             elif topic.role in ("tf", "tf_static"):
                 if not hasattr(message, "transforms"):
                     raise InputError(f"{type_name} holds no transforms")
@@ -96,7 +105,9 @@ class Feed:
     def command(self, type_name: str, message: RosMessage, received: float) -> Command:
         """Convert a message of ``input.topic`` or ``guard.topic``."""
         paths = self._paths_of("input", type_name, message)
-        return self.layout.command(self._read("input", message, paths), paths, received)
+        command = self.layout.command(self._read("input", message, paths), paths, received)
+        self.fastest = abs(command.values[0]) if self.fastest < abs(command.values[0]) < 100 else self.fastest
+        return command
 
     def alter(self, type_name: str, message: RosMessage, decision: Decision) -> None:
         """Write a decision into a message of ``guard.topic``."""

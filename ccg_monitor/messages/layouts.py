@@ -110,8 +110,18 @@ class Layout(ABC):
         if rows.ndim != 2 or not rows.size or (count and rows.shape[1] not in self._widths(count)):
             widths = " or ".join(map(str, self._widths(count)))
             raise InputError(f"commands must have a row per period, of {widths} numbers, not the shape {rows.shape}")
-        paths = ("steering_angle",) * steered
-        return np.array([self.command(tuple(row), paths, 0.0).values for row in rows.tolist()])
+        return self._converted(rows, ("steering_angle",) * steered)
+
+    def sequences(self, candidates: ArrayLike, count: int, steered: bool) -> Array:
+        """Likewise for several such tables."""
+        rows = checks.numbers("candidates", candidates)
+        if rows.ndim != 3 or not rows.shape[1] or (count and rows.shape[2] not in self._widths(count)):
+            widths = " or ".join(map(str, self._widths(count)))
+            raise InputError(f"candidates must have the shape (N, periods, {widths}), not {rows.shape}")
+        return self._converted(rows, ("steering_angle",) * steered)
+
+    def _converted(self, rows: Array, paths: tuple[str, ...]) -> Array:
+        return rows
 
     def _widths(self, count: int) -> tuple[int, ...]:
         return (count,)
@@ -165,6 +175,12 @@ class PlanarLayout(Layout):
             return dict.fromkeys(fields.numeric_fields(message) if known else paths, 0.0)
         speeds = [path for path in _SPEEDS.get(type_name, paths) if not (self._steers(paths) and path == paths[-1])]
         return {path: fields.read(message, path) * decision.scale for path in speeds}
+
+    def _converted(self, rows: Array, paths: tuple[str, ...]) -> Array:
+        speed, turn = rows[..., 0], rows[..., -1]
+        if self._steers(paths):
+            turn = np.where(np.abs(turn) < math.pi / 2, speed * np.tan(turn), math.nan)
+        return np.stack((speed, rows[..., 1] * (rows.shape[-1] == 3), turn), axis=-1)
 
     def _widths(self, count: int) -> tuple[int, ...]:
         return _PLANAR_FIELDS["input"][0]

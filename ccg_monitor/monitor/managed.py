@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config, definition
 from ccg_monitor.errors import InputError
+from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.guard.decision import Decision
 from ccg_monitor.guard.guard import Guard
 from ccg_monitor.messages.feed import Topic
 from ccg_monitor.messages.fields import RosMessage
+from ccg_monitor.messages.paths import NO_PLAN
 from ccg_monitor.monitor.evidence import Evidence, directions, evidence
 from ccg_monitor.monitor.monitor import Monitor
 from ccg_monitor.monitor.scenery import Scenery, obstacle_points, scenery
@@ -22,6 +25,7 @@ from ccg_monitor.perception.observations import Unreadable
 from ccg_monitor.prediction.audit import Audit, Coverage
 from ccg_monitor.prediction.summary import ModelSummary, summarise
 from ccg_monitor.reasons import NO_REASON, Reason, Unknown
+from ccg_monitor.surroundings.zones import frame_matrix
 from ccg_monitor.timeline.clock import Clock
 
 
@@ -95,6 +99,8 @@ class ManagedMonitor(Monitor):
 
     def refuse(self, topic: Topic, why: str, time: float) -> None:
         """Note a message that is too large to be read."""
+        if topic.role == "path":
+            self._feed.plan = NO_PLAN
         self._observe(Unreadable(topic.key.removesuffix(".topic"), time, 0.0, "", None, why))
         self._reject(topic, Unknown.UNUSABLE(topic=topic.name, why=why), time)
 
@@ -165,6 +171,25 @@ class ManagedMonitor(Monitor):
         return self._timeline.state_names
 
     @property
+    def input_names(self) -> tuple[str, ...]:
+        return self._timeline.input_names
+
+    @property
+    def command(self) -> tuple[float, ...]:
+        """The last that went to the base."""
+        return tuple(self._timeline.commands.latest.tolist())
+
+    @property
+    def speed_on_path(self) -> tuple[float, float]:
+        """The allowed speed on the published path, or NaN; and the greatest that the controller has asked for."""
+        return self._allowed, self._feed.fastest
+
+    @property
+    def speed(self) -> float:
+        """A ground robot's, as lately measured; 0 if there is none."""
+        return self._timeline.states.speed
+
+    @property
     def state_frame(self) -> str:
         return self._timeline.frame
 
@@ -186,8 +211,16 @@ class ManagedMonitor(Monitor):
     def obstacle_points(self) -> Array:
         return obstacle_points(self._surroundings.perception, self._timeline.pose(self._timeline.end))
 
-    def scenery(self) -> Scenery:
-        return scenery(self._surroundings, self._timeline.pose(self._timeline.end))
+    def scenery(self, *, with_map: bool = True) -> Scenery:
+        return scenery(self._surroundings, self._timeline.pose(self._timeline.end), with_map=with_map)
+
+    def pose_in(self, frame: str) -> tuple[float, float, float] | None:
+        """Return the last pose in another frame, if tf tells it."""
+        pose = self._timeline.pose(self._timeline.end)
+        if pose is None or not frame or (matrix := frame_matrix(frame, self._timeline, self._feed.transforms)) is None:
+            return None
+        place, yaw = Pose(complex(*matrix[:2, 3]), math.atan2(matrix[1, 0], matrix[0, 0])).to(Pose.of(pose))
+        return place.real, place.imag, yaw
 
     @property
     def changes(self) -> int:

@@ -2,33 +2,41 @@
 
 from __future__ import annotations
 
+import functools
+import math
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.config.file import load_parameters
 from ccg_monitor.dynamics import KINDS
 from ccg_monitor.errors import InputError, MessageError, NoTubeError
+from ccg_monitor.geometry.polygons import as_complex
+from ccg_monitor.geometry.route import Route
 from ccg_monitor.guard.decision import Decision
 from ccg_monitor.guard.guard import Guard
 from ccg_monitor.messages.feed import Feed, Topic
 from ccg_monitor.messages.fields import RosMessage
+from ccg_monitor.monitor import planning
 from ccg_monitor.monitor.alarm import Alarm
 from ccg_monitor.monitor.model_file import check_target, read_model, write_model
+from ccg_monitor.monitor.planning import Verdicts
 from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.perception.observations import Observation
 from ccg_monitor.prediction import saved
 from ccg_monitor.prediction.audit import Audit
-from ccg_monitor.prediction.policy import commanded_tube, foresee
+from ccg_monitor.prediction.policy import check_length, commanded_tube, foresee
 from ccg_monitor.prediction.predictor import Predictor
 from ccg_monitor.reach.tubes import Tube
 from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown
-from ccg_monitor.sets import CMCG
+from ccg_monitor.sets import CMCG, checks
 from ccg_monitor.surroundings import SURROUNDINGS
 from ccg_monitor.surroundings.finding import Finding, Status
 from ccg_monitor.timeline.samples import Command
@@ -59,7 +67,7 @@ class Monitor:
         self._predictor: Predictor | None = None  # once the states and the inputs have their names
         self._predictors: dict[str, Predictor] = {}  # of every profile that has been in force, or was loaded
         self._unknown_profile = self._other_robot = NO_REASON
-        self._alarm = Alarm()
+        self._alarm, self._allowed = Alarm(), math.nan  # the latter is the speed on the published path
         self._audits: list[Audit] = []
         self._start_predictor()
         if config.learning.file and Path(config.learning.file).expanduser().exists():
@@ -84,7 +92,12 @@ class Monitor:
         self._catch_up(time)
         if self._predictor is not None:
             self._predictor.rebuild(time)
-        verdict = self._alarm.steadied(self._judge(time, foresee), time, self._config.quiet_time)
+        path = self._path(time)
+        self._allowed = float(path[1][0]) if path else math.nan
+        verdict = self._judge(
+            time, functools.partial(foresee, path=path), may_rest=self._config.future.policy != "bounds"
+        )
+        verdict = self._alarm.steadied(verdict, time, self._config.quiet_time)
         self._timeline.acknowledge()
         decision = self._guard.recheck(time) if self._guard else None
         due = self._take_audits()
@@ -93,9 +106,34 @@ class Monitor:
 
     def check(self, commands: ArrayLike) -> Verdict:
         """Return the verdict if these commands were sent from now on, a row per period. Nothing changes."""
-        now = self._timeline.now
-        inputs = self._feed.layout.inputs(commands, len(self._timeline.input_names), self._timeline.commands.steered)
-        return self._judge(now, lambda predictor, time: commanded_tube(predictor, time, inputs))
+        timeline = self._timeline
+        return self._checked(self._feed.layout.inputs(commands, len(timeline.input_names), timeline.commands.steered))
+
+    def check_many(self, candidates: ArrayLike) -> Verdicts:
+        """Judge (N, periods, inputs) commands at once. It is more cautious than ``check``, and never less."""
+        timeline, predictor, margins = self._timeline, self._predictor, None
+        inputs = self._feed.layout.sequences(candidates, len(timeline.input_names), timeline.commands.steered)
+        if predictor is not None and not (timeline.trouble(timeline.now) or self._unknown_profile):
+            check_length(predictor, inputs.shape[1])
+            margins = planning.bundled_margins(predictor, self._surroundings, timeline.now, inputs)
+        if margins is not None:
+            return Verdicts(margins > 0, margins)
+        verdicts = [self._checked(one) for one in inputs]
+        return Verdicts(
+            np.array([one.status == "safe" for one in verdicts], bool), np.array([one.margin for one in verdicts])
+        )
+
+    def allowed_speed(self, path: ArrayLike) -> float:
+        """Return the m/s from which the robot can still stop along (N, 2) points of the state's frame."""
+        if self._predictor is None or self._predictor.dynamics.brakes is None:
+            raise InputError("allowed_speed is for the planar model")
+        points, now = checks.numbers("path", path), self._timeline.now
+        if points.ndim != 2 or points.shape[1] != 2 or not len(points) or np.abs(points).max() > 1e8:
+            raise InputError(f"path must be rows of x and y in metres, and has the shape {points.shape}")
+        if self._timeline.state_trouble(now) or self._unknown_profile or not len(self._timeline.states.series):
+            return 0.0
+        route = planning.route_of(as_complex(points), self._predictor)
+        return float(planning.speeds_along(route, self._predictor, self._surroundings, now)[0])
 
     def stopping_distance(self, speed: float) -> float:
         """Return the metres that the guard allows for a straight stop, with its reaction. A negative speed reverses."""
@@ -122,6 +160,16 @@ class Monitor:
         model = self._export()
         check_target(Path(path))
         write_model(model, Path(path))
+
+    def _checked(self, inputs: Array) -> Verdict:
+        return self._judge(self._timeline.now, lambda predictor, time: commanded_tube(predictor, time, inputs))
+
+    def _path(self, time: float) -> tuple[Route, Array] | None:
+        """Return the published path and the speeds that are allowed along it, if the robot is on one."""
+        if self._predictor is None or not len(self._feed.plan.points) or self._timeline.state_trouble(time):
+            return None
+        route = planning.placed(self._feed.plan, self._predictor, self._feed.transforms)
+        return (route, planning.speeds_along(route, self._predictor, self._surroundings, time)) if route else None
 
     def _start_predictor(self) -> None:
         if self._predictor is None and self._timeline.state_names and self._timeline.input_names:
@@ -225,7 +273,7 @@ class Monitor:
         audits, self._audits = self._audits, []
         return tuple(audits)
 
-    def _judge(self, time: float, predict: Callable[[Predictor, float], Tube]) -> Verdict:
+    def _judge(self, time: float, predict: Callable[[Predictor, float], Tube], *, may_rest: bool = False) -> Verdict:
         clock, predictor = self._timeline.clock, self._predictor
         if trouble := self._timeline.trouble(time) or self._unknown_profile:
             return Verdict(Status.UNKNOWN, trouble)
@@ -235,7 +283,6 @@ class Monitor:
         try:
             tube = predict(predictor, clock.state_time(time))
         except NoTubeError as error:
-            may_rest = predict is foresee and self._config.future.policy != "bounds"
             if not (may_rest and (resting := predictor.dynamics.resting_tube(self._config, clock.state_time(time)))):
                 return Verdict(Status.UNKNOWN, error.reason.and_also(self._surroundings.trouble(time)))
             tube = resting
@@ -243,9 +290,8 @@ class Monitor:
         if finding.status is Status.SAFE and (doubt := predictor.doubt(time)):
             finding = Finding(Status.UNKNOWN, doubt)
         ahead = float(finding.contact_time - clock.state_time(time) - clock.latency)
-        return Verdict(
-            finding.status, finding.reason, float(finding.margin), 0.0 if ahead < 0 else ahead, tube, finding.points
-        )
+        figures = float(finding.margin), 0.0 if ahead < 0 else ahead
+        return Verdict(finding.status, finding.reason, *figures, tube, finding.points, finding.unit)
 
     def _export(self) -> dict[str, object]:
         if not any(predictor.estimator.fit for predictor in self._predictors.values()):

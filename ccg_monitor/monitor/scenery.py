@@ -41,15 +41,17 @@ def obstacle_points(perception: Perception, pose: Array | None) -> Array:
     return as_xy(joined(sets).starts)
 
 
-def scenery(surroundings: Surroundings[Any], pose: Array | None) -> Scenery:
+def scenery(surroundings: Surroundings[Any], pose: Array | None, *, with_map: bool) -> Scenery:
+    """Without the map, it has only the zones near a pose, and costs little."""
     perception = surroundings.perception
+    near = () if with_map or pose is None else (complex(*pose[:2]), OUTLINED)
     zones = [
         (zone.name, kind, zone.polygon)
-        for kind in ("keep_in", "keep_out", "contact")
-        for zone in surroundings.zones.placed(kind)
+        for kind in ("keep_in", "keep_out", "contact", "slow")
+        for zone in surroundings.zones.placed(kind, *near)
     ]
     found = Scenery(tuple(zones), tuple(movers for movers in perception.movers if not movers.is_imagined))
-    if pose is None or not perception.watching:
+    if pose is None or not (with_map and perception.watching):
         return found
     cell = SHOWN_CELL * max(math.ceil(perception.body.reach), 1)
     ticks = np.arange(-round(SHOWN / SHOWN_CELL), round(SHOWN / SHOWN_CELL) + 1)

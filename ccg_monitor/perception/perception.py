@@ -128,7 +128,7 @@ class Perception:
         self.sensor_doubt = next(filter(None, (sensor.doubt for sensor in sensors)), NO_REASON)
         self.odometry_doubt = next(filter(None, (sensor.odometry_doubt for sensor in sensors)), NO_REASON)
         self.map.is_pose_trusted = not self.odometry_doubt
-        for name in ("obstacles", "movers", "overrun"):
+        for name in ("obstacles", "movers", "walkers", "overrun"):
             self.__dict__.pop(name, None)
         return True
 
@@ -169,10 +169,14 @@ class Perception:
 
     @functools.cached_property
     def overrun(self) -> Array:
-        """The shifts by which the robot may be beyond its place in the map, if the sensors' timing is off."""
-        lateness = max((sensor.lateness for sensor in self.sensors), default=0.0)
-        times = self._track.end - SPACING * np.arange(8.0 if lateness else 0.0)
-        return np.diff(self._track.poses(times)[:, :2] @ (-1, -1j)) * lateness / SPACING if lateness else times
+        """The shifts by which the robot may get beyond the odometry's path, if that is ahead of the sensors in time."""
+        if not (lateness := max((sensor.lateness for sensor in self.sensors), default=0.0)):
+            return np.empty(0)
+        places = self._track.poses(self._track.end - np.array((0.0, SPACING, lateness, 1.5 * lateness)))[:, :2] @ (
+            1,
+            1j,
+        )
+        return np.asarray((places[0] - places[1:]) * (lateness / SPACING, 1.0, 1 / 1.5))
 
     def latest(self) -> list[tuple[str, View]]:
         """Return each living sensor's last view, with its source's key."""
@@ -196,6 +200,12 @@ class Perception:
             yield Violation.NO_GROUND, source.topic, NOTHING if self.config.blind.allow else occupied(Layer.BRINK)
             yield Violation.TOO_CLOSE, source.topic, joined([view.too_close for view in views])
             yield Violation.GLASS, source.topic, self.map.tracker.panes() if key == self.map.tracked_by else NOTHING
+
+    @functools.cached_property
+    def walkers(self) -> Obstacles:
+        """Points on whatever has been seen to move, whether it still does or stands."""
+        told = [movers.rims() for movers in self.movers if movers.source in self.trackers]
+        return Obstacles(np.concatenate([self.map.frame.inverse.apply(self.map.walked()), *told]))
 
     @functools.cached_property
     def movers(self) -> list[Movers]:

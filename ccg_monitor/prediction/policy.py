@@ -8,16 +8,19 @@ from dataclasses import replace
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.dynamics.units import COMMANDED
 from ccg_monitor.errors import InputError
+from ccg_monitor.geometry.route import Route
+from ccg_monitor.prediction.following import Motion
 from ccg_monitor.prediction.predictor import Basis, Predictor
 from ccg_monitor.reach.plans import Plan
 from ccg_monitor.reach.strays import Strays
-from ccg_monitor.reach.tubes import Tube
+from ccg_monitor.reach.tubes import PlanarTube, Tube
 from ccg_monitor.timeline.commands import Future
 
 
-def foresee(predictor: Predictor, now: float) -> Tube:
-    """Return the tube under `future.policy`, and have the prediction audited."""
+def foresee(predictor: Predictor, now: float, path: tuple[Route, Array] | None = None) -> Tube:
+    """Return the tube under `future.policy`, and have it audited. ``path`` comes with its allowed speeds."""
     config, dynamics = predictor.config, predictor.dynamics
     future = predictor.commands.held(now)
     predictor.habits.note(future.center)
@@ -37,7 +40,14 @@ def foresee(predictor: Predictor, now: float) -> Tube:
         tube = stopping_tube(predictor, basis, future)
         predictor.expect(basis, predictor.plan(basis, future), None, tube)
         return tube
-    habitual, held = config.future.policy == "learned" and not predictor.habits.parked, future
+    if config.future.policy == "path" and path and abs(future.center[0]) > COMMANDED / 4:
+        plan = predictor.plan(basis, future)
+        prediction = predictor.predict(basis, predictor.forecast(basis, plan))
+        assert isinstance(prediction.tube, PlanarTube)
+        if found := predictor.follower.tube(prediction.tube, *path, _motion(predictor, basis, future.center[0])):
+            predictor.expect(basis, plan, prediction, *found)
+            return found[0]
+    habitual, held = config.future.policy in ("learned", "path") and not predictor.habits.parked, future
     if habitual:
         rows = predictor.habits.commands(held.center, round((basis.origin.until - now) / config.period) + 2)
         future = Future(rows, held.radius, config.period, rows[-1])
@@ -50,6 +60,16 @@ def foresee(predictor: Predictor, now: float) -> Tube:
     return tube
 
 
+def _motion(predictor: Predictor, basis: Basis, command: float) -> Motion:
+    dynamics, direction = predictor.dynamics, int(command < 0)
+    assert dynamics.brakes is not None
+    gain, speed = abs(float(dynamics.settled_gains[0])), abs(float(basis.origin.signal[:2, 0].mean()))
+    top = gain * max(np.abs(predictor.estimator.window.samples.inputs[:, 0, 0]).max(), abs(command))
+    delay, lag, deceleration = dynamics.brakes.law(basis.config, direction, top, dynamics.creep(basis.config)).tolist()
+    acceleration = dynamics.brakes.bound.acceleration(direction) or deceleration
+    return Motion(speed, gain * abs(command), top, acceleration, deceleration, max(delay + lag, basis.config.period))
+
+
 def _strays(predictor: Predictor, basis: Basis, held: Future, expected: Array) -> Strays:
     """Those seen, and two that are assumed: the command is held, or, at first, it jumps to an end of its range."""
     sent = predictor.estimator.window.samples.inputs[:, 0]
@@ -60,11 +80,15 @@ def _strays(predictor: Predictor, basis: Basis, held: Future, expected: Array) -
     return Strays(np.concatenate([paths[:1] - expected, jumps, seen]), 1 + len(jumps), 1.0 - basis.config.confidence)
 
 
+def check_length(predictor: Predictor, periods: int) -> None:
+    if periods > predictor.dynamics.most_steps:
+        raise InputError(f"commands has {periods} rows; the limit is {predictor.dynamics.most_steps}")
+
+
 def commanded_tube(predictor: Predictor, now: float, commands: Array) -> Tube:
     """Return the tube for inputs that last a period each. The last is held to the horizon, if that is further."""
     period = predictor.config.period
-    if len(commands) > predictor.dynamics.most_steps:
-        raise InputError(f"commands has {len(commands)} rows; the limit is {predictor.dynamics.most_steps}")
+    check_length(predictor, len(commands))
     basis = predictor.basis(now, max(predictor.config.horizon, len(commands) * period))
     plan = predictor.plan(basis, Future(commands, np.zeros(commands.shape[1]), period, commands[-1]))
     return predictor.predict(basis, predictor.forecast(basis, plan)).tube

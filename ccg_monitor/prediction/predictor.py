@@ -20,6 +20,7 @@ from ccg_monitor.prediction.audit import Audit, Coverage
 from ccg_monitor.prediction.calibration import Calibration
 from ccg_monitor.prediction.dead_time import DeadTime
 from ccg_monitor.prediction.estimator import Estimator
+from ccg_monitor.prediction.following import Follower, Outlook
 from ccg_monitor.prediction.habits import Habits
 from ccg_monitor.prediction.window import Window
 from ccg_monitor.reach.plans import Forecaster, Plan
@@ -59,6 +60,7 @@ class _Open:
     prediction: Prediction | None  # for that plan, if it was made
     published: Tube  # what the verdict was given on
     command: Array  # the latest at that time
+    outlook: Outlook | None  # if that tube followed a path
 
     def due(self, time: float, period: float) -> bool:
         return self.basis.origin.time + self.basis.steps * period <= time + 1e-6
@@ -74,7 +76,7 @@ class Predictor:
         capacity = round(config.window / config.period)
         self.estimator = Estimator(dynamics, Window(capacity, max(int(dynamics.idle_share * capacity), 1)))
         self.calibration = Calibration(len(dynamics.signal_names), config.confidence, dynamics.least_scale)
-        self.habits = Habits(1.0 - config.confidence)
+        self.habits, self.follower = Habits(1.0 - config.confidence), Follower(1.0 - config.confidence)
         self.audited, self.published = Coverage(), Coverage()
         self._dead_time = DeadTime(dynamics)
         self._put_off = 0  # periods in which nothing was learned, because the states may have been late
@@ -235,7 +237,7 @@ class Predictor:
         self.calibration = Calibration(
             len(self.dynamics.signal_names), self.config.confidence, self.dynamics.least_scale
         )
-        self.habits = Habits(1.0 - self.config.confidence)
+        self.habits, self.follower = Habits(1.0 - self.config.confidence), Follower(1.0 - self.config.confidence)
         self.commands.silence.forget()
         self._open.clear()
         self._ends.clear()
@@ -287,10 +289,12 @@ class Predictor:
             self._response(self.estimator.fit.models, self.dynamics.most_steps)
             self.dynamics.braking_limits(self.config, self.commands.latest)
 
-    def expect(self, basis: Basis, plan: Plan, prediction: Prediction | None, published: Tube) -> None:
+    def expect(
+        self, basis: Basis, plan: Plan, prediction: Prediction | None, published: Tube, outlook: Outlook | None = None
+    ) -> None:
         """Have a prediction audited once its time has passed."""
         if not self._open or basis.now > self._open[-1].basis.now:
-            self._open.append(_Open(basis, plan, prediction, published, self.commands.latest))
+            self._open.append(_Open(basis, plan, prediction, published, self.commands.latest, outlook))
 
     def audit(self, now: float | None) -> list[Audit]:
         """Audit the predictions whose states and commands have all come; with None all, as the history breaks off."""
@@ -352,7 +356,9 @@ class Predictor:
         covered, moving = self.dynamics.holds(basis.config, tube, actual), self.dynamics.moved(actual)
         if moving:
             self.published.count(covered)
-        if basis.config.future.policy == "learned" and waiting.prediction and (moving or not covered):
+        if waiting.outlook is not None:
+            self.follower.record(waiting.outlook, actual, covered=covered)
+        elif basis.config.future.policy in ("learned", "path") and waiting.prediction and (moving or not covered):
             states = self.states.series.interpolate(basis.origin.time + dt * np.arange(basis.steps + 1))
             signal = self.dynamics.signal(states)[-basis.steps :]
             own, stray = waiting.prediction.tube, signal - waiting.prediction.forecast.states

@@ -70,7 +70,7 @@ def planar_tube(
     the position is one 2-D event, and the heading and the three velocities together cost less than two more.
     """
     velocities, steps = forecast.states, len(forecast.states)
-    rho, centers = _radius(risk, steps), integrate(pose, velocities, period)
+    rho, centers = noise_radius(risk, steps), integrate(pose, velocities, period)
     bounds = (_worst_case if second_order else _first_order)(response, forecast, centers, period, rho)
     times, drift = span[0] + period * np.arange(steps + 1), 0 * velocities if forecast.drift is None else forecast.drift
     # The measured start is as uncertain as one step's noise makes the next measurement.
@@ -85,7 +85,7 @@ def planar_tube(
 
 
 @lru_cache(maxsize=512)
-def _radius(risk: float, steps: int) -> float:
+def noise_radius(risk: float, steps: int) -> float:
     return ball_radius(2, risk / (3 * steps))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -99,6 +100,20 @@ class LinearTube:
     def ccg(self, step: int) -> CCG:
         """Return the box of a step."""
         return CCG.box(self.lower[step], self.upper[step])
+
+
+class Bundle(NamedTuple):
+    """Outer bounds on N planar tubes with the same times."""
+
+    times: Array  # (K + 1,)
+    centers: Array  # (N, K + 1, 3)
+    radii: Array  # (N, K) metres from the centre path throughout each step
+    heading_radii: Array  # (N, K)
+    speeds: Array  # (N, K, 3) the greatest size of each velocity
+    is_bounded: Array  # (N,) whether these bounds hold
+
+    def of(self, rows: Array) -> Bundle:
+        return Bundle(self.times, *(part[rows] for part in self[1:]))
 
 
 def _records(times: Array, **fields: Array) -> Array:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ccg_monitor.errors import InputError
+from ccg_monitor.guard.decision import Decision
 from ccg_monitor.logs.stream import SECOND, Message, Stream
 from ccg_monitor.messages.feed import Topic
 from ccg_monitor.monitor.managed import ManagedMonitor
@@ -14,7 +15,20 @@ from ccg_monitor.prediction.audit import Audit
 from ccg_monitor.reasons import Unknown, internal_error
 from ccg_monitor.surroundings.finding import Status
 
+LONGEST_ANSWER = SECOND // 5  # that a recorded guard is taken to need for a command
 LONGEST_SILENCE = 36_000  # periods that get a verdict; the rest of a longer gap is skipped
+
+
+class Advice(NamedTuple):
+    """What the guard would have answered to a command of the log."""
+
+    time: int
+    decision: Decision
+    state: Sequence[float] | None
+    sent: Sequence[float]  # what really went to the base
+    is_guarded: (
+        bool  # whether the log has both a guard's input and its output, so that this may differ from the command
+    )
 
 
 class Listener(Protocol):
@@ -22,7 +36,7 @@ class Listener(Protocol):
 
     def verdict(self, time: int, verdict: Verdict) -> None: ...
     def audit(self, audit: Audit) -> None: ...
-    def decision(self, time: int, action: str, scale: float, reason: str) -> None: ...
+    def decision(self, advice: Advice) -> None: ...
     def warn(self, text: str) -> None: ...
 
 
@@ -36,6 +50,7 @@ class Player:
         self._read: set[Topic] = set()
         self._unread: set[Topic] = set()
         self._start = self._due = 0
+        self._advice: Advice | None = None  # that waits for what was really sent
 
     def play(self, stream: Stream, until: float | None = None) -> None:
         self._start = self._due = last = stream.start
@@ -47,6 +62,7 @@ class Player:
             self._step_through(last - 1)
             self._deliver(message)
         self._step_through(min(max(last, stream.end or last), stop))
+        self._hand_over()
         for topic in self._topics:
             if topic in self._unread - self._read and topic.key:
                 raise InputError(f"no message of {topic.name} can be decoded: they do not match their type")
@@ -68,7 +84,14 @@ class Player:
             )
             self._due += skipped
 
+    def _hand_over(self) -> None:
+        advice, self._advice = self._advice, None
+        if advice is not None:
+            self._listener.decision(advice._replace(sent=self._monitor.command))
+
     def _step(self) -> None:
+        if self._advice and self._due - self._start - self._advice.time > LONGEST_ANSWER:
+            self._hand_over()
         try:
             verdict = self._monitor.step(self._due / SECOND)
         except InputError:
@@ -89,12 +112,16 @@ class Player:
         try:
             try:
                 if self._monitor.config.guard.enabled and topic.role == self._vetted:
-                    decision = self._monitor.advise(message.type, message.data, received)
-                    self._listener.decision(
-                        message.time - self._start, decision.action, decision.scale, decision.reason
+                    self._hand_over()
+                    decision, time = (
+                        self._monitor.advise(message.type, message.data, received),
+                        message.time - self._start,
                     )
+                    self._advice = Advice(time, decision, self._monitor.state, (), self._vetted == "guard")
             finally:
                 self._monitor.deliver(topic, message.type, message.data, received)
+                if topic.role == "input":
+                    self._hand_over()
         except InputError as error:
             if topic not in self._read:
                 raise

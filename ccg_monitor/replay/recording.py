@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import csv
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict
 from pathlib import Path
@@ -14,9 +13,11 @@ from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.prediction.audit import Audit
 from ccg_monitor.replay.folder import SUMMARY
-from ccg_monitor.replay.formats import seconds, text_cell, to_json, tube_line
+from ccg_monitor.replay.formats import text_cell, to_json, tube_line
 from ccg_monitor.replay.options import Options
 from ccg_monitor.replay.plausibility import hints
+from ccg_monitor.replay.player import Advice
+from ccg_monitor.replay.tables import Table
 from ccg_monitor.replay.tally import Tally
 
 if TYPE_CHECKING:
@@ -36,11 +37,15 @@ class Recording:
         self.tally = Tally()
         self.warnings: list[str] = []
         self.progress: Callable[[float], None] = lambda time: None
-        self._verdicts = self._table("verdicts.csv", "time", "status", "reason", "margin", "time_to_violation")
+        own, sent = ("status", "reason", "margin", "time_to_violation"), ("asked", "sent")
+        self._verdicts = Table(self._open("verdicts.csv"), monitor, start, own, sent)
+        self._asked: Sequence[float] | None = None  # of the guard, lately
         self._tubes = self._open("tubes.jsonl") if options.save_tubes else None
         self._published = self._open("published.jsonl") if options.save_tubes else None
-        guarded = monitor.config.guard.enabled
-        self._decisions = self._table("guard.csv", "time", "action", "scale", "reason") if guarded else None
+        self._decisions = None
+        if monitor.config.guard.enabled:
+            groups = "asked", "would_send", "sent"
+            self._decisions = Table(self._open("guard.csv"), monitor, start, ("action", "scale", "reason"), groups)
         self._digest: Digest | None = None
         self._markers: MarkerBag | None = None
         if options.report:
@@ -57,14 +62,10 @@ class Recording:
             (self._folder / name).open("w", encoding="utf-8", errors="replace", newline="")
         )
 
-    def _table(self, name: str, *columns: str) -> Any:
-        writer = csv.writer(self._open(name), lineterminator="\n")
-        writer.writerow(columns)
-        return writer
-
     def verdict(self, time: int, verdict: Verdict) -> None:
         figures = f"{verdict.margin:.6g}", f"{verdict.time_to_violation:.6g}"
-        self._verdicts.writerow((seconds(time), verdict.status.value, text_cell(verdict.reason), *figures))
+        cells, sent = (verdict.status.value, text_cell(verdict.reason), *figures), self._monitor.command
+        self._verdicts.add(time, cells, verdict.cause, (self._monitor.state, self._asked or sent, sent))
         violation = self._monitor.violation((self._start + time) / SECOND)
         if violation:
             config = self._monitor.config  # successive periods are one violation, however short the quiet time
@@ -88,12 +89,15 @@ class Recording:
         if self._digest and not audit.published:
             self._digest.audit(audit)
 
-    def decision(self, time: int, action: str, scale: float, reason: str) -> None:
-        self.tally.decision(time / SECOND, action, float(scale), reason)
+    def decision(self, advice: Advice) -> None:
+        time, decision, state, sent, is_guarded = advice
+        self._asked, recorded = decision.asked, sent if is_guarded else None
+        self.tally.decision(time / SECOND, decision, recorded)
         if self._digest:
-            self._digest.decision(time / SECOND, action, float(scale), reason)
+            self._digest.decision(time / SECOND, decision, recorded)
         if self._decisions:
-            self._decisions.writerow((seconds(time), action, f"{scale:.4g}", text_cell(reason)))
+            cells = decision.action, f"{decision.scale:.4g}", text_cell(decision.reason)
+            self._decisions.add(time, cells, decision.reason.cause, (state, decision.asked, decision.values, sent))
 
     def warn(self, text: str) -> None:
         if text not in self.warnings and len(self.warnings) < MOST_WARNINGS:
@@ -101,6 +105,8 @@ class Recording:
 
     def finish(self, about: dict[str, Any], epilogue: Iterable[Html] = ()) -> dict[str, Any]:
         """Write the report and the summary, and return the latter. ``about`` adds to it, or overrides."""
+        for table in filter(None, (self._verdicts, self._decisions)):
+            table.flush()
         self._files.close()
         monitor, config = self._monitor, self._monitor.config
         health, model = monitor.health(), monitor.describe_model()

@@ -111,6 +111,11 @@ def select(log: Log, values: Mapping[str, Any]) -> Selection:
         chosen["profile.topic"] = topic or ""
         if not topic:
             log.warn(f"the log has no topic {name!r}, so the profile never changes")
+    if name := config.path.topic:
+        topic = find_topic(log, name, namespace) if log.kind == "bag" else None
+        chosen["path.topic"] = topic or name
+        if not topic:
+            log.warn(f"the log has no topic {name!r}, so no path is followed")
     return Selection(config.updated(chosen), tuple(notes))
 
 

@@ -17,6 +17,7 @@ ASSUMPTIONS = {
     "brake": "taking the robot to brake",
     "bounds": "for any command within future.lower and future.upper",
     "learned": "for the commands that tend to follow",
+    "path": "for a controller that follows the path",
 }
 
 
@@ -166,6 +167,13 @@ def widths(summary: Summary) -> str:
 
 
 def guard(summary: Summary) -> str:
+    if not (real := summary["guard"].get("recorded")):
+        return _advice(summary)
+    did = f"passed {real['pass']:,}, slowed {real['slow']:,} and stopped {real['stop']:,}"
+    return f"{_advice(summary)}. The guard that was recorded really {did}"
+
+
+def _advice(summary: Summary) -> str:
     commands, found = summary["guard"]["commands"], summary["guard"]["interventions"]
     if not found["count"]:
         return f"would have passed all {counted(commands['pass'], 'command')}"

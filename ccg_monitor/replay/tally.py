@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.guard.decision import Decision
 from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.prediction.audit import Audit, Coverage
 from ccg_monitor.surroundings.finding import ALARMS, Status
@@ -79,13 +81,17 @@ class Violation:
 
 @dataclass
 class Intervention:
-    """A run of commands that the guard would not have passed. Action and reason go with the least scale."""
+    """A run of commands that the guard would not have passed. Action, reason and values go with the least scale."""
 
     start: float
     end: float
     action: str
     scale: float
     reason: str
+    asked: Sequence[float]
+    would_send: Sequence[float]
+    sent: Sequence[float] | None  # by a guard that was recorded
+    reasons: dict[str, int] = field(default_factory=dict)  # how many commands had each headline
 
 
 class Tally:
@@ -108,6 +114,7 @@ class Tally:
         self.published = Coverage()  # while the robot moved
         self._published: Thinned[Sizes] = Thinned(MOST_AUDITS)
         self.actions = {"pass": 0, "slow": 0, "stop": 0}
+        self.recorded = dict(self.actions)  # what a guard in the log really did
         self.interventions: Events[Intervention] = Events()
         self._intervention: Intervention | None = None
         self.status = Status.UNKNOWN
@@ -156,17 +163,24 @@ class Tally:
         if audit.moving and self.audits.wants():
             self.audits.add(_sizes(audit, len(audit.tube.times)))
 
-    def decision(self, time: float, action: str, scale: float, reason: str) -> None:
-        self.actions[action] += 1
+    def decision(self, time: float, decision: Decision, recorded: Sequence[float] | None) -> None:
+        action, headline = decision.action, decision.reason.headline
+        self.actions[action] = self.actions.get(action, 0) + 1
+        if recorded is not None:
+            is_same = len(recorded) == len(decision.asked) and np.allclose(recorded, decision.asked, atol=1e-6)
+            self.recorded["pass" if is_same else "slow" if any(recorded) else "stop"] += 1
         current = self._intervention
         if action == "pass":
             if current and time - current.end > PAUSE:
                 self._intervention = None
             return
+        values = decision.asked, decision.values, recorded
+        latest = Intervention(time, time, action, float(decision.scale), decision.reason, *values)
         if current is None:
-            current = self._intervention = self.interventions.add(Intervention(time, time, action, scale, reason))
-        if scale < current.scale:
-            current.action, current.scale, current.reason = action, scale, reason
+            current = self._intervention = self.interventions.add(latest)
+        if latest.scale < current.scale:
+            vars(current).update(vars(latest), start=current.start, reasons=current.reasons)
+        current.reasons[headline] = current.reasons.get(headline, 0) + 1
         current.end = time
 
     def summary(self, confidence: float) -> dict[str, Any]:
@@ -193,7 +207,8 @@ class Tally:
         }
 
     def guard_summary(self) -> dict[str, Any]:
-        return {"commands": self.actions, "interventions": _listed(self.interventions)}
+        recorded = {"recorded": self.recorded} if any(self.recorded.values()) else {}
+        return {"commands": self.actions, "interventions": _listed(self.interventions), **recorded}
 
 
 def _sizes(audit: Audit, rows: int) -> Sizes:

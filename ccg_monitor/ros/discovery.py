@@ -23,6 +23,7 @@ SELDOM = (
     "geometry_msgs/msg/Polygon",
     "geometry_msgs/msg/PolygonStamped",
     "std_msgs/msg/String",
+    "nav_msgs/msg/Path",
 )
 # A best-effort reader loses a whole message with any one of its many fragments.
 LARGE = ("sensor_msgs/msg/PointCloud2",)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -41,7 +41,9 @@ class HealthReport:
                 "\n".join([reason, *(traceback.format_tb(error.__traceback__) if error else ())])
             )
 
-    def publish(self, monitor: ManagedMonitor | None, verdict: Verdict, hints: Iterable[Reason]) -> None:
+    def publish(
+        self, monitor: ManagedMonitor | None, verdict: Verdict, hints: Iterable[Reason], events: Mapping[str, int]
+    ) -> None:
         now, times, hints = time.monotonic(), self._cycle_times, list(hints)
         values: dict[str, object] = {
             "status": verdict.status.value,
@@ -79,6 +81,7 @@ class HealthReport:
                 )
             for number, sensor in enumerate(health.sensors, 1):
                 values |= {f"sensor_{number}_{name}": value for name, value in sensor.values().items()}
+        values |= {f"events_{cause}": count for cause, count in events.items()}
         values |= {f"hint_{number}": hint for number, hint in enumerate(hints, 1)}
         worries = ([verdict.reason] if verdict.status is Status.UNKNOWN else []) + hints
         level, message = (DiagnosticStatus.WARN, worries[0]) if worries else (DiagnosticStatus.OK, "monitoring")

@@ -17,7 +17,7 @@ from ccg_monitor.ros.tf import TF, TfInput
 
 SCAN = "sensor_msgs/msg/LaserScan"
 # Every state and command counts, but a queue of old scans would only delay the newest.
-DEPTHS = {"state": 50, "input": 50, "source": 3, "footprint": 3, "profile": 10}
+DEPTHS = {"state": 50, "input": 50, "source": 3, "footprint": 3, "profile": 10, "path": 2}
 
 
 def resolved(node: Any, topic: Topic) -> str:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import socket
 import time
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,12 +23,14 @@ from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown, internal_error
 from ccg_monitor.ros.health import HealthReport
 from ccg_monitor.ros.inputs import Inputs, check_name
+from ccg_monitor.ros.journal import Journal
 from ccg_monitor.ros.keeper import Keeper
 from ccg_monitor.ros.nav2 import Bond, installed
 from ccg_monitor.ros.outputs import Outputs
 from ccg_monitor.ros.pacing import Pacing
 from ccg_monitor.ros.parameters import NODE_NAME, Parameters
 from ccg_monitor.ros.relay import Relay, stall
+from ccg_monitor.ros.speed_limit import SpeedLimit
 from ccg_monitor.surroundings.finding import Status
 
 POLL_INTERVAL = 0.1  # seconds between looks for new publishers
@@ -41,6 +45,8 @@ class _Configured:
     inputs: Inputs
     relay: Relay | None
     pacing: Pacing
+    journal: Journal
+    speed_limit: SpeedLimit | None
     toggle: Any  # Nav2's service, or None
 
 
@@ -96,6 +102,9 @@ class MonitorNode(LifecycleNode):
 
     def _put_away(self) -> None:
         if self._parts:
+            self._parts.journal.close()
+            if self._parts.speed_limit:
+                self._parts.speed_limit.close()
             self._keeper.put_away(self._parts.monitor)
             for hint in self._keeper.hints():
                 self.get_logger().error(hint)
@@ -159,15 +168,15 @@ class MonitorNode(LifecycleNode):
                 self.get_logger().warning(f"There is no {file} yet: learning from scratch")
         name = config.guard.enabled and config.nav2.toggle_service
         toggle_type = name and check_name(self, "nav2.toggle_service", name) and installed("nav2_msgs/srv/Toggle")
-        inputs = Inputs(self, monitor, self._fail)
-        try:
-            relay = Relay(self, monitor, self._fail) if config.guard.enabled else None
-        except InputError:
-            inputs.close()
-            raise
+        with ExitStack() as undo:
+            journal = undo.enter_context(closing(Journal(self, monitor)))
+            inputs = undo.enter_context(closing(Inputs(self, monitor, self._fail)))
+            limit = undo.enter_context(closing(SpeedLimit(self, config))) if config.path.topic else None
+            relay = Relay(self, monitor, self._fail, journal.recorder.decision) if config.guard.enabled else None
+            undo.pop_all()
         inputs.pause = relay.serve if relay else inputs.pause
         toggle = self._offer(toggle_type, config.nav2.toggle_service, self._toggle) if toggle_type else None
-        return _Configured(monitor, inputs, relay, Pacing(inputs.use_clouds), toggle)
+        return _Configured(monitor, inputs, relay, Pacing(inputs.use_clouds), journal, limit, toggle)
 
     def _stand_down(self, reason: Reason) -> None:
         self._idle = reason
@@ -209,9 +218,16 @@ class MonitorNode(LifecycleNode):
         self._health.count_cycle(time.monotonic() - began)
         self._last_cycle = began
         if self._parts:
+            self._record(self._parts)
             self._parts.pacing.after_verdict(self._parts.monitor.config)
         if began - self._polled > POLL_INTERVAL / 2:
             self._do_chores()
+
+    def _record(self, parts: _Configured) -> None:
+        try:
+            parts.journal.recorder.verdict(self.now(), self._verdict)
+        except Exception as error:  # which is no reason to stop the robot
+            self._health.trouble(Hint.NOT_JOURNALED(why=repr(error)), error)
 
     def _judge(self, parts: _Configured, began: float) -> Verdict:
         verdict, relay = Verdict(Status.UNKNOWN), parts.relay
@@ -260,6 +276,9 @@ class MonitorNode(LifecycleNode):
         self._verdict = verdict
         self._outputs.publish(verdict, self._relay.status() if self._relay else {})
         self._outputs.publish_tube(verdict.tube, self._parts.monitor.state_frame if self._parts else "")
+        if self._parts and self._parts.speed_limit:
+            allowed, fastest = self._parts.monitor.speed_on_path
+            self._parts.speed_limit.publish(math.nan if self._idle else allowed, fastest)
         if self._parts and self._outputs.markers_are_wanted:
             try:
                 self._outputs.publish_markers(draw(self._parts.monitor, verdict))
@@ -284,7 +303,8 @@ class MonitorNode(LifecycleNode):
             self._health.publish(
                 parts.monitor if parts else None,
                 self._verdict,
-                [hint for end in (*ends, self._keeper) for hint in end.hints()],
+                [hint for end in (*ends, self._keeper, *([parts.journal] if parts else [])) for hint in end.hints()],
+                parts.journal.recorder.counts if parts else {},
             )
 
     def _offer(self, service_type: Any, name: str, serve: Callable[[_Configured, Any], str]) -> Any:

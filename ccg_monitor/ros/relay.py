@@ -34,11 +34,17 @@ def stall(seconds: float, period: float) -> Reason:
 class Relay:
     """Exists only with ``guard.enabled``, and publishes only between ``open`` and ``shut``.
 
-    ``fail`` is told of an error inside the guard.
+    ``fail`` is told of an error inside the guard, and ``tell`` of each decision once it has been sent.
     """
 
-    def __init__(self, node: Any, monitor: ManagedMonitor, fail: Callable[[Exception], None]) -> None:
-        self._node, self._monitor, self._fail = node, monitor, fail
+    def __init__(
+        self,
+        node: Any,
+        monitor: ManagedMonitor,
+        fail: Callable[[Exception], None],
+        tell: Callable[[float, Decision], None],
+    ) -> None:
+        self._node, self._monitor, self._fail, self._tell = node, monitor, fail, tell
         topics = {topic.role: topic for topic in monitor.topics}
         self._out = topics["input"].name
         if (name := resolved(node, topics["guard"])) == resolved(node, topics["input"]):
@@ -181,10 +187,17 @@ class Relay:
 
     def _note(self, decision: Decision) -> None:
         self._decision = decision
-        self._report.tell(decision, self._monitor.config)
+        try:
+            self._report.tell(decision, self._monitor.config)
+            self._tell(self._node.now(), decision)
+        except Exception as error:
+            self._fail(error)
 
     def _send(self, decision: Decision) -> None:
+        self._publish(decision)
         self._note(decision)
+
+    def _publish(self, decision: Decision) -> None:
         if self._publisher is None or not decision.send:
             return
         blank = self._publisher.msg_type()

@@ -64,4 +64,5 @@ READERS: dict[str, Callable[[bytes, Any], Any]] = {
     "visualization_msgs/msg/MarkerArray": _markers,
     "visualization_msgs/msg/Marker": _bounded,
     "geometry_msgs/msg/PoseArray": _bounded,
+    "nav_msgs/msg/Path": _bounded,
 }

@@ -40,10 +40,18 @@ class Surroundings(ABC, Generic[TubeType]):
     def trouble(self, now: float) -> Reason:
         """Use what has arrived. Return why no tube can be called safe: a source fails, or there is nothing to check."""
 
-    def check(self, tube: TubeType, now: float) -> Finding:
-        """Judge a tube. A violation that is known is reported even if something else is unknown."""
+    def take_in(self) -> None:
+        """Have the clouds that wait for a verdict used next, unless the caller says when."""
         if not self.perception.map.is_paced:
             self.perception.release_clouds()
+
+    def points_near(self, center: complex, reach: float) -> list[tuple[Array, float]]:
+        """Return sets of points that stand for all that is in the way near a place, each with the guard's padding."""
+        return []
+
+    def check(self, tube: TubeType, now: float) -> Finding:
+        """Judge a tube. A violation that is known is reported even if something else is unknown."""
+        self.take_in()
         trouble = self.trouble(now)
         if flaw := self._flaw(tube):
             return Finding(Status.UNKNOWN, flaw)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 
@@ -25,6 +26,11 @@ class Status(str, Enum):
 
 
 ALARMS = (Status.WARNING, Status.UNSAFE)
+Points = Callable[[], Array]  # works out (N, 2) places, which are seldom wanted
+
+
+def no_points() -> Array:
+    return np.empty((0, 2))
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,8 @@ class Finding:
     reason: Reason = NO_REASON
     margin: float = math.nan  # least signed clearance of the tube
     contact_time: float = math.nan  # on the clock of the tube's times; infinite if the tube touches nothing
-    points: Array = field(default_factory=lambda: np.empty((0, 2)))  # the places that caused it, in the state's frame
+    points: Array = field(default_factory=no_points)  # the places that caused it, in the state's frame
+    unit: str = "m"  # of the margin; empty for a state's own
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,7 @@ class Admission:
     clear: bool
     creep_only: bool  # the tube heads into unseen space, or up to a dock
     reason: Reason  # why it is not clear, or else why it is only for a creep
+    points: Points = no_points  # that this is about
 
 
 CLEAR = Finding(Status.SAFE, NO_REASON, math.inf, math.inf)

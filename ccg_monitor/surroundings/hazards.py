@@ -43,9 +43,9 @@ class Hazard:
     def contact_time(self, sweep: Sweep) -> float:
         return float(sweep.tube.times[0]) if self._starts_inside(sweep) else sweep.contact_time(self.obstacles)
 
-    def culprits(self, sweep: Sweep) -> Array:
-        """Return points that the sweep touches: all, or an even choice of them if they are many."""
-        points = sweep.within(self.obstacles.sampled(sweep.center, sweep.reach, 0.03), 0.0).starts
+    def culprits(self, sweep: Sweep, distance: float = 0.0) -> Array:
+        """Return points within a distance of the sweep: all, or an even choice of them if they are many."""
+        points = sweep.within(self.obstacles.sampled(sweep.center, sweep.reach + distance, 0.03), distance).starts
         return points[:: len(points) // MOST_CULPRITS + 1]
 
     def _starts_inside(self, sweep: Sweep) -> bool:

@@ -14,6 +14,8 @@ from ccg_monitor.reach.tubes import LinearTube, PlanarTube
 from ccg_monitor.reasons import NO_REASON, Advice, Reason, Violation
 from ccg_monitor.surroundings.finding import Finding, Status
 
+UNITS = {Violation.SPEED_LIMIT.word: "m/s", Violation.TURN_RATE_LIMIT.word: "rad/s"}
+
 
 @dataclass(frozen=True)
 class Slacks:
@@ -36,12 +38,15 @@ class Slacks:
 
     def finding(self) -> Finding:
         times, margin, struck = self.contact_times(), float(self.tube.min()), (self.center < 0).any(axis=0)
+        unit = UNITS.get(self.causes[self.tube.min(axis=0).argmin()].cause, "")
         if times.min() == math.inf:
-            return Finding(Status.SAFE, NO_REASON, margin, math.inf)
+            return Finding(Status.SAFE, NO_REASON, margin, math.inf, unit=unit)
         cause = self.causes[np.where(struck | ~struck.any(), times, math.inf).argmin()]
         if struck.any():
-            return Finding(Status.UNSAFE, cause.advising(Advice.PATH_CROSSES_LIMIT), margin, float(times.min()))
-        return Finding(Status.WARNING, cause.advising(Advice.TUBE_TOUCHES_LIMIT), margin, float(times.min()))
+            return Finding(
+                Status.UNSAFE, cause.advising(Advice.PATH_CROSSES_LIMIT), margin, float(times.min()), unit=unit
+            )
+        return Finding(Status.WARNING, cause.advising(Advice.TUBE_TOUCHES_LIMIT), margin, float(times.min()), unit=unit)
 
     def refusal(self) -> Reason:
         """A limit that the tube starts beyond is excused if the centre gets no further beyond it."""

@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
 from ccg_monitor.geometry import paths
+from ccg_monitor.geometry.body import Body
+from ccg_monitor.geometry.obstacles import Obstacles, joined
 from ccg_monitor.geometry.polygons import as_complex, as_xy
 from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.geometry.regions import Map, Region
@@ -27,14 +31,15 @@ from ccg_monitor.surroundings.hazards import Hazard
 from ccg_monitor.surroundings.limits import Slacks, speed_slacks
 from ccg_monitor.timeline.timeline import Timeline
 
+THINNED = 0.03  # metres between the points that speeds are planned by
 HAIR = 1e-6  # the margin of a tube that is shown not to touch, by less than the bound's tolerance
 
 
 class PlanarSurroundings(Surroundings[PlanarTube]):
     def __init__(self, config: Config, track: Timeline, frames: Frames) -> None:
         super().__init__(config, track, frames)
-        self._clearance = Clearance()
-        self._floors: dict[float, float] = {}  # the clearance that a tube must keep now, by padding
+        self._clearances = Clearance(), Clearance()  # from everything, and from those who have walked
+        self._floors: dict[tuple[bool, float], float] = {}  # what a tube must keep now from either, by padding
 
     def trouble(self, now: float) -> Reason:
         perception = self.perception
@@ -54,13 +59,19 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
         findings = [slacks.finding() if slacks else CLEAR, self._judge_sweep(sweep)]
         findings += [encounter(sweep, movers, self._topic(movers.source)) for movers in self.perception.movers]
         margin, time = min(f.margin for f in findings), min(f.contact_time for f in findings)
+        unit = min(findings, key=lambda finding: finding.margin).unit
         if time < math.inf:
+            points = np.vstack([finding.points for finding in findings])
             worst = min(findings, key=lambda finding: (finding.status is not Status.UNSAFE, finding.contact_time))
-            return replace(worst, margin=margin, contact_time=time, points=np.vstack([f.points for f in findings]))
+            return replace(worst, margin=margin, contact_time=time, points=points, unit=unit)
         if doubt := self.perception.doubt:
             return Finding(Status.UNKNOWN, doubt)
         reason, unseen = self._unseen(tube)
-        return Finding(Status.UNKNOWN, reason, points=as_xy(unseen)) if reason else replace(CLEAR, margin=margin)
+        return (
+            Finding(Status.UNKNOWN, reason, points=as_xy(unseen))
+            if reason
+            else replace(CLEAR, margin=margin, unit=unit)
+        )
 
     def _judge_sweep(self, sweep: Sweep) -> Finding:
         tube, margin, touched = sweep.tube, math.inf, []
@@ -89,24 +100,32 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
     def _admit(self, tube: PlanarTube, padding: float) -> Admission:
         limited = slacks.refusal() if (slacks := self._slacks(tube)) else NO_REASON
         padding, tube = max(padding, HAIR), paths.overrunning(tube, self.perception.overrun)
-        if reason := limited or self._meeting(tube, padding) or self._disorientation(tube, padding):
+        if not limited and (meeting := self._meeting(tube, padding)):
+            return meeting
+        if reason := limited or self._disorientation(tube, padding):
             return Admission(False, False, reason)
         sweep, docking = Sweep(self.perception.body, tube), NO_REASON
         for hazard in self._hazards(sweep, lookout(padding)):
             if not (self._keeps_clear(hazard, sweep, padding) or (docking := self._docking(hazard, sweep, padding))):
-                return Admission(False, False, hazard.cause)
+                return Admission(False, False, hazard.cause, partial(_culprits, hazard, sweep, lookout(padding)))
+        if (wider := self.perception.config.guard.walker_padding) > padding and len(self.perception.walkers):
+            hazard = Hazard(Restraint.WALKER_NEAR(), self.perception.walkers)
+            if not self._keeps_clear(hazard, sweep, wider):
+                return Admission(False, False, hazard.cause, partial(_culprits, hazard, sweep, 1.5 * wider))
         if not docking and self._has_crept_enough(tube):
             return Admission(False, True, Restraint.CREPT_ENOUGH(metres=self.perception.config.blind.creep))
-        reason = docking or self._unseen(tube)[0]
-        return Admission(True, bool(reason), reason)
+        reason, unseen = (docking, np.empty(0, complex)) if docking else self._unseen(tube)
+        return Admission(True, bool(reason), reason, partial(as_xy, unseen))
 
     def _keeps_clear(self, hazard: Hazard, sweep: Sweep, padding: float) -> bool:
         if hazard.margin(sweep, padding, padding) >= padding:
             return True
-        if padding not in self._floors:
+        if (key := (is_walker := hazard.cause.cause == Restraint.WALKER_NEAR.word, padding)) not in self._floors:
+            pose = sweep.tube.centers[0]
+            present = hazard.margin(Sweep(sweep.body, paths.standing(pose))) if is_walker else self._nearest(pose)[0]
             noise = max([RESOLUTION, *(one.views[-1].optics.noise for one in self.perception.sensors if one.views)])
-            self._floors[padding] = self._clearance.floor(self._nearest(sweep.tube.centers[0])[0], padding, noise)
-        return keeps_clear(hazard, sweep, self._floors[padding], padding)
+            self._floors[key] = self._clearances[is_walker].floor(present, padding, noise * (1 + 4 * is_walker))
+        return keeps_clear(hazard, sweep, self._floors[key], padding)
 
     def _disorientation(self, tube: PlanarTube, padding: float) -> Reason:
         """Where a sensor's returns may lie in any direction, the robot must stay short of the nearest of them."""
@@ -119,11 +138,11 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
         """Without odometry to rely on, there is no telling how far the robot has crept."""
         is_spent = self.sight.crept >= self.perception.config.blind.creep
         is_spent |= bool(self.perception.odometry_doubt and not self.perception.sensor_doubt)
-        way = self.sight.way(tube.centers, 1e-3) if is_spent and self._needs_sight else 0j
+        way = self.sight.way(tube.centers, 1e-3) if is_spent and self.needs_sight else 0j
         return bool(way) and self.sight.is_blind(tube.centers[0], way)
 
-    def _meeting(self, tube: PlanarTube, padding: float) -> Reason:
-        """Return the moving thing that may reach the robot before it is at rest."""
+    def _meeting(self, tube: PlanarTube, padding: float) -> Admission | None:
+        """Refuse a tube that a moving thing may reach before the robot is at rest."""
         for everything in self.perception.movers:
             body = self.perception.body
             sweep, movers = (
@@ -131,8 +150,9 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
                 not_left_behind(body, tube, everything),
             )
             if (margins := sweep.of_discs(*movers.discs(sweep.tube.times), padding)).min(initial=padding) < padding:
-                return describe(movers, int(margins.argmin()), tube.centers[0], self._topic(movers.source))
-        return NO_REASON
+                reason = describe(movers, index := int(margins.argmin()), tube.centers[0], self._topic(movers.source))
+                return Admission(False, False, reason, partial(as_xy, movers.motions["place"][[index]]))
+        return None
 
     def _docking(self, hazard: Hazard, sweep: Sweep, padding: float) -> Reason:
         """Return the contact zone that holds all of a hazard that is in the way."""
@@ -144,6 +164,19 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
             if self._keeps_clear(Hazard(NO_REASON, obstacles[~dock.forbids(obstacles.starts)]), sweep, padding):
                 return Restraint.DOCKING(name=dock.name)
         return NO_REASON
+
+    # For planners
+
+    def outlines(self, center: complex, reach: float, spacing: float) -> list[Obstacles]:
+        """Return points that cover the obstacles and the regions' edges within reach of a centre."""
+        disc = Sweep(Body(radius=reach), paths.standing(np.array((center.real, center.imag, 0.0))))
+        found = (hazard.obstacles.sampled(center, reach, spacing) for hazard in self._hazards(disc, 0.0))
+        return [some[some.distances(center) < reach] for some in found]
+
+    def points_near(self, center: complex, reach: float) -> list[tuple[Array, float]]:
+        guard, still = self.perception.config.guard, joined(self.outlines(center, reach, THINNED)).starts
+        sets = (still, guard.padding), (self.perception.walkers.starts, max(guard.walker_padding, guard.padding))
+        return [(points[kernels.distinct(points, THINNED)], padding) for points, padding in sets]
 
     # What both rest on
 
@@ -172,12 +205,12 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
             yield Hazard(cause, region.edges(sweep.center, reach, nearest), region)
 
     @property
-    def _needs_sight(self) -> bool:
+    def needs_sight(self) -> bool:
         return not self.perception.config.blind.allow and bool(self.perception.watching)
 
     def _unseen(self, tube: PlanarTube) -> tuple[Reason, Array]:
         """Return places of a tube that no source has shown to be free, and the reason if there are any."""
-        places = self.sight.beyond(tube) if self._needs_sight else np.empty(0, complex)
+        places = self.sight.beyond(tube) if self.needs_sight else np.empty(0, complex)
         return Unknown.UNSEEN(topics=", ".join(self.perception.watching)) if len(places) else NO_REASON, places
 
     def _nearest(self, state: Array) -> tuple[float, Reason]:
@@ -185,3 +218,7 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
         return min(
             ((hazard.margin(sweep), hazard.cause) for hazard in self._hazards(sweep)), default=(math.inf, NO_REASON)
         )
+
+
+def _culprits(hazard: Hazard, sweep: Sweep, distance: float) -> Array:
+    return as_xy(hazard.culprits(sweep, distance))

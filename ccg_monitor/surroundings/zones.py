@@ -30,11 +30,12 @@ class Zones:
                 self._groups.setdefault((kind, zone.frame), []).append(Zone(name, polygon, kind == "keep_in"))
         self._discs = {key: np.array([zone.disc for zone in zones]).T for key, zones in self._groups.items()}
         self._matrices = {frame: None if frame else np.eye(4) for _, frame in self._groups}  # into the state's frame
-        self.constrain = any(kind != "contact" for kind, _ in self._groups)
+        self.limit_speed = any(kind == "slow" for kind, _ in self._groups)
+        self.constrain = any(kind.startswith("keep") for kind, _ in self._groups)
 
     def refresh(self, track: Timeline, frames: Frames) -> Reason:
         """Return why some zone cannot be placed. Without a dock's place, the robot only stops short of it."""
-        self._matrices |= {frame: _matrix(frame.lstrip("/"), track, frames) for frame in self._matrices if frame}
+        self._matrices |= {frame: frame_matrix(frame, track, frames) for frame in self._matrices if frame}
         for (kind, frame), zones in self._groups.items():
             if self._matrices[frame] is None and kind != "contact":
                 return Unknown.NO_ZONE_TRANSFORM(name=zones[-1].name, frame=frame)
@@ -55,8 +56,9 @@ class Zones:
         return found
 
 
-def _matrix(frame: str, track: Timeline, frames: Frames) -> Array | None:
-    placement, current = (frames.place(frame, stamp, track.frame) for stamp in (0.0, track.end))
+def frame_matrix(frame: str, track: Timeline, frames: Frames) -> Array | None:
+    """Return the latest motion from a frame to the state's; None if that is not known, or stale."""
+    placement, current = (frames.place(frame.lstrip("/"), stamp, track.frame) for stamp in (0.0, track.end))
     if placement is None or current is None or current.lag > STALE:
         return None
     return to_state(placement, track.pose(track.end))

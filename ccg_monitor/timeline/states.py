@@ -123,6 +123,10 @@ class StateHistory:
             return np.zeros(len(starts), dtype=bool)
         return np.asarray(((times[gaps] < ends[:, None] - 1e-6) & (times[gaps + 1] > starts[:, None] + 1e-6)).any(1))
 
+    @property
+    def speed(self) -> float:
+        return 0.0
+
     def pose(self, time: float) -> Array | None:
         """Return x, y and yaw at a time, or None if they are not known."""
         return None
@@ -141,6 +145,10 @@ class PoseHistory(StateHistory):
 
     def jumps_to(self, time: float, values: Sequence[float]) -> bool:
         return self._jumps.jumped(time, *self._unwrapped(values))
+
+    @property
+    def speed(self) -> float:
+        return math.hypot(*self._jumps.velocity[:2])
 
     def pose(self, time: float) -> Array | None:
         """There is none from before the last break, or from too far ahead."""

@@ -16,7 +16,8 @@ command -v cmake >/dev/null || python -m pip install --quiet cmake
 
 for folder in "$here"/*/; do
     package=$(basename "$folder")
-    if python -c "import $package.msg" 2>/dev/null; then continue; fi
+    imports=$(find "$folder" -type f | sed -E "s|.*/(.*)/(.*)\..*|from $package.\1 import \2|")
+    if python -c "$imports" 2>/dev/null; then continue; fi
     cp -r "$here/$package" "$here/CMakeLists.txt" "$work"
     mv "$work/CMakeLists.txt" "$work/$package"
     cat >"$work/$package/package.xml" <<EOF

@@ -147,7 +147,7 @@ class Finder:
             len(edges) > LEAD + 8 and not states.has_gap(edges[[LEAD]], edges[[-1]], self._timeline.config.period)[0]
         )
         # Wheels that have locked begin to roll again before the robot stands. That tail is no slowdown of its own.
-        is_tail = commands[0] > 5 * abs(level) and (commands - np.minimum.accumulate(commands)).max() < drop / 2
+        is_tail = commands[:LEAD].max() > 5 * abs(level)
         if is_tail or not (is_whole and np.ptp(commands) > drop / 2):
             return
         measured = sign * body_velocities(states.series.interpolate(edges[LEAD::2]), 2 * STEP)[:, axis]

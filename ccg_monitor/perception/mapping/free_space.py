@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +34,32 @@ class Fan:
     def shows(self, flag: int, places: Array) -> Array:
         """Tell which places have a flag of `kernels.wedges`."""
         return np.asarray(kernels.wedges(self._beams, places, self.origin, self._limits) & flag > 0)
+
+    @cached_property
+    def _least(self) -> Array:
+        """The least reach of 1, 2, 4, … wedges from each on, for three turns."""
+        (bearings, reach, _), (_, _, widest, farthest, is_closed) = self._beams, self._limits
+        is_bridged = np.append(bearings[1:], bearings[0] + math.tau if is_closed else math.inf) - bearings < widest
+        table = np.zeros((len(bearings).bit_length() + 1, 3 * len(bearings)), np.float32)
+        table[0] = np.tile(np.minimum(np.minimum(reach, np.append(reach[1:], reach[0])), farthest) * is_bridged, 3)
+        for level in range(1, len(table)):
+            np.minimum(
+                table[level - 1, : -(half := 2 ** (level - 1))], table[level - 1, half:], out=table[level, :-half]
+            )
+        return table
+
+    def holds(self, places: Array, radii: Array | float, exempt: float) -> Array:
+        """Tell which discs are free throughout, but for what is within ``exempt`` of the sensor."""
+        bearings, nearest = self._beams[0], self._limits[1 if self._beams[2].any() else 0]
+        if not len(bearings):
+            return np.zeros(places.shape, bool)
+        ranges, turned = np.abs(places - self.origin), (np.angle(places - self.origin) - bearings[0]) % math.tau
+        half = np.where(ranges > radii, np.arcsin(np.minimum(radii / np.maximum(ranges, 1e-9), 1.0)), math.pi) + 1e-4
+        around = (bearings - bearings[0] + math.tau * np.arange(-1, 2)[:, None]).ravel()
+        first, end = around.searchsorted(turned - half) - 1, around.searchsorted(turned + half)
+        level = np.log2(end - first).astype(int)
+        ends = np.minimum(self._least[level, first], self._least[level, end - 2**level])
+        return np.asarray(((ranges - radii > nearest) | (nearest <= exempt)) & (ranges + radii < ends))
 
 
 class FreeSpace:
@@ -80,6 +107,14 @@ class FreeSpace:
             guarded = fan.shows(kernels.GUARDED, places[left])
             left = np.append(left[~guarded], _not_shown(self._strides[sensor], places, left[guarded]))
         return left
+
+    def holds(self, places: Array, radii: Array | float, now: float, body: tuple[Body, Pose]) -> Array:
+        """Tell which discs some sensor's latest view shows to be free, wherever they are outside the body."""
+        found = np.zeros(places.shape, bool)
+        for _, fan in self._latest(now):
+            depth = -float(body[0].signed_distance(np.array([body[1].inverse.apply(fan.origin)]))[0])
+            found |= fan.holds(places, radii, max(depth, 0.0))
+        return found
 
     def watched(self, places: Array, now: float) -> Array:
         """Tell which places some working beam is aimed at, whatever it meets on its way."""

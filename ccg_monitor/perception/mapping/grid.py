@@ -41,19 +41,21 @@ class EvidenceGrid:
         view: View,
         before: View | None,
         sensor: int,
-        tracks: Array | None = None,
+        tracks: tuple[Array, Array] | None = None,
         memory: float = 0,
         blind: float = 0,
     ) -> None:
         """Add a view's hits, and take evidence from the cells that its rays pass through.
 
-        ``before`` is the sensor's last view, ``tracks`` has the track of each hit, and ``memory`` is the least time
-        for which a hit counts. Within the range ``blind``, only a ray that comes back tells anything.
+        ``before`` is the sensor's last view, ``tracks`` has the track of each hit and whether that has moved.
+        ``memory`` is the least time for which a hit counts. Within the range ``blind``, only a ray that comes back
+        tells anything.
         """
         if not len(view.hits) + len(self.cells):
             return
         hits, cells, optics = self._hits(view, before), self.cells, view.optics
-        hits["sensor"], hits["track"] = sensor, -1 if tracks is None else tracks
+        hits["sensor"], hits["track"] = sensor, -1 if tracks is None else tracks[0]
+        hits["walked"] |= tracks is not None and tracks[1]
         sheltered = np.zeros(len(cells), bool) if view.kinds.all() else is_sheltered(cells, view, blind)
         seen = view.origin.real, view.origin.imag, sensor, view.time, view.tolerance, optics.least, optics.most
         fleeting = PATIENCE / 2 if optics.blur else math.inf  # in a cloud, few rays pass through a cell
@@ -117,6 +119,10 @@ class EvidenceGrid:
         hits["place"], hits["height"], hits["time"], hits["expiry"] = places, heights, view.time, math.inf
         hits["missed"], hits["blocking"], hits["blur"] = False, False, view.optics.blur * ranges**2
         hits["weight"] = np.minimum(company * SPECK / (1 + self._specks / 2), 1.0)
+        hits["walked"][new] = False
+        if len(new) and cells["walked"].any():  # somebody who stands still sways
+            found = kernels.nearest(places[new], cells["place"], 3 * LAYER)
+            hits["walked"][new] = cells["walked"][found] & (found >= 0)
         if before is not None and len(new):
             beyond, flags, _ = before.trace(places[new], heights[new])
             was_free = (flags & CROSSED == CROSSED) & (beyond > 2 * view.tolerance)

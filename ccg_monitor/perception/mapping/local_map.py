@@ -72,8 +72,8 @@ class LocalMap:
         if self._anchor is not None and (state := track.pose(self._anchor[0])) is not None:
             self.frame = self._anchor[1] @ Pose.of(state).inverse
 
-    def follow(self, view: View, pose: Pose, detector: Detector) -> Array:
-        """Track what moves in a view. Return the track of each of its hits, or −1."""
+    def follow(self, view: View, pose: Pose, detector: Detector) -> tuple[Array, Array]:
+        """Track what moves in a view. Return the track of each of its hits or −1, and whether that has moved."""
         tracker, numbers = self.tracker, np.full(len(view.hits), -1)
         if found := detector.detect(view, pose, list(tracker.movers), is_tracking=len(tracker.tracks) > 0):
             numbers = np.append(tracker.update(view.time, *found[:3], detector.departed(view)), -1)[found.of_hits]
@@ -82,7 +82,7 @@ class LocalMap:
             if len(moved):  # they are no longer where they were
                 grid.keep(~np.isin(grid.cells["track"], moved))
         detector.remember(view, pose, numbers)
-        return numbers
+        return numbers, np.isin(numbers, list(tracker.movers)) if tracker.movers else numbers < -1
 
     def advance(self, time: float, pose: Pose) -> None:
         """Note where the body is. Drop what it has driven over, and the last returns of things that walked off."""
@@ -139,6 +139,11 @@ class LocalMap:
         wanted = np.bincount(sensors, minlength=self._sensors + 1) > 0
         places = np.concatenate([own["place"][wanted[own["sensor"]] & (own["evidence"] > 0)] for own in cells])
         return Obstacles(places[kernels.distinct(places, RESOLUTION / 2)] if Layer.CLOUD in self.grids else places)
+
+    def walked(self) -> Array:
+        """Return the occupied places of things that have been seen to move."""
+        cells = [grid.cells for grid in self.grids.values()]
+        return np.concatenate([NOTHING.starts, *(own["place"][own["walked"] & (own["evidence"] > 0)] for own in cells)])
 
     def unseen(self, places: Array, age: float) -> Array:
         """Return the indices of the places of the state's frame that nothing has shown to be free within an age."""

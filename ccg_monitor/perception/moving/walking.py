@@ -24,6 +24,8 @@ SWERVE = 0.12  # m/s by which a step may differ from those before it at once
 ACCELERATION = 0.3  # m/s², which a walker keeps up for a window
 LEAST_SIZE = 0.2  # metres of radius: a laser sees only the legs of a person
 
+_RIM = np.append(0.0, np.exp(2j * np.pi * np.arange(32) / 32))
+
 MOTION = np.dtype(
     [("time", float), ("place", complex), ("velocity", complex), ("offset", float), ("drift", float)], align=True
 )
@@ -71,6 +73,10 @@ class Movers:
         motions = self.motions.copy()
         motions["place"], motions["velocity"] = pose.apply(motions["place"]), pose.heading * motions["velocity"]
         return replace(self, motions=motions)
+
+    def rims(self) -> Array:
+        """Return the middle of each, and points round it."""
+        return np.asarray((self.motions["place"][:, None] + self.sizes[:, None] * _RIM).ravel())
 
     def discs(self, times: Array) -> tuple[Array, Array]:
         """Return the (T, K) centres and radii of discs that hold each whole body at K times."""

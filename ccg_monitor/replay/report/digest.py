@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
+from ccg_monitor.guard.decision import Decision
 from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.monitor.scenery import Scenery
 from ccg_monitor.monitor.verdict import Verdict
@@ -112,26 +114,29 @@ class Digest:
         self.close_ups: list[CloseUp] = []
         self.film = Film(monitor, tally)
         self._recent: deque[tuple[float, Array]] = deque(maxlen=2 * round(self.config.horizon / self.config.period))
-        self._looked = -math.inf
+        self._looked, self._is_cut = -math.inf, False
 
     def mark(self, lane: str) -> None:
         self.lanes.add(max(self.row, 0), [float(lane == name) for name in LANES])
 
-    def decision(self, time: float, action: str, scale: float, reason: str) -> None:
-        self.film.decision(time, action, scale, reason)
-        if action != "pass":
-            self.mark("guard")
+    def decision(self, time: float, decision: Decision, recorded: Sequence[float] | None) -> None:
+        """It shows in the next period's frame."""
+        self.film.answers.add(time, decision, recorded)
+        self._is_cut |= decision.action != "pass"
 
     def verdict(self, time: float, verdict: Verdict, violated: bool) -> None:
         self.row, self._time = self.row + 1, time
         self.times.add(self.row, [time])
         self.margins.add(self.row, [verdict.margin if math.isfinite(verdict.margin) else math.nan])
         self.mark(verdict.status.value)
+        if self._is_cut:
+            self._is_cut = False
+            self.mark("guard")
         if violated:
             self.mark("violation")
         if (state := self.monitor.trusted_state(self._start + time)) is not None:
             self._state(time, np.array(state, dtype=float), verdict)
-        self.film.verdict(self.row, time, verdict, state, self.monitor.clock.state_time(self._start + time))
+        self.film.verdict(self.row, time, verdict, self._start + time)
         alarm = self.tally.alarm
         if alarm is not None and verdict.tube is not None:
             self._close_up(time, alarm, verdict)

@@ -8,11 +8,14 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import matplotlib
 import matplotlib.style
 from matplotlib.figure import Figure
+
+from ccg_monitor.errors import InputError
 
 COLORS = {
     "safe": "#2a9d5c",
@@ -24,7 +27,7 @@ COLORS = {
     "guard": "#1f6fb5",
     "change": "#8c5a2b",
 }
-ZONES = {"keep_out": "#b03fc4", "keep_in": "#1f8fb5", "contact": "#8c5a2b"}
+ZONES = {"keep_out": "#b03fc4", "keep_in": "#1f8fb5", "contact": "#8c5a2b", "slow": "#c98a00"}
 INK, TUBE, MOVING = "#1b1f24", "#1f6fb5", "#6a4fd8"
 WIDE = 10.0  # inches
 STYLE: Any = {
@@ -54,6 +57,14 @@ def styled() -> Iterator[None]:
 
 def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
+
+
+def save(figure: Figure, path: Path) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--plot {path} is not written: {error}") from error
 
 
 def label(name: str, most: int = 34) -> str:

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import base64
-import hashlib
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +15,7 @@ from ccg_monitor.replay import summary_text, terminal
 from ccg_monitor.replay.report import from_above, over_time, player
 from ccg_monitor.replay.report.braking import braking
 from ccg_monitor.replay.report.digest import Digest
+from ccg_monitor.replay.report.document import document
 from ccg_monitor.replay.report.drawing import styled
 from ccg_monitor.replay.report.markup import Html, badge, captioned, moment, quantity, sentence, table, tag
 from ccg_monitor.replay.summary_text import Summary, Trust, counted, share
@@ -30,7 +28,6 @@ TRUST = {
     Trust.FALSE_SAFE: ("unsafe", "No: a violation followed a safe verdict"),
 }
 PLANAR_UNITS = {"forward": "m/s", "sideways": "m/s", "turn": "rad/s"}
-POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{}'"
 
 
 def write_report(path: Path, summary: Summary, digest: Digest, epilogue: Iterable[Html] = ()) -> None:
@@ -38,7 +35,7 @@ def write_report(path: Path, summary: Summary, digest: Digest, epilogue: Iterabl
     with styled():
         body = [
             *_opening(name, summary, digest),
-            *player.player(digest, summary["state_fields"]),
+            *player.of_replay(digest),
             *_alarms(summary, digest),
             *_trust(summary, digest),
             *_learned(summary),
@@ -46,22 +43,8 @@ def write_report(path: Path, summary: Summary, digest: Digest, epilogue: Iterabl
             *epilogue,
             *_parameters(summary),
         ]
-    style = Html(resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8"))
-    script = player.script()
-    policy = POLICY.format(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode())
-    lines = [
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
-        tag("title", f"{name}: safety monitor report"),
-        tag("style", style),
-        "</head><body><main>",
-        *body,
-        "</main>",
-        tag("script", script) if digest.row >= 0 else "",
-        "</body></html>\n",
-    ]
-    path.write_text("\n".join(lines), encoding="utf-8", errors="replace")
+    text = document(f"{name}: safety monitor report", body, has_player=digest.row >= 0)
+    path.write_text(text, encoding="utf-8", errors="replace")
 
 
 def _opening(name: str, summary: Summary, digest: Digest) -> Iterator[Html]:

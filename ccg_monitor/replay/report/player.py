@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import json
-import math
-from collections.abc import Iterator
-from importlib import resources
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ccg_monitor.config import Config
+from ccg_monitor.journal.frames import setting
 from ccg_monitor.replay.report.digest import LANES, Digest
-from ccg_monitor.replay.report.drawing import COLORS, ZONES, label
-from ccg_monitor.replay.report.film import CELL, MOST_STATES
-from ccg_monitor.replay.report.from_above import body
+from ccg_monitor.replay.report.drawing import COLORS, ZONES
+from ccg_monitor.replay.report.film import Frame
 from ccg_monitor.replay.report.markup import Html, tag
 
+STATUSES = ("safe", "unknown", "warning", "unsafe")
 CONTROLS = Html("""<canvas id="view" role="img" aria-label="The robot at the chosen moment"></canvas>
 <div class="controls">
 <button id="play" type="button">Play</button>
@@ -40,43 +38,26 @@ LEGENDS = {
 }
 
 
-def script() -> Html:
-    files = resources.files(__package__)
-    return Html("".join(files.joinpath(name).read_text(encoding="utf-8") for name in ("views.js", "player.js")))
-
-
-def player(digest: Digest, names: list[str]) -> Iterator[Html]:
-    config, frames = digest.config, digest.film.frames
+def player(film: dict[str, Any], frames: Sequence[Frame], remark: str) -> Iterator[Html]:
+    """``film`` is the frames' setting, the number of ``rows``, and ``lanes`` that mark runs of ``stride`` rows."""
     if not frames:
         return
-    data = {
-        "model": config.model,
-        "period": config.period,
-        "horizon": config.horizon,
-        "rows": digest.row + 1,
-        "stride": digest.lanes.stride,
-        "lanes": {name: np.flatnonzero(digest.lanes.high[:, i] > 0).tolist() for i, name in enumerate(LANES)},
-        "colors": COLORS,
-        "frames": frames,
-        **(_planar(config) if config.model == "planar" else _linear(config, names)),
-    }
-    legend = f"{LEGENDS[config.model]} Click the coloured bar, or a time in a table below, to go to that moment."
-    if len(frames) <= digest.row:
-        legend += f" To keep this file small, it holds {len(frames):,} of the {digest.row + 1:,} verdicts."
-    if config.model == "linear" and len(names) > MOST_STATES:
-        legend += f" These are the first {MOST_STATES} states."
-    yield Html(f'<section id="player" class="{config.model}" hidden>{CONTROLS}{tag("p", legend, kind="aside")}')
+    model = "planar" if film["model"] == "planar" else "linear"
+    data = {**film, "colors": COLORS, "zones": ZONES, "frames": frames}
+    legend = tag("details", tag("summary", "What the picture shows"), tag("p", LEGENDS[model], kind="aside"))
+    yield Html(f'<section id="player" class="{model}" hidden>{CONTROLS}{tag("p", remark, kind="aside")}{legend}')
     # With no "<" in it, no name can end the element.
     text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     yield Html(f'<script id="film" type="application/json">{text}</script></section>')
     yield tag("noscript", tag("p", "With JavaScript, this page also plays the log.", kind="aside"))
 
 
-def _planar(config: Config) -> dict[str, Any]:
-    return {"body": body(config, np.zeros(3)).round(4).tolist(), "zones": ZONES, "cell": CELL}
-
-
-def _linear(config: Config, names: list[str]) -> dict[str, Any]:
-    sides = [side for side in (config.limits.lower, config.limits.upper) if len(side) == len(names)]
-    limits = [[side[i] for side in sides if math.isfinite(side[i])] for i in range(len(names))]
-    return {"names": [label(name, 100) for name in names[:MOST_STATES]], "limits": limits}
+def of_replay(digest: Digest) -> Iterator[Html]:
+    frames, monitor = digest.film.frames, digest.monitor
+    lanes = {name: np.flatnonzero(digest.lanes.high[:, i] > 0).tolist() for i, name in enumerate(LANES)}
+    film = setting(digest.config, monitor.state_names, monitor.input_names)
+    film |= {"rows": digest.row + 1, "stride": digest.lanes.stride, "lanes": lanes}
+    remark = "Click the coloured bar, or a time in a table below, to go to that moment."
+    if len(frames) <= digest.row:
+        remark += f" To keep this file small, it holds {len(frames):,} of the {digest.row + 1:,} verdicts."
+    return player(film, frames, remark)

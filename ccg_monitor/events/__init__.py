@@ -1,0 +1,1 @@
+"""`ccg-monitor events`: the journals of a fleet."""

@@ -1,0 +1,1 @@
+"""Events: what the guard did and what the monitor warned of, and why."""
