@@ -16,7 +16,7 @@ from ccg_monitor.surroundings.planar import PlanarSurroundings
 
 CELL, MOST_CELLS = 0.02, 150  # metres at the finest, and along the map's longer side
 BEYOND = 0.6  # metres round the bodies to which the map reaches, and so the least that a margin is cut off at
-SPACING = 0.06  # metres between the places at which a path, or an outline, is looked up
+SPACING = 0.09  # metres between the places at which a path, or an outline, is looked up
 NEARBY = 0.08  # metres of margin below which the body's outline is looked at, and not only a disc round it
 TOLERANCE = 0.007  # of the sweep that a single tube is checked by
 
@@ -33,18 +33,27 @@ class Distances:
         from scipy.ndimage import distance_transform_edt  # which is slow to import
 
         is_free = np.ones(self._shape, bool)
-        is_free.ravel()[self._cells(points)] = False
+        is_free.ravel()[self._cells(self._scaled(points))] = False
         is_free[[0, -1]] = is_free[:, [0, -1]] = False
-        self._table = (distance_transform_edt(is_free).ravel() - math.sqrt(2)) * self.cell - radius
+        # Either end may be anywhere in its cell.
+        self._table = (distance_transform_edt(is_free).ravel() - 1.42).astype(np.float32) * self.cell - radius
 
     def __call__(self, places: Array) -> Array:
-        return self._table[self._cells(places)]
+        return self._table[self._cells(self._scaled(places))]
 
-    def _cells(self, places: Array) -> Array:
-        scaled, (rows, columns) = (places - self._low) * (1 / self.cell), self._shape
-        return np.asarray(
-            scaled.real.clip(0, rows - 1).astype(int) * columns + scaled.imag.clip(0, columns - 1).astype(int)
-        )
+    def of_outline(self, places: Array, yaws: Array, outline: Array) -> Array:
+        """Return the least distance of an outline's points, at each of some poses."""
+        turned = np.exp(1j * yaws).astype(np.complex64)[..., None] * (outline / self.cell).astype(np.complex64)
+        return np.asarray(self._table[self._cells(self._scaled(places)[..., None] + turned)].min(axis=-1))
+
+    def _scaled(self, places: Array) -> Array:
+        return np.asarray((places - self._low) * (1 / self.cell), np.complex64)
+
+    def _cells(self, scaled: Array) -> Array:
+        """Places on the box's edge and beyond it get a cell of the edge."""
+        cells = scaled[..., None].view(np.float32).clip(0, max(self._shape)).astype(np.int32)
+        rows, columns = self._shape
+        return np.asarray(np.minimum(cells[..., 0], rows - 1) * columns + np.minimum(cells[..., 1], columns - 1))
 
 
 def margins(surroundings: PlanarSurroundings, bundle: Bundle) -> Array:
@@ -82,17 +91,17 @@ def _from_obstacles(surroundings: PlanarSurroundings, bundle: Bundle) -> Array:
 
     steps, turns = np.diff(path), np.diff(yaws)
     moves = np.abs(steps) + body.arm * np.abs(turns)
-    count = min(max(math.ceil(moves.max() / (SPACING if body.arm else max(SPACING, body.reach / 2))), 1), 6)
+    count = min(max(math.ceil(moves.max() / (SPACING if body.arm else max(SPACING, body.reach / 2))), 1), 2)
     shares = np.linspace(0.0, 1.0, count + 1)
     places = path[:, :-1, None] + steps[..., None] * shares
     apart = distances(places).min(axis=2)
     margin = _between(apart, np.abs(steps) / (2 * count)) - body.reach - bundle.radii - TOLERANCE
     if not body.round:
-        is_struck = (apart < -body.signed_distance(np.zeros(1, complex))[0] - SPACING).any(axis=1, keepdims=True)
-        near_rows = np.nonzero((margin < NEARBY) & ~is_struck)
+        inner = -body.signed_distance(np.zeros(1, complex))[0]  # the radius of a disc that the body holds
+        near_rows = np.nonzero((margin < NEARBY) & (apart > inner + bundle.radii).all(axis=1, keepdims=True))
         rim = Obstacles(body.corners, following(body.corners)).sampled(0j, 2 * body.reach, SPACING).starts
-        headings = np.exp(1j * (yaws[:, :-1][near_rows][:, None] + turns[near_rows][:, None] * shares))
-        apart = distances(places[near_rows][..., None] + headings[..., None] * rim).min(axis=(1, 2), initial=math.inf)
+        headings = yaws[:, :-1][near_rows][:, None] + turns[near_rows][:, None] * shares
+        apart = distances.of_outline(places[near_rows], headings, rim).min(axis=1, initial=math.inf)
         own = _between(apart, (moves[near_rows] / count + SPACING) / 2) - bundle.radii[near_rows] - TOLERANCE
         margin[near_rows] = np.maximum(margin[near_rows], own - body.arm * bundle.heading_radii[near_rows])
     return np.asarray(margin.min(axis=1))
