@@ -81,6 +81,9 @@ class LocalMap:
             grid, moved = self.grids[view.optics.layer], tracker.tracks["number"][tracker.tracks["moved"] == view.time]
             if len(moved):  # they are no longer where they were
                 grid.keep(~np.isin(grid.cells["track"], moved))
+            if len(moving := tracker.moving(view.time)["number"]):
+                for lane in detector.lanes(view, numbers, moving):
+                    tracker.confine(lane)
         detector.remember(view, pose, numbers)
         return numbers, np.isin(numbers, list(tracker.movers)) if tracker.movers else numbers < -1
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.polygons import as_complex, as_xy, unit
 from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.perception.mapping.free_space import FRESH, SPACING
+from ccg_monitor.perception.moving.lanes import Lane, Returns, lanes
 from ccg_monitor.perception.sensors.view import CROSSED, SURROUNDED, View
 
 FURTHEST = 10.0  # metres to which things are tracked
@@ -98,6 +100,16 @@ class Detector:
         apart = np.abs(hits[kernels.nearest(places, hits, 2 * CLEARANCE)] - places)
         stayed = apart < CLEARANCE * (0.5 + 2 * np.abs(places - view.origin) / FURTHEST)  # far returns scatter more
         return np.asarray(numbers[np.bincount(owners, stayed - 0.5, len(numbers)) < 0])
+
+    def lanes(self, view: View, tracks: Array, moving: Array) -> Iterator[Lane]:
+        """``tracks`` has the track of each hit, and ``moving`` the numbers of those that move."""
+        earlier = [
+            Returns(past.view.time, past.places[past.tracks >= 0], past.tracks[past.tracks >= 0])
+            for past in self._past
+            if SPACING <= view.time - past.view.time <= 1.5 * SETTLED
+        ]
+        now = Returns(view.time, view.hit_points[0][tracks >= 0], tracks[tracks >= 0])
+        return lanes(now, earlier, moving, view.origin)
 
     def _is_firm(self, view: View, ranges: Array) -> Array:
         """Tell the hits that are no dust or mixed pixels: they have company, or are too far for a leg to give them any.

@@ -12,6 +12,7 @@ from ccg_monitor.geometry.polygons import unit
 from ccg_monitor.perception.mapping.free_space import FRESH, SPACING
 from ccg_monitor.perception.moving import walking
 from ccg_monitor.perception.moving.detection import CLEARANCE, HISTORY, LINK, SETTLED
+from ccg_monitor.perception.moving.lanes import Lane
 from ccg_monitor.perception.sensors.view import FLANKED, View
 from ccg_monitor.prediction.calibration import Calibration
 
@@ -79,6 +80,11 @@ class Tracker:
             places = walking.reach(motions, np.array(view.time))[0]
             traced = view.trace(places, np.full(len(places), view.height), LINK)
             self.tracks = tracks.compress(~(missed & (traced.flags & FLANKED == FLANKED) & (traced.beyond > LINK)))
+
+    def confine(self, lane: Lane) -> None:
+        """Keep a vehicle's pieces to its lane, until they are next seen."""
+        motions, own = self.tracks["motion"], np.isin(self.tracks["number"], lane.tracks)
+        motions["edge"][own], motions["normal"][own], motions["sway"][own] = lane[1:]
 
     def restart(self) -> None:
         self.tracks, self.overflowed = self.tracks[:0], -math.inf

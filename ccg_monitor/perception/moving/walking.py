@@ -27,7 +27,11 @@ LEAST_SIZE = 0.2  # metres of radius: a laser sees only the legs of a person
 _RIM = np.append(0.0, np.exp(2j * np.pi * np.arange(32) / 32))
 
 MOTION = np.dtype(
-    [("time", float), ("place", complex), ("velocity", complex), ("offset", float), ("drift", float)], align=True
+    [
+        *(("time", float), ("place", complex), ("velocity", complex), ("offset", float), ("drift", float)),
+        *(("edge", complex), ("normal", complex), ("sway", float)),  # of a vehicle's `Lane`; else 0
+    ],
+    align=True,
 )
 
 
@@ -43,7 +47,7 @@ def fit(times: Array, places: Array) -> tuple[Array, Array]:
     scatter = (np.abs(z - velocity[:, None] * t) ** 2).sum(axis=1) / (2 * np.maximum(counts - 2, 1))
     noise = np.sqrt(scatter).clip(NOISE, MOST_NOISE)
     deviation = noise / np.sqrt(spread)
-    motions = np.empty(len(times), MOTION)
+    motions = np.zeros(len(times), MOTION)
     motions["time"], motions["place"], motions["velocity"] = times[:, -1], mean_place - velocity * mean_age, velocity
     motions["offset"] = BIAS + 2 * np.hypot(noise / np.sqrt(counts), deviation * mean_age)
     motions["drift"] = np.minimum(2 * deviation + SWERVE, SPEED / 2)
@@ -72,6 +76,7 @@ class Movers:
     def moved(self, pose: Pose) -> Movers:
         motions = self.motions.copy()
         motions["place"], motions["velocity"] = pose.apply(motions["place"]), pose.heading * motions["velocity"]
+        motions["edge"], motions["normal"] = pose.apply(motions["edge"]), pose.heading * motions["normal"]
         return replace(self, motions=motions)
 
     def rims(self) -> Array:
@@ -79,9 +84,14 @@ class Movers:
         return np.asarray((self.motions["place"][:, None] + self.sizes[:, None] * _RIM).ravel())
 
     def discs(self, times: Array) -> tuple[Array, Array]:
-        """Return the (T, K) centres and radii of discs that hold each whole body at K times."""
-        centers, radii = reach(self.motions[:, None], times)
-        return centers, self.scale * radii + self.sizes[:, None]
+        """Return the (T, K) centres and radii of discs that hold each whole body at K times. A vehicle's keep its lane."""
+        centers, radii = reach(motions := self.motions[:, None], times)
+        radii = self.scale * radii + self.sizes[:, None]
+        if not motions["normal"].any():
+            return centers, radii
+        allowed = BIAS / 2 + motions["sway"] * np.maximum(times - motions["time"], 0.0)
+        beyond = ((centers - motions["edge"]) * motions["normal"].conjugate()).real + radii - allowed
+        return centers - motions["normal"] * np.maximum(beyond, 0.0), radii
 
 
 def lurkers(source: str, view: View, speed: float) -> Movers:
