@@ -75,7 +75,7 @@ def candidates():
         one, every = (min(timeit.repeat(call, timer=time.thread_time, number=1, repeat=5)) for call in calls)
         print(
             f"{name} body: 1,000 candidates in {1e3 * every:.1f} ms, {50 * every / one:.1f} times one check. "
-            f"Of the {safe.sum()} that it calls safe, {(found & safe).sum()} are found, and {(found & ~safe).sum()} others"
+            f"It finds {(found & safe).sum()} of the {safe.sum()} that are safe, and {(found & ~safe).sum()} others"
         )
 
 

@@ -22,6 +22,10 @@ class Reason(str):
     def advising(self, advice: Advice) -> Reason:
         return _reason(self.cause, f"{self}{'; ' if ': ' in self else ': '}{advice.value}")
 
+    def in_the_past(self) -> Reason:
+        """Return the reason of an alarm that is only held, without the advice that no longer applies."""
+        return _reason(self.cause, self.headline).advising(Advice.HELD)
+
     def and_also(self, other: Reason) -> Reason:
         return _reason(self.cause, f"{self}; also {other}") if other else self
 
@@ -80,6 +84,7 @@ class Advice(Enum):
     AT_THE_BODY = "it is at the body already, so move away, or set footprint.mask if it is part of the robot"
     TUBE_TOUCHES_LIMIT = "the tube touches this limit, so change the command"
     PATH_CROSSES_LIMIT = "the prediction crosses this limit, so change the command"
+    HELD = "that was a moment ago, and the alarm stays for quiet_time"
     NO_ROOM = "no room to stop"
     END_THE_DELAY = "end the delay, or raise state.timeout above it"
 

@@ -33,11 +33,17 @@
 
     # zones: # polygons in the frame of the state
     #   stairs: {keep_out: [2.0, 1.0, 3.0, 1.0, 3.0, 2.0, 2.0, 2.0]}
+    #   canteen: {frame: map, slow: [4.0, -2.0, 9.0, -2.0, 9.0, 2.0, 4.0, 2.0], max_speed: 0.3}
     #   floor: {keep_in: [-5.0, -5.0, 5.0, -5.0, 5.0, 5.0, -5.0, 5.0]}
 
     # learning:
     #   file: "~/.ros/ccg_model.json" # loaded at the start, saved every minute
 
-    # guard: # pass on only the commands from which the robot can still stop
-    #   enabled: true
-    #   topic: cmd_vel_raw # point the controller here; what passes goes out on input.topic
+    guard: # passes on only the commands from which the robot can still stop
+      enabled: false
+      topic: cmd_vel_raw # point the controller here; what passes goes out on input.topic
+      padding_per_speed: 0.15 # metres more for each m/s, so it passes close things slowly
+      walker_padding: 0.4 # metres from whatever has been seen to walk, also once it stands
+
+    # journal:
+    #   directory: "~/.ros/ccg_journal" # read it with `ccg-monitor events`

@@ -56,8 +56,7 @@ def write_page(event: Event, path: Path) -> None:
         lanes["guard"] = [
             row for row, (*_, own) in enumerate(rows) if (own["guard"] or {}).get("action", "pass") != "pass"
         ]
-        start = next((frame.row for frame in frames if frame.time > 0), len(frames) - 1)
-        film = {**whole["setting"], "rows": len(frames), "stride": 1, "lanes": lanes, "start": start, "is_real": True}
+        film = {**whole["setting"], "rows": len(frames), "stride": 1, "lanes": lanes, "start": 0.0, "is_real": True}
         shown = list(player.player(film, frames, "Times count from the start of the event."))
     except (ValueError, TypeError, KeyError) as error:
         raise InputError(f"{event['file']} has frames that cannot be read: {error!r}") from error

@@ -16,7 +16,7 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.polygons import as_xy, unit
 from ccg_monitor.geometry.regions import signed_distance
 from ccg_monitor.geometry.route import STEP, Route
-from ccg_monitor.perception.mapping.free_space import FRESH
+from ccg_monitor.perception.sensors.rules import FRESH
 from ccg_monitor.prediction.predictor import Predictor
 from ccg_monitor.reasons import NO_REASON, Reason, Restraint
 from ccg_monitor.surroundings.base import Surroundings
@@ -87,8 +87,9 @@ class Pace:
         own = Limit(np.append(marks[rows], 0.0), np.maximum(stopping(room), creep), NO_REASON, places[:0])
         profile = np.full(len(marks), top)
         for limit in (own, *self._site_limits(places, turns, top)):
-            ahead = limit.marks - marks[:, None]
-            reachable = _approach(np.maximum(ahead, 0.0), limit.speeds, *self._lead(top, 1 if limit is own else 2))
+            ahead, (lead, deceleration) = limit.marks - marks[:, None], self._lead(top, 1 if limit is own else 2)
+            lead -= config.reaction_time * (limit is own)  # which a stopping distance holds already
+            reachable = _approach(np.maximum(ahead, 0.0), limit.speeds, lead, deceleration)
             profile = np.minimum(profile, reachable.min(axis=1, initial=top, where=ahead > -1.5 * STEP))
         blocked = min(self._blocked(points, padding, places, turns) for points, padding in near)
         known = min(self._seen(places), route.length, marks[-1])

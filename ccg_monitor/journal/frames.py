@@ -84,7 +84,7 @@ def content(
     if answer is not None:
         found["guard"] = _guard(*answer, origin)
     if isinstance(verdict.tube, LinearTube):
-        return found | _linear(verdict.tube, now)
+        return found | _linear(verdict.tube, now) | {"states": list(verdict.states)}
     if origin is not None:
         obstacles, culprits = (_nearest(points, origin) for points in (monitor.obstacle_points(), verdict.points))
         found |= {"obstacles": obstacles, "culprits": culprits, "speed": round(monitor.speed, 3)}

@@ -27,5 +27,8 @@ class Alarm:
                 self._last[status] = (then := now, held)
             if now - then < quiet_time - 1e-6:
                 # An unknown must show at once: it says that what the alarm rests on is no longer there.
-                return verdict if verdict.status is Status.UNKNOWN else replace(held, tube=verdict.tube)
+                if verdict.status is Status.UNKNOWN:
+                    return verdict
+                reason = held.reason if status is Status.UNKNOWN else held.reason.in_the_past()
+                return replace(held, reason=reason, tube=verdict.tube)
         return verdict

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 
+import numpy as np
+
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config, definition
 from ccg_monitor.errors import InputError
@@ -15,6 +17,7 @@ from ccg_monitor.guard.guard import Guard
 from ccg_monitor.messages.feed import Topic
 from ccg_monitor.messages.fields import RosMessage
 from ccg_monitor.messages.paths import NO_PLAN
+from ccg_monitor.monitor.contacts import Contacts
 from ccg_monitor.monitor.evidence import Evidence, directions, evidence
 from ccg_monitor.monitor.monitor import Monitor
 from ccg_monitor.monitor.scenery import Scenery, obstacle_points, scenery
@@ -32,7 +35,7 @@ from ccg_monitor.timeline.clock import Clock
 class ManagedMonitor(Monitor):
     def __init__(self, parameters: Mapping[str, object] | str | PathLike[str] | None = None, robot: str = "") -> None:
         """``robot`` is its name unless the parameters give one."""
-        self._robot = robot
+        self._robot, self._contacts = robot, Contacts()
         super().__init__(parameters)
 
     @property
@@ -202,11 +205,13 @@ class ManagedMonitor(Monitor):
         return None if self._timeline.state_trouble(time) else self.state
 
     def violation(self, time: float) -> Reason:
-        """Return the constraint that the measured state itself breaks."""
+        """Return the constraint that the measured state itself breaks. Ask once per period."""
         if (state := self.trusted_state(time)) is None:
             return NO_REASON
-        clearance, cause = self._surroundings.nearest(state)
-        return cause if clearance < 0 else NO_REASON
+        if self._config.model != "planar":
+            return self._surroundings.breach(state)
+        touched = self._contacts.look(self._surroundings.perception, self._timeline, Pose.of(np.asarray(state)))
+        return touched or self._surroundings.breach(state)
 
     def obstacle_points(self) -> Array:
         return obstacle_points(self._surroundings.perception, self._timeline.pose(self._timeline.end))

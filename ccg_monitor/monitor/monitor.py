@@ -291,7 +291,7 @@ class Monitor:
             finding = Finding(Status.UNKNOWN, doubt)
         ahead = float(finding.contact_time - clock.state_time(time) - clock.latency)
         figures = float(finding.margin), 0.0 if ahead < 0 else ahead
-        return Verdict(finding.status, finding.reason, *figures, tube, finding.points, finding.unit)
+        return Verdict(finding.status, finding.reason, *figures, tube, finding.points, finding.unit, finding.states)
 
     def _export(self) -> dict[str, object]:
         if not any(predictor.estimator.fit for predictor in self._predictors.values()):

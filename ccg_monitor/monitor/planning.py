@@ -29,7 +29,7 @@ OFF_PATH = 1.5  # metres from the published path at which it no longer counts
 
 @dataclass(frozen=True)
 class Verdicts:
-    """For each candidate. A ``margin`` is never above that of ``check``, and NaN where it is not known."""
+    """For each candidate. A positive ``margin`` is never above that of ``check``. It is NaN where it is not known."""
 
     safe: Array
     margin: Array

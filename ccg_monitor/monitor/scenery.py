@@ -12,9 +12,9 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.obstacles import Obstacles, joined
 from ccg_monitor.geometry.polygons import as_complex, as_xy
-from ccg_monitor.perception.mapping.free_space import FRESH
 from ccg_monitor.perception.moving.walking import Movers
 from ccg_monitor.perception.perception import Perception
+from ccg_monitor.perception.sensors.rules import FRESH
 from ccg_monitor.reasons import Violation
 from ccg_monitor.surroundings.base import Surroundings
 

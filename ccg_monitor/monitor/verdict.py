@@ -28,6 +28,7 @@ class Verdict:
     tube: Tube | None = None
     points: Array = field(default_factory=lambda: np.empty((0, 2)))  # obstacle points that caused an alarm
     unit: str = "m"  # of the margin; empty for a state's own
+    states: tuple[int, ...] = ()  # of a state vector, those that the alarm is about
     audits: tuple[Audit, ...] = ()  # those that came due in this period, oldest first
     published: tuple[Audit, ...] = ()  # likewise, of the tubes that verdicts were given on
     decision: Decision | None = None  # the guard's, if it must send something unasked

@@ -15,13 +15,12 @@ from ccg_monitor.geometry.obstacles import NOTHING, Obstacles, joined
 from ccg_monitor.geometry.polygons import polygon_from
 from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.perception.footprint import PublishedFootprint
-from ccg_monitor.perception.mapping.free_space import SPACING
 from ccg_monitor.perception.mapping.local_map import LocalMap
 from ccg_monitor.perception.moving.tracks import COASTING, MOST_MOVING, Tracker
 from ccg_monitor.perception.moving.walking import LEAST_SIZE, Movers, lurkers
 from ccg_monitor.perception.observations import FOOTPRINT, Cloud, Observation, Unreadable
 from ccg_monitor.perception.sensor import Sensor
-from ccg_monitor.perception.sensors.rules import Rules
+from ccg_monitor.perception.sensors.rules import SPACING, Rules
 from ccg_monitor.perception.sensors.view import Layer, View
 from ccg_monitor.perception.sources import SOURCES, Source, TrackerSource
 from ccg_monitor.reasons import NO_REASON, Reason, Unknown, Violation

@@ -43,7 +43,7 @@ def bundle(predictor: Predictor, now: float, candidates: Array) -> Bundle | None
     if models.lift:
         examples, weights = inputs.T, None
     else:  # all is affine in the commands, so a few examples tell it
-        used = candidates.reshape(len(candidates), -1).any(axis=0)
+        used = np.asarray(candidates.reshape(len(candidates), -1).any(axis=0))
         units = np.vstack((np.zeros(len(used)), np.eye(len(used))[used])).reshape(-1, *candidates.shape[1:])
         weights = candidates.reshape(len(candidates), -1)[:, used].T
         examples, weights = past.inputs + sent @ units, np.vstack((1 - weights.sum(axis=0), weights))
@@ -112,12 +112,8 @@ def _integrated(
     basis: Basis, slack: Slack, velocities: Array, drift: Array, bounds: Array, first: Array
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Return the fields of a bundle, up to the speeds."""
-    origin, dt, steps, summing = (
-        basis.origin,
-        basis.config.period,
-        basis.steps,
-        np.tri(basis.steps + 1, basis.steps, -1),
-    )
+    origin, dt, steps = basis.origin, basis.config.period, basis.steps
+    summing: Array = np.tri(steps + 1, steps, -1)
     yaws = origin.state[2] + dt * summing @ velocities[2]
     cos, sin = np.cos(middles := (yaws[1:] + yaws[:-1]) / 2), np.sin(middles)
     ways = (
@@ -130,7 +126,9 @@ def _integrated(
     changes = np.abs(
         velocities - np.concatenate((origin.signal[0, :, None, None] + 0 * velocities[:, :1], velocities[:, :-1]), 1)
     )
-    sizes, drift, changes, summing = (np.float32(some) for some in (np.abs(velocities), drift, changes, summing[1:]))
+    sizes, drift, changes, summing = (
+        some.astype(np.float32) for some in (np.abs(velocities), drift, changes, summing[1:])
+    )
     (errors, sums, any_way), way = bounds, dt * np.sqrt(sizes[0] ** 2 + sizes[1] ** 2)
     radii, swing = errors + drift, dt * (summing @ drift[2])
     off, aside, changes = dt * sums[2] + swing, dt * (radii[0] + radii[1]), changes + radii

@@ -98,6 +98,8 @@ def alarms(summary: Summary) -> str:
 
 def violations(summary: Summary) -> str:
     found = summary["violations"]
+    if not found["count"] and summary["status_counts"]["unsafe"]:
+        return "the log shows no violation itself, but few sensors can see a contact"
     if not found["count"]:
         return "no violation was seen" if is_judged(summary) else "no violation was seen, but nothing was judged either"
     count, warned, first = found["count"], found["warned"], found["first"]
@@ -110,6 +112,24 @@ def violations(summary: Summary) -> str:
     missed = f"{happened}; the monitor missed {'it' if count == 1 else count - warned}"
     missed += f" ({'' if count == 1 else f'{unknown} '}while the status was unknown)" * bool(unknown)
     return missed + f", and warned of {warned}{lead}" * bool(warned)
+
+
+def answer(summary: Summary) -> tuple[str, str]:
+    """Say whether the drive was safe, with the status whose colour that has."""
+    counts, found, period = summary["status_counts"], summary["violations"], summary["parameters"]["period"]
+    total = sum(counts.values())
+    ending = ", and the log ends in an alarm" * (summary["last_status"] in ("warning", "unsafe"))
+    if found["count"]:
+        times = "once" if found["count"] == 1 else f"{counted(found['count'], 'time')}, first"
+        first = found["first"][0]
+        return "unsafe", f"Not safe: a constraint was broken {times} at {first['time']:.1f} s ({first['cause']})."
+    if counts["unsafe"]:
+        return "unsafe", f"Not safe: a violation lay straight ahead for {counts['unsafe'] * period:,.1f} s{ending}."
+    if counts["warning"]:
+        return "warning", f"Close: a violation was possible for {counts['warning'] * period:,.1f} s{ending}."
+    if 2 * counts["safe"] < total or not total:
+        return "unknown", f"Not known: {share(counts['unknown'], total)} of the log could not be judged."
+    return "safe", f"Safe in the {share(counts['safe'], total)} of the log that could be judged."
 
 
 def tube_meaning(summary: Summary) -> str:

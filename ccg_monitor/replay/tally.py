@@ -67,6 +67,7 @@ class Alarm:
     reason: str
     margin: float = math.inf
     time_to_violation: float = math.inf  # when it was raised
+    unit: str = "m"  # of the margin
 
 
 @dataclass
@@ -146,7 +147,9 @@ class Tally:
         )
         if status == "unsafe" != alarm.status:
             alarm.status, alarm.reason = status, verdict.reason
-        alarm.end, alarm.margin = time, min(alarm.margin, verdict.margin)
+        if verdict.margin < alarm.margin:
+            alarm.margin, alarm.unit = verdict.margin, verdict.unit
+        alarm.end = time
 
     def audit(self, audit: Audit) -> None:
         if audit.published:
@@ -202,6 +205,7 @@ class Tally:
                 "covered": self.published.covered,
                 **_at_the_horizon(self._published.items, confidence),
             },
+            "last_status": self.status.value,
             "alarms": _listed(self.alarms),
             "violations": {"warned": self.warned, **_listed(self.violations)},
         }

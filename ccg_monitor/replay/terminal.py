@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from ccg_monitor.reasons import Hint
 from ccg_monitor.replay import summary_text as text
@@ -35,33 +36,49 @@ def judgement(summary: Summary) -> str:
     return f"{found}; {held}."
 
 
-def next_step(summary: Summary) -> str:
-    """Name the one thing that is most worth doing."""
-    trust, violations = text.trust(summary), summary["violations"]["first"]
-    where = "the report" if "report.html" in summary["files"] else "verdicts.csv"
+class Step(NamedTuple):
+    text: str
+    section: str  # of the report that tells more
+    time: float | None = None  # to look at
+
+
+def next_step(summary: Summary, where: str = "") -> Step:
+    """Name the one thing that is most worth doing. ``where`` is the place to look, if not in one of the files."""
+    trust, violations, alarms = text.trust(summary), summary["violations"]["first"], summary["alarms"]["first"]
+    where = where or ("the report" if "report.html" in summary["files"] else "verdicts.csv")
     if trust is Trust.FALSE_SAFE:
         time = next(violation["time"] for violation in violations if violation["before"] == "safe")
-        return f"look at {time:.1f} s in {where}; check the footprint, and whether something came that was not seen"
+        advice = "check the footprint, and whether something came that was not seen"
+        return Step(f"look at {time:.1f} s in {where}; {advice}", "player", time)
     if summary["unknown_reasons"] and _is_mostly_unknown(summary):
-        cause = next(iter(summary["unknown_reasons"]))
+        cause, topic = next(iter(summary["unknown_reasons"])), summary["parameters"]["input.topic"]
         reason = summary["unknown_examples"][cause]
         if cause == "still learning":
-            return f"replay a longer log, in which the robot follows commands on {summary['parameters']['input.topic']}"
-        return f"to get verdicts, {reason.partition(': ')[2]}" if cause == "nothing to check against" else reason
+            reason = f"replay a longer log, in which the robot follows commands on {topic}"
+        elif cause == "nothing to check against":
+            reason = f"to get verdicts, {reason.partition(': ')[2]}"
+        return Step(reason, "statuses")
     if Hint.DEFAULT_FOOTPRINT(radius=summary["parameters"]["footprint.radius"]) in summary["warnings"]:
-        return "replay with the robot's real size, such as --set footprint.radius=0.22; every margin depends on it"
+        size = "replay with the robot's real size, such as --set footprint.radius=0.22; every margin depends on it"
+        return Step(size, "remarks")
     if trust is Trust.MISSED:
-        when = "see in the report when" if where == "the report" else "replay with the report to see when"
-        return f"{when} the tubes missed, and look there for slip, a bump or a second source of commands"
+        when = "replay with the report to see when" if where == "verdicts.csv" else "see in the report when"
+        return Step(
+            f"{when} the tubes missed, and look there for slip, a bump or a second source of commands", "alarms"
+        )
     if unwarned := [violation["time"] for violation in violations if violation["lead_time"] is None]:
-        return f"look at {unwarned[0]:.1f} s in {where}, to see why the status was unknown"
-    if summary["alarms"]["count"]:
-        return f"look at {summary['alarms']['first'][0]['start']:.1f} s in {where}, where the first alarm begins"
+        return Step(f"look at {unwarned[0]:.1f} s in {where}, to see why the status was unknown", "player", unwarned[0])
+    if alarms:
+        worst = next((alarm for alarm in alarms if alarm["status"] == "unsafe"), alarms[0])
+        which = "first alarm" if worst is alarms[0] else "first unsafe alarm"
+        return Step(f"look at {worst['start']:.1f} s in {where}, where the {which} begins", "player", worst["start"])
     if text.is_misassumed(summary) and summary["parameters"]["future.policy"] == "hold":
-        return "replay with --set future.policy=learned, so that the verdicts allow for commands that change"
+        policy = "replay with --set future.policy=learned, so that the verdicts allow for commands that change"
+        return Step(policy, "trust")
     if trust is Trust.UNTESTED:
-        return "replay a log with more motion, to test the predictions"
-    return "run it on the robot; ccg-monitor inspect LOG --save-config robot.yaml writes a parameter file to start from"
+        return Step("replay a log with more motion, to test the predictions", "trust")
+    start = "ccg-monitor inspect LOG --save-config robot.yaml writes a parameter file to start from"
+    return Step(f"run it on the robot; {start}", "parameters")
 
 
 def _total(summary: Summary) -> int:
@@ -108,7 +125,7 @@ def figure_lines(summary: Summary) -> list[str]:
 
 def summary_lines(summary: Summary, out: Path) -> list[str]:
     files = f"  report   {out / 'report.html'}" if "report.html" in summary["files"] else f"  files    {out}"
-    return [judgement(summary), "", *figure_lines(summary), files, "", f"Next: {next_step(summary)}"]
+    return [judgement(summary), "", *figure_lines(summary), files, "", f"Next: {next_step(summary).text}"]
 
 
 def batch_lines(summaries: Sequence[Summary], failed: int, table: Sequence[str]) -> list[str]:
@@ -125,5 +142,5 @@ def batch_lines(summaries: Sequence[Summary], failed: int, table: Sequence[str])
         groups[next(kind for kind, applies in kinds.items() if applies(summary))].append(summary)
     parts = [f"{failed} failed"] * bool(failed) + [f"{len(some)} {kind}" for kind, some in groups.items() if some]
     worst = next((some[0] for some in groups.values() if some), None)
-    step = "mend the errors above" if failed or worst is None else f"for {worst['log']}, {next_step(worst)}"
+    step = "mend the errors above" if failed or worst is None else f"for {worst['log']}, {next_step(worst).text}"
     return [f"Of {counted(len(summaries) + failed, 'log')}: {', '.join(parts)}.", "", *table, "", f"Next: {step}"]

@@ -68,6 +68,11 @@ class Surroundings(ABC, Generic[TubeType]):
         values = np.asarray(state, dtype=float)
         return self._nearest(values) if np.abs(values).max(initial=0.0) < 1e90 else (math.nan, NO_REASON)
 
+    def breach(self, state: Sequence[float]) -> Reason:
+        """Return the limit, zone or map that the present state breaks. What sensors remember proves no breach."""
+        clearance, cause = self.nearest(state)
+        return cause if clearance < 0 else NO_REASON
+
     def _flaw(self, tube: TubeType) -> Reason:
         """Return why a tube cannot be judged. Every comparison with NaN is false, which would read as clear."""
         finite = np.abs(np.concatenate(tuple(vars(tube).values()), axis=None)).max() < 1e90

@@ -43,6 +43,7 @@ class Finding:
     contact_time: float = math.nan  # on the clock of the tube's times; infinite if the tube touches nothing
     points: Array = field(default_factory=no_points)  # the places that caused it, in the state's frame
     unit: str = "m"  # of the margin; empty for a state's own
+    states: tuple[int, ...] = ()  # of a state vector, those that the alarm is about
 
 
 @dataclass(frozen=True)

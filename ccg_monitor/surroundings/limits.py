@@ -25,6 +25,7 @@ class Slacks:
     times: Array  # (T,)
     tube: Array  # (T, L)
     center: Array  # (T, L)
+    states: Sequence[tuple[int, ...]] = ()  # that each limit of a state vector is about, the weightiest first
 
     def contact_times(self) -> Array:
         """Return when the tube first breaks each limit; infinite if it does not."""
@@ -41,12 +42,11 @@ class Slacks:
         unit = UNITS.get(self.causes[self.tube.min(axis=0).argmin()].cause, "")
         if times.min() == math.inf:
             return Finding(Status.SAFE, NO_REASON, margin, math.inf, unit=unit)
-        cause = self.causes[np.where(struck | ~struck.any(), times, math.inf).argmin()]
-        if struck.any():
-            return Finding(
-                Status.UNSAFE, cause.advising(Advice.PATH_CROSSES_LIMIT), margin, float(times.min()), unit=unit
-            )
-        return Finding(Status.WARNING, cause.advising(Advice.TUBE_TOUCHES_LIMIT), margin, float(times.min()), unit=unit)
+        first = int(np.where(struck | ~struck.any(), times, math.inf).argmin())
+        status = Status.UNSAFE if struck.any() else Status.WARNING
+        reason = self.causes[first].advising(Advice.PATH_CROSSES_LIMIT if struck.any() else Advice.TUBE_TOUCHES_LIMIT)
+        states = self.states[first] if self.states else ()
+        return Finding(status, reason, margin, float(times.min()), unit=unit, states=states)
 
     def refusal(self) -> Reason:
         """A limit that the tube starts beyond is excused if the centre gets no further beyond it."""
@@ -71,11 +71,14 @@ def linear_slacks(tube: LinearTube, names: Sequence[str], limits: LimitsConfig, 
     radii = np.hstack((tube.radii, tube.radii, tube.normal_radii / lengths))
     causes = [limit(field=name) for limit in (Violation.LOWER_LIMIT, Violation.UPPER_LIMIT) for name in names]
     causes += [Violation.HALF_SPACE(row=row) for row in range(len(offsets))]
+    states = [(index,) for index in range(len(names))] * 2
+    states += [tuple(np.argsort(-np.abs(row))[: np.count_nonzero(row)].tolist()) for row in tube.normals]
     kept = np.flatnonzero(np.isfinite(center[0]))
     center = center[:, kept]
     times = np.interp(np.arange(2 * len(center) - 1) / 2, np.arange(len(center)), tube.times)
     dips = _dips(center)
-    return Slacks([causes[i] for i in kept], times, _halved(center - radii[:, kept], dips), _halved(center, dips))
+    slacks = _halved(center - radii[:, kept], dips), _halved(center, dips)
+    return Slacks([causes[i] for i in kept], times, *slacks, [states[i] for i in kept])
 
 
 def _dips(slacks: Array) -> Array:

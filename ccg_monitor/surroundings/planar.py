@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -212,6 +212,15 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
         """Return places of a tube that no source has shown to be free, and the reason if there are any."""
         places = self.sight.beyond(tube) if self.needs_sight else np.empty(0, complex)
         return Unknown.UNSEEN(topics=", ".join(self.perception.watching)) if len(places) else NO_REASON, places
+
+    def breach(self, state: Sequence[float]) -> Reason:
+        sweep, states = Sweep(self.perception.body, paths.standing(np.asarray(state))), self._track.states
+        for hazard in self._hazards(sweep, 0.0):
+            if hazard.region is not None and hazard.margin(sweep) < 0:
+                return hazard.cause
+        if 0 < self._limits.speed < states.speed:
+            return Violation.SPEED_LIMIT()
+        return Violation.TURN_RATE_LIMIT() if 0 < self._limits.turn_rate < states.turn_rate else NO_REASON
 
     def _nearest(self, state: Array) -> tuple[float, Reason]:
         sweep = Sweep(self.perception.body, paths.standing(state))

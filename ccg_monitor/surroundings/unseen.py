@@ -13,9 +13,9 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.body import INSET
 from ccg_monitor.geometry.polygons import as_complex, unit
 from ccg_monitor.geometry.pose import Pose
-from ccg_monitor.perception.mapping.free_space import FRESH, KNOWN
+from ccg_monitor.perception.mapping.free_space import KNOWN
 from ccg_monitor.perception.mapping.local_map import LocalMap
-from ccg_monitor.perception.sensors.rules import NEAR
+from ccg_monitor.perception.sensors.rules import FRESH, NEAR
 from ccg_monitor.reach.tubes import Bundle, PlanarTube
 from ccg_monitor.timeline.timeline import Timeline
 

@@ -127,6 +127,10 @@ class StateHistory:
     def speed(self) -> float:
         return 0.0
 
+    @property
+    def turn_rate(self) -> float:
+        return 0.0
+
     def pose(self, time: float) -> Array | None:
         """Return x, y and yaw at a time, or None if they are not known."""
         return None
@@ -149,6 +153,10 @@ class PoseHistory(StateHistory):
     @property
     def speed(self) -> float:
         return math.hypot(*self._jumps.velocity[:2])
+
+    @property
+    def turn_rate(self) -> float:
+        return abs(self._jumps.velocity[2])
 
     def pose(self, time: float) -> Array | None:
         """There is none from before the last break, or from too far ahead."""

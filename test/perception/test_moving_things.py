@@ -7,7 +7,7 @@ from types import SimpleNamespace as Fields
 import numpy as np
 import pytest
 from support.scenes import BOX, START, Scene, arc, header, quaternion, vector
-from support.stage import Stage, ahead, block, camera
+from support.stage import Stage, ahead, block, camera, vehicle
 
 from ccg_monitor.geometry.body import Body
 from ccg_monitor.geometry.polygons import as_complex, polygon_from
@@ -44,6 +44,22 @@ def test_the_reason_names_the_walker_and_its_speed():
 @pytest.mark.parametrize(("start", "velocity"), [((-3, 1.5), (1.1, 0)), ((1.3, 0), (0.7, 0)), ((7, -1.6), (-1.2, 0))])
 def test_somebody_who_walks_beside_ahead_or_past_does_not_disturb(start, velocity):
     assert Stage(walkers=walking(start, velocity)).run(5.0, ahead(0.6)).is_undisturbed(after=5)
+
+
+@pytest.mark.parametrize(
+    ("start", "velocity", "length", "width"), [(8, -1.5, 3.0, 1.5), (-6, 2.0, 3.0, 1.5), (7, -1.0, 1.0, 0.7)]
+)
+def test_a_vehicle_that_keeps_to_the_next_lane_does_not_disturb(start, velocity, length, width):
+    passing = vehicle(start + 1j * (0.9 + width / 2), velocity, length, width)
+    assert Stage(vehicles=passing).run(6.0, ahead(0.9)).is_undisturbed(after=5)
+
+
+def test_a_vehicle_that_leaves_its_lane_never_meets_a_moving_robot():
+    def swerving(time):
+        return np.array(vehicle(7.5 + 1.4j, -1.0, 1.4, 1.0)(time)) - (0.0, np.clip(0.7 * (time - 2.6), 0.0, 1.4))
+
+    free, guarded = (Stage(vehicles=swerving, guarded=on).run(6.0, ahead(0.9)) for on in (False, True))
+    assert free.contact_speed and "safe" not in free.statuses[-8:] and (guarded.contact_speed or 0.0) < 0.03
 
 
 def test_a_camera_sees_a_walker_coming():

@@ -3,11 +3,12 @@
 import base64
 import io
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 from support.browser import PROGRAM, Browser
-from support.recordings import LINEAR, drive, replay, write_bag, write_table
+from support.recordings import LINEAR, drive, replay, run, write_bag, write_table
 
 from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.monitor.verdict import Verdict
@@ -24,7 +25,7 @@ Image = pytest.importorskip("PIL.Image")
 pytest.importorskip("rosbags")
 
 ZONE = "</script><img src=x onerror=alert(1)>"
-RED, GREEN = (0xD7, 0x30, 0x1F), (0x2A, 0x9D, 0x5C)
+RED, GREEN, BLUE = (0xD7, 0x30, 0x1F), (0x2A, 0x9D, 0x5C), (0x1F, 0x6F, 0xB5)
 FREE, UNSEEN, OCCUPIED, MOVING = (0xFF, 0xFF, 0xFF), (0xD5, 0xD9, 0xDE), (0x8D, 0x95, 0x9E), (0x6A, 0x4F, 0xD8)
 
 
@@ -163,7 +164,17 @@ def test_a_long_film_stays_small_and_keeps_the_start_of_every_alarm(monkeypatch)
     for row in range(10_000):
         verdict = Verdict(Status.WARNING, Reason("wall")) if row % 333 in (7, 8, 9) else Verdict(Status.SAFE)
         tally.verdict(row / 10, verdict)
-        reels.verdict(row, row / 10, verdict, [row / 7], 0.0)
+        reels.verdict(row, row / 10, verdict, 0.0)
     assert 20_000 < len(json.dumps(reels.frames, separators=(",", ":"))) <= 60_000
     assert {round(alarm.start, 6) for alarm in tally.alarms.listed} <= {frame.time for frame in reels.frames}
     assert np.diff([frame.row for frame in reels.frames]).max() < 100
+
+
+def test_an_event_of_a_journal_plays_as_it_really_was(browser, tmp_path):
+    journal = Path(__file__).parents[1] / "journal" / "format_1"
+    (event,) = json.loads(run("events", journal, "--json").out)["events"]
+    run("events", journal, "--open", event["id"], "--out", tmp_path)
+    browser.open(next(tmp_path.iterdir()))
+    arrives(browser, 0.05, 0.06)
+    assert browser.of("#guard").startswith("The guard slowed") and "asked 0.7, 0, 0; sent 0." in browser.of("#guard")
+    assert browser.of("h1").startswith("<b>=r1: stop") and painted(browser, BLUE) > 50 and not browser.complaints

@@ -13,11 +13,10 @@ from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.body import INSET, Body
 from ccg_monitor.geometry.pose import Pose
+from ccg_monitor.perception.sensors.rules import FRESH, SPACING
 from ccg_monitor.perception.sensors.view import View
 
-FRESH = 4.0  # seconds for which a place that has left the view stays free
 KNOWN = 10.0  # seconds for which the guard still creeps there as if it saw it
-SPACING = 0.25  # seconds between the views that are kept; also metres or radians between those kept for longer
 SPARSE = 0.25  # metres between two beams up to which a coarse sensor shows the space between them to be free
 
 

@@ -16,11 +16,11 @@ from ccg_monitor.geometry.body import Body
 from ccg_monitor.geometry.obstacles import NOTHING, Obstacles
 from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.geometry.regions import Map
-from ccg_monitor.perception.mapping.free_space import SPACING, FreeSpace
+from ccg_monitor.perception.mapping.free_space import FreeSpace
 from ccg_monitor.perception.mapping.grid import LAYER, EvidenceGrid
 from ccg_monitor.perception.moving.detection import LINK, Detector
 from ccg_monitor.perception.moving.tracks import COASTING, Tracker
-from ccg_monitor.perception.sensors.rules import NEAR
+from ccg_monitor.perception.sensors.rules import NEAR, SPACING
 from ccg_monitor.perception.sensors.view import RESOLUTION, Layer, View
 from ccg_monitor.timeline.timeline import Timeline
 

@@ -13,8 +13,8 @@ from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.polygons import as_complex, as_xy, unit
 from ccg_monitor.geometry.pose import Pose
-from ccg_monitor.perception.mapping.free_space import FRESH, SPACING
 from ccg_monitor.perception.moving.lanes import Lane, Returns, lanes
+from ccg_monitor.perception.sensors.rules import FRESH, SPACING
 from ccg_monitor.perception.sensors.view import CROSSED, SURROUNDED, View
 
 FURTHEST = 10.0  # metres to which things are tracked

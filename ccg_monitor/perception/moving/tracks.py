@@ -9,10 +9,10 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.obstacles import NOTHING, Obstacles
 from ccg_monitor.geometry.polygons import unit
-from ccg_monitor.perception.mapping.free_space import FRESH, SPACING
 from ccg_monitor.perception.moving import walking
 from ccg_monitor.perception.moving.detection import CLEARANCE, HISTORY, LINK, SETTLED
 from ccg_monitor.perception.moving.lanes import Lane
+from ccg_monitor.perception.sensors.rules import FRESH, SPACING
 from ccg_monitor.perception.sensors.view import FLANKED, View
 from ccg_monitor.prediction.calibration import Calibration
 

@@ -84,7 +84,7 @@ class Movers:
         return np.asarray((self.motions["place"][:, None] + self.sizes[:, None] * _RIM).ravel())
 
     def discs(self, times: Array) -> tuple[Array, Array]:
-        """Return the (T, K) centres and radii of discs that hold each whole body at K times. A vehicle's keep its lane."""
+        """Return the (T, K) centres and radii of discs that hold each body at K times. A vehicle keeps its lane."""
         centers, radii = reach(motions := self.motions[:, None], times)
         radii = self.scale * radii + self.sizes[:, None]
         if not motions["normal"].any():

@@ -11,12 +11,11 @@ from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.body import Body
 from ccg_monitor.perception.mapping.grid import is_sheltered
-from ccg_monitor.perception.sensors.rules import NEAR
+from ccg_monitor.perception.sensors.rules import FADING, NEAR
 from ccg_monitor.perception.sensors.scans import MEMORY
 from ccg_monitor.perception.sensors.view import GRAZING, RESOLUTION, View, runs
 
 EXTENT = 0.5  # metres of surface that must vanish at once. Less may be something that moves, or a dark patch
-FADING = 0.9  # share of the sensor's reach beyond which a surface may just have left it
 
 
 class Silence:

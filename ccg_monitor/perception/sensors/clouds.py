@@ -11,9 +11,8 @@ from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.kernels import Ending, Pixel
 from ccg_monitor.perception.observations import Cloud
-from ccg_monitor.perception.screening.silence import FADING
 from ccg_monitor.perception.sensors.ground import Ground, edge_view
-from ccg_monitor.perception.sensors.rules import FARTHEST, NEAR, Mount, Rules
+from ccg_monitor.perception.sensors.rules import FADING, FARTHEST, NEAR, Mount, Rules
 from ccg_monitor.perception.sensors.scans import LEVEL, MEMORY
 from ccg_monitor.perception.sensors.view import RESOLUTION, Layer, Optics, Ray, View
 

@@ -13,6 +13,9 @@ from ccg_monitor.geometry.body import Body
 from ccg_monitor.geometry.polygons import contains, polygon_from
 
 FARTHEST = 1e4  # metres; a coordinate beyond it is a driver's mark for no return
+FRESH = 4.0  # seconds for which a place that has left the view stays free
+SPACING = 0.25  # seconds between the views that are kept; also metres or radians between those kept for longer
+FADING = 0.9  # share of the sensor's reach beyond which a surface may just have left it
 NEAR = 1.0  # metres within which a sensor may be blind without saying so, and a return may be a part of the robot
 
 

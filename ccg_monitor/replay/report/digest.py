@@ -105,6 +105,7 @@ class Digest:
         self.times = Envelope(1)
         self.lanes = Envelope(len(LANES))
         self.margins = Envelope(1)
+        self.units: set[str] = set()  # of the margins
         self.states: Envelope | None = None  # `linear`
         self.bounds: Envelope | None = None  # `linear`: the lower ends, the upper ends, and the states outside them
         self.poses: Thinned[tuple[float, float, int]] = Thinned(MOST_POSES)  # x, y, position in LANES
@@ -128,6 +129,7 @@ class Digest:
         self.row, self._time = self.row + 1, time
         self.times.add(self.row, [time])
         self.margins.add(self.row, [verdict.margin if math.isfinite(verdict.margin) else math.nan])
+        self.units |= {verdict.unit} if math.isfinite(verdict.margin) else set()
         self.mark(verdict.status.value)
         if self._is_cut:
             self._is_cut = False

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from ccg_monitor.replay.report.drawing import image
+from ccg_monitor.replay.report.drawing import WIDE, image
 
 OPEN_ROWS = 12  # of a table; the rest are folded away
 
@@ -16,10 +16,11 @@ class Html(str):
     """Markup of our own. Any other text is escaped on its way into the page."""
 
 
-def tag(name: str, *children: object, kind: str = "") -> Html:
+def tag(name: str, *children: object, kind: str = "", **attributes: str) -> Html:
     inside = "".join(child if isinstance(child, Html) else html.escape(str(child)) for child in children)
-    attributes = f' class="{kind}"' if kind else ""
-    return Html(f"<{name}{attributes}>{inside}</{name}>")
+    named = {"class": kind} | {key.replace("_", "-"): value for key, value in attributes.items()}
+    spelt = "".join(f' {key}="{html.escape(value)}"' for key, value in named.items() if value)
+    return Html(f"<{name}{spelt}>{inside}</{name}>")
 
 
 def sentence(text: str) -> str:
@@ -36,7 +37,8 @@ def quantity(value: float | None, unit: str = "") -> str:
 
 def table(heading: Sequence[str], rows: Sequence[Sequence[object]], total: int = 0) -> Iterator[Html]:
     def block(part: Iterable[Sequence[object]]) -> Html:
-        lines = [tag("tr", *(tag("td", cell) for cell in row)) for row in part]
+        cells = [[tag("td", cell, data_name=name) for name, cell in zip(heading, row, strict=True)] for row in part]
+        lines = [tag("tr", *row) for row in cells]
         return tag("div", tag("table", tag("tr", *(tag("th", cell) for cell in heading)), *lines), kind="scroll")
 
     yield block(rows[:OPEN_ROWS])
@@ -54,4 +56,5 @@ def moment(time: float, text: str) -> Html:
 def captioned(figure: Any, caption: str, *, timed: bool = False, at: float | None = None) -> Html:
     """``timed`` says that the figure's axis is the whole log's time, and ``at`` that it shows one moment."""
     words = caption if at is None else moment(at, caption)
-    return tag("figure", Html(image(figure, caption, timed=timed)), tag("figcaption", words))
+    kind = "scroll wide" if figure.get_figwidth() > WIDE / 2 else ""  # shrunk to a phone, its labels could not be read
+    return tag("figure", tag("div", Html(image(figure, caption, timed=timed)), kind=kind), tag("figcaption", words))

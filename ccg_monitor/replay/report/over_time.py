@@ -47,7 +47,7 @@ def time_line(digest: Digest) -> Figure:
         depth = max(top, -np.nanquantile(margins, 0.5))  # one very wide tube must not flatten the rest
         if np.nanmin(margins) < -depth < 0:
             axes[1].set_ylim(-1.05 * depth, top + 0.05 * depth)
-        axes[1].set_ylabel("margin (m)" if digest.config.model == "planar" else "margin")
+        axes[1].set_ylabel(f"margin ({' or '.join(sorted(digest.units))})" if any(digest.units) else "margin")
     _time_axis(axes[-1], digest)
     return figure
 
@@ -116,7 +116,7 @@ def _limits(plot: Any, config: Config, index: int, extent: list[float], reach: f
 def linear_close_up(close_up: CloseUp, config: Config, names: list[str]) -> Figure:
     tube = close_up.verdict.tube
     assert isinstance(tube, LinearTube)
-    index = _alarming_state(close_up.verdict.reason, tube, config, names)
+    index = next(iter(close_up.verdict.states), 0)
     figure = new_figure(3.3, 2.7)
     plot, color = figure.subplots(), COLORS[close_up.verdict.status.value]
     times = tube.times - close_up.state_time + close_up.time
@@ -133,15 +133,6 @@ def linear_close_up(close_up: CloseUp, config: Config, names: list[str]) -> Figu
     _limits(plot, config, index, extent, reach=math.inf)
     plot.set(xlabel="seconds", title=label(names[index]))
     return figure
-
-
-def _alarming_state(reason: str, tube: LinearTube, config: Config, names: list[str]) -> int:
-    """Return the state that the reason names, or else the one that counts most in the nearest half-space."""
-    named = [index for index, name in enumerate(names) if reason.startswith(f"{name} ")]
-    if named or not len(tube.normals):
-        return max(named, key=lambda index: len(names[index]), default=0)
-    slack = (np.array(config.limits.offsets) - tube.centers @ tube.normals.T - tube.normal_radii).min(axis=0)
-    return int(np.abs(tube.normals[slack.argmin()]).argmax())
 
 
 def widths_ahead(digest: Digest, names: list[str]) -> Figure:

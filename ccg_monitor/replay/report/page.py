@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -34,8 +35,9 @@ def write_report(path: Path, summary: Summary, digest: Digest, epilogue: Iterabl
     name = Path(summary["log"]).name or summary["log"]
     with styled():
         body = [
-            *_opening(name, summary, digest),
-            *player.of_replay(digest),
+            *_opening(name, summary),
+            *player.of_replay(digest, terminal.next_step(summary, "the player").time),
+            *_overview(summary),
             *_alarms(summary, digest),
             *_trust(summary, digest),
             *_learned(summary),
@@ -47,10 +49,16 @@ def write_report(path: Path, summary: Summary, digest: Digest, epilogue: Iterabl
     path.write_text(text, encoding="utf-8", errors="replace")
 
 
-def _opening(name: str, summary: Summary, digest: Digest) -> Iterator[Html]:
-    settings, counts = summary["parameters"], summary["status_counts"]
+def _opening(name: str, summary: Summary) -> Iterator[Html]:
+    (status, answer), step = summary_text.answer(summary), terminal.next_step(summary, "the player")
+    link = tag("a", step.text, href=f"#{step.section}", data_time="" if step.time is None else f"{step.time:.6f}")
     yield tag("h1", name)
-    yield tag("p", terminal.judgement(summary), kind="judgement")
+    parts = tag("b", answer), terminal.judgement(summary), tag("p", "Next: ", link, ".")
+    yield tag("div", *parts, kind=f"card {status}", id="answer")
+
+
+def _overview(summary: Summary) -> Iterator[Html]:
+    settings, counts = summary["parameters"], summary["status_counts"]
     yield tag(
         "p",
         f"{summary['duration']:,.1f} s, {counted(sum(counts.values()), 'verdict')}. The {summary['model']} model, with "
@@ -73,25 +81,25 @@ def _opening(name: str, summary: Summary, digest: Digest) -> Iterator[Html]:
     ]
     yield tag("div", *shown, kind="cards")
     if summary["warnings"]:
-        yield tag("ul", *(tag("li", warning) for warning in summary["warnings"]), kind="remarks")
+        yield tag("ul", *(tag("li", warning) for warning in summary["warnings"]), kind="remarks", id="remarks")
     if summary["notes"]:
         yield tag("p", f"Chosen from the log: {'; '.join(summary['notes'])}.", kind="aside")
 
 
 def _alarms(summary: Summary, digest: Digest) -> Iterator[Html]:
-    yield tag("h2", "Were there alarms?")
+    yield tag("h2", "Were there alarms?", id="alarms")
     yield tag("p", sentence(summary_text.alarms(summary)))
     margin = ", and the margin: the tube's least clearance, negative inside a constraint"
     has_margin = bool(np.isfinite(digest.margins.low).any())
     yield captioned(over_time.time_line(digest), f"Status over time{margin * has_margin}.", timed=True)
-    planar, names, alarms = summary["model"] == "planar", summary["state_fields"], summary["alarms"]
+    names, alarms = summary["state_fields"], summary["alarms"]
     if alarms["count"]:
         rows = [
             (
                 number,
                 _span(alarm),
                 badge(alarm["status"]),
-                quantity(alarm["margin"], "m" * planar),
+                quantity(alarm["margin"], alarm["unit"]),
                 quantity(alarm["time_to_violation"], "s"),
                 alarm["reason"],
             )
@@ -143,16 +151,27 @@ def _close_ups(summary: Summary, digest: Digest) -> Iterator[Html]:
 
 def _guard(summary: Summary) -> Iterator[Html]:
     yield tag("h3", "When the guard would have stepped in")
-    caveat = "The recorded robot drove on unguarded, so each command is judged from where it really was."
+    is_real = "recorded" in summary["guard"]
+    caveat = "Each command is judged anew, from where the recorded robot really was."
     yield tag("p", f"It {summary_text.guard(summary)}. {caveat}")
     found = summary["guard"]["interventions"]
-    rows = [(_span(one), one["action"], f"{one['scale']:.0%}", one["reason"]) for one in found["first"]]
+    rows = [
+        (
+            _span(one),
+            one["action"],
+            *(", ".join(f"{x:.2f}" for x in one[key] or ()) for key in ("asked", "would_send", "sent")[: 2 + is_real]),
+            "; ".join(f"{why} ({count})" for why, count in Counter(one["reasons"]).most_common()),
+        )
+        for one in found["first"]
+    ]
     if rows:
-        yield from table(("When", "Action", "Least speed let through", "Why"), rows, found["count"])
+        yield tag("p", "The values are those of the command that is cut most.", kind="aside")
+        values = ("Asked", "Would send", "Really sent")[: 2 + is_real]
+        yield from table(("When", "Action", *values, "Why (commands)"), rows, found["count"])
 
 
 def _trust(summary: Summary, digest: Digest) -> Iterator[Html]:
-    yield tag("h2", "Can the monitor be trusted on this robot?")
+    yield tag("h2", "Can the monitor be trusted on this robot?", id="trust")
     yield tag("p", tag("b", f"{TRUST[summary_text.trust(summary)][1]}."))
     yield tag("ul", *(tag("li", sentence(line)) for line in summary_text.coverages(summary)))
     yield tag(
@@ -187,7 +206,7 @@ def _trust(summary: Summary, digest: Digest) -> Iterator[Html]:
     ]
     if rows:
         yield from table(("When", "What", "Outcome", "Lead time", "Status just before"), rows, found["count"])
-    yield tag("h3", "Time in each status")
+    yield tag("h3", "Time in each status", id="statuses")
     counts, period = summary["status_counts"], summary["parameters"]["period"]
     total = sum(counts.values())
     rows = [(badge(status), share(count, total), f"{count * period:,.1f} s") for status, count in counts.items()]
@@ -238,4 +257,5 @@ def _response(response: Mapping[str, Any], summary: Summary) -> tuple[Html, str]
 def _parameters(summary: Summary) -> Iterator[Html]:
     changed = [(key, value) for key, value in summary["parameters"].items() if value != definition(key).default]
     lines = "\n".join(f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in changed)
-    yield tag("details", tag("summary", "Parameters that differ from the defaults"), tag("pre", lines or "none"))
+    title = "Parameters that differ from the defaults"
+    yield tag("details", tag("summary", title), tag("pre", lines or "none"), id="parameters")

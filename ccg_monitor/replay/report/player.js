@@ -1,7 +1,7 @@
 // The player's controls. Its position counts periods, as the figures do, so a jump of the log's clock takes no room.
 
-const [player, view, strip, slider, play, clock, rate, span] =
-  ["player", "view", "strip", "slider", "play", "clock", "rate", "span"].map((id) => document.getElementById(id));
+const [player, view, strip, slider, play, clock, rate, span, page] =
+  ["player", "view", "strip", "slider", "play", "clock", "rate", "span", "page"].map((id) => document.getElementById(id));
 let position = 0;
 let playing = 0; // the request for the next animation frame
 let wanted = null;
@@ -26,19 +26,31 @@ function drawStrip() {
   const bands = { safe: [0, 0.7], unknown: [0, 0.7], warning: [0, 0.7], unsafe: [0, 0.7], violation: [0, 0.25], guard: [0.75, 0.25] };
   for (const [lane, [top, share]] of Object.entries(bands)) {
     pen.fillStyle = film.colors[lane];
-    for (const at of film.lanes[lane]) pen.fillRect(at * column, top * height, column + 1, share * height);
+    for (const at of film.lanes[lane] ?? []) pen.fillRect(at * column, top * height, column + 1, share * height);
   }
 }
 
-function describe(frame, { reason, margin, ahead, guard }) {
+function guardsAnswer({ action, scale, reason, asked, sent, recorded }) {
+  const [verb, past, rest] = {
+    pass: ["pass", "passed", "the command"],
+    slow: ["slow", "slowed", `the command to ${Math.round(100 * scale)}%`],
+    correct: ["correct", "corrected", "the command"],
+    stop: ["stop", "stopped", "the robot"],
+  }[action];
+  const spelt = (values) => values.map((value) => Number(value.toPrecision(3))).join(", ");
+  const values = [["asked", asked], [film.is_real ? "sent" : "would send", sent], ["really sent", recorded]];
+  const figures = values.filter(([, some]) => some?.length).map(([name, some]) => `${name} ${spelt(some)}`);
+  const did = `The guard ${film.is_real ? past : `would ${verb}`} ${rest}${reason ? ` (${reason})` : ""}.`;
+  return `${did} As ${film.inputs.join(", ")}: ${figures.join("; ")}.`;
+}
+
+function describe(frame, { reason, margin, unit, ahead, guard }) {
   const parts = [reason];
-  if (margin !== null) parts.push(`margin ${Number(margin.toPrecision(2))}${film.model === "planar" ? " m" : ""}`);
+  if (margin !== null) parts.push(`margin ${Number(margin.toPrecision(2))} ${unit}`.trim());
   if (ahead !== null) parts.push(`first touched ${ahead.toFixed(1)} s ahead`);
   const badge = Object.assign(document.createElement("b"), { className: `status ${frame.status}`, textContent: frame.status });
   document.getElementById("status").replaceChildren(badge, " ", parts.filter(Boolean).join("; "));
-  const actions = { pass: "pass the command", slow: `slow the command to ${Math.round(100 * guard?.scale)}%`, stop: "stop the robot" };
-  const said = guard ? `The guard would ${actions[guard.action]}${guard.reason ? ` (${guard.reason})` : ""}.` : "";
-  document.getElementById("guard").textContent = said;
+  document.getElementById("guard").textContent = guard ? guardsAnswer(guard) : "";
   clock.textContent = `${frame.time.toFixed(Math.max(1, Math.ceil(-Math.log10(film.period))))} s`;
   slider.setAttribute("aria-valuetext", `${clock.textContent}, ${frame.status}`);
 }
@@ -47,7 +59,8 @@ async function show(frame) {
   wanted = frame;
   const content = await unpack(frame);
   if (wanted !== frame && !playing) return;
-  (film.model === "planar" ? fromAbove : overTime)(...cleared(view), frame, content, Number(span.value));
+  if (film.model === "planar") fromAbove(...cleared(view), frame, content, Number(span.value));
+  else overTime(...cleared(view), frame, content, Number(page.value));
   describe(frame, content);
 }
 
@@ -79,8 +92,12 @@ function start() {
 function jump(row) {
   pause();
   goTo(row);
-  player.scrollIntoView({ block: "nearest" });
+  const { top, bottom } = player.getBoundingClientRect();
+  if (top < 0 || Math.min(bottom, top + view.offsetHeight + 120) > innerHeight) player.scrollIntoView({ block: "start" });
+  slider.focus({ preventScroll: true });
 }
+
+const rowAt = (time) => (frames.find((frame) => frame.time >= time - 1e-6) ?? frames.at(-1)).row;
 
 // A click on an element whose time axis runs between these shares of its width.
 function seekOnClick(element, left, right) {
@@ -91,7 +108,11 @@ function seekOnClick(element, left, right) {
     const [from, at, to] = [-2, 0, 2].map((pixels) => Math.floor(share(event.clientX + pixels) * film.rows));
     // In a long log an alarm is narrower than a pixel, and it is what a click on it means.
     const nearby = (status) => frames.find((frame) => frame.status === status && frame.row >= from && frame.row <= to);
-    jump((nearby("unsafe") ?? nearby("warning"))?.row ?? at);
+    const cut = film.lanes.guard.map((run) => run * film.stride).filter((row) => row >= from && row <= to);
+    const isCut = film.lanes.guard.includes(Math.floor(at / film.stride));
+    const mark = isCut ? at : (cut[0] ?? at);
+    const isOnMarks = element === strip && event.clientY > box.top + 0.7 * box.height && (isCut || cut.length);
+    jump(isOnMarks ? mark : ((nearby("unsafe") ?? nearby("warning"))?.row ?? mark));
   });
 }
 
@@ -99,14 +120,20 @@ player.hidden = false;
 slider.max = film.rows - 1;
 slider.addEventListener("input", () => goTo(Number(slider.value)));
 play.addEventListener("click", () => (playing ? pause() : start()));
-span.addEventListener("change", () => show(wanted));
+for (const choice of [span, page]) choice.addEventListener("change", () => show(wanted));
+for (let first = 0; first < (film.names ?? []).length; first += MOST_BANDS) {
+  page.add(new Option(`${first + 1} to ${Math.min(first + MOST_BANDS, film.names.length)}`, first));
+}
+page.parentElement.hidden = page.length < 3;
+// On the way back to the page, a browser may put the controls as they were.
+addEventListener("pageshow", () => setTimeout(() => (goTo(position), show(wanted))));
 addEventListener("resize", () => (drawStrip(), show(wanted)));
 seekOnClick(strip, 0, 1);
 for (const image of document.querySelectorAll("[data-axis]")) seekOnClick(image, ...JSON.parse(image.dataset.axis));
 for (const button of document.querySelectorAll("[data-time]")) {
   button.disabled = false;
-  const time = Number(button.dataset.time) - 1e-6;
-  button.addEventListener("click", () => jump((frames.find((frame) => frame.time >= time) ?? frames.at(-1)).row));
+  button.addEventListener("click", (event) => (event.preventDefault(), jump(rowAt(Number(button.dataset.time)))));
 }
 drawStrip();
-goTo((frames.find((frame) => frame.status !== "unknown") ?? frames.find((frame) => frame.state) ?? frames[0]).row);
+const judged = frames.find((frame) => frame.status !== "unknown") ?? frames.find((frame) => frame.state) ?? frames[0];
+goTo(film.start === null ? judged.row : rowAt(film.start));

@@ -3,6 +3,7 @@
 
 const [INK, MOVING, BEYOND_MAP] = ["#1b1f24", "#6a4fd8", "#f3f4f6"];
 const CELLS = { f: "#ffffff", u: "#d5d9de", o: "#8d959e", d: "#e08a00" }; // free, unseen, occupied, drop
+const MOST_BANDS = 5;
 const film = JSON.parse(document.getElementById("film").textContent);
 const frames = film.frames.map(([row, time, status, state, packed], index) => ({ row, time, status, state, packed, index }));
 
@@ -111,9 +112,11 @@ function fromAbove(pen, width, height, frame, content, span) {
   if (content.tube) drawTube(pen, content.tube, color, (points) => near(points, 1));
   pen.fillStyle = "#3d444b";
   for (const [x, y] of near(summed(content.obstacles), film.cell)) pen.fillRect(x - 1.5, y - 1.5, 3, 3);
-  for (const [x, y] of near(summed(content.culprits), film.cell)) {
-    for (const tilt of [-4, 4]) stroke(pen, [[x - 4, y - tilt], [x + 4, y + tilt]], film.colors.unsafe, 1.5);
+  if (content.guard?.tube) {
+    const [, rooms] = outlinesOf(content.guard.tube);
+    stroke(pen, near(hull(rooms.flat()), 1), film.colors.guard, 1.5, { closed: true, dashed: content.guard.action === "pass" });
   }
+  drawCulprits(pen, near([...summed(content.culprits), ...summed(content.guard?.culprits ?? [])], film.cell));
   stroke(pen, pixels(around(frame, 0, film.horizon).map((other) => other.state)), INK, 1);
   const restrained = content.guard && content.guard.action !== "pass";
   const outline = pixels(bodyAt(x0, y0, yaw));
@@ -122,10 +125,28 @@ function fromAbove(pen, width, height, frame, content, span) {
   const nose = extent(film.body.map(([x]) => x))[1];
   stroke(pen, near([[0, 0], [Math.cos(yaw), Math.sin(yaw)]], nose), INK, 1);
   if (restrained) write(pen, `guard: ${content.guard.action}`, 16, 24, film.colors.guard);
+  drawSpeed(pen, width, content.speed);
 
   const metres = 10 ** Math.floor(Math.log10(width / 4 / scale));
   stroke(pen, [[16, height - 14], [16 + metres * scale, height - 14]], INK, 2);
   write(pen, `${metres} m`, 16, height - 20);
+}
+
+// On white, so that they show on a tube of any colour.
+function drawCulprits(pen, points) {
+  fill(pen, points.map(([x, y]) => circle(x, y, 6)), "#ffffff");
+  for (const [x, y] of points) {
+    for (const tilt of [-3, 3]) stroke(pen, [[x - 3, y - tilt], [x + 3, y + tilt]], INK, 1.5);
+  }
+}
+
+function drawSpeed(pen, width, speed) {
+  const [limit, left] = [film.speed_limit, width - 166];
+  const color = limit && speed > limit ? film.colors.unsafe : INK;
+  write(pen, `${speed.toFixed(2)} m/s${limit ? `, limit ${limit} m/s` : ""}`, limit ? left : width - 70, 24, color);
+  if (!limit) return;
+  stroke(pen, [[left, 36], [left + 100 * Math.min(speed / limit, 1.5), 36]], color, 6);
+  stroke(pen, [[left + 100, 29], [left + 100, 43]], film.colors.unsafe, 2);
 }
 
 function drawMap(pen, width, height, { cell, rows }, [left, bottom], scale) {
@@ -140,7 +161,8 @@ function drawMap(pen, width, height, { cell, rows }, [left, bottom], scale) {
   });
 }
 
-function drawTube(pen, steps, color, toPixels) {
+// For each step of a tube, where the body's origin may be, and the room that the body may take.
+function outlinesOf(steps) {
   const [positions, rooms] = [[], []];
   for (const step of steps) {
     const [x, y, yaw, turn, ...half] = step.map((value) => value / 1000);
@@ -149,33 +171,62 @@ function drawTube(pen, steps, color, toPixels) {
     positions.push(corners.map(([u, v]) => [x + u, y + v]));
     rooms.push(hull(bodies.flatMap(([bx, by]) => corners.map(([u, v]) => [bx + u, by + v]))));
   }
+  return [positions, rooms];
+}
+
+function drawTube(pen, steps, color, toPixels) {
+  const [positions, rooms] = outlinesOf(steps);
   fill(pen, swept(rooms).map(toPixels), `${color}40`);
   fill(pen, swept(positions).map(toPixels), color);
 }
 
-// A band per state: two horizons of its past, and one of its future with the tube.
-function overTime(pen, width, height, frame, content) {
+// Round numbers within a range, about so many of them.
+function ticks(low, high, count) {
+  const unit = 10 ** Math.floor(Math.log10((high - low) / count));
+  const step = unit * [1, 2, 5, 10].find((factor) => factor * unit >= (high - low) / count);
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => Number(((first + i) * step).toPrecision(6)));
+}
+
+// A band per state: two horizons of its past, and one of its future with the tube. `first` is −1 for those in trouble.
+function overTime(pen, width, height, frame, content, first) {
+  const [left, bottom, troubled] = [52, height - 22, content.states ?? []];
+  const all = film.names.map((_, index) => index);
+  const chosen = (first < 0 ? [...new Set([...troubled, ...all])] : all.slice(first)).slice(0, MOST_BANDS);
   const shown = around(frame, 2 * film.horizon, film.horizon);
-  const band = height / film.names.length;
-  const across = (ahead) => (width * (ahead / film.horizon + 2)) / 3.1;
-  film.names.forEach((name, index) => {
+  const band = bottom / chosen.length;
+  const across = (ahead) => left + ((width - left) * (ahead / film.horizon + 2)) / 3.1;
+  chosen.forEach((index, place) => {
     const tube = content.times ? [content.lower[index], content.upper[index]] : [[], []];
     const seen = extent([...frames.flatMap((other) => (other.state ? [other.state[index]] : [])), ...film.limits[index]]);
-    const size = seen[1] - seen[0] || 1;
-    const up = (value) => band * (index + 0.88 - (0.68 * (value - seen[0])) / size);
+    const size = seen[1] - seen[0] > 0 ? seen[1] - seen[0] : 1;
+    const up = (value) => band * (place + 0.88 - (0.64 * (value - seen[0])) / size);
+    for (const tick of Number.isFinite(seen[0]) ? ticks(seen[0], seen[0] + size, 3) : []) {
+      stroke(pen, [[left, up(tick)], [width, up(tick)]], "#e6e8eb", 1);
+      write(pen, `${tick}`, 4, up(tick) + 4, "#59626b");
+    }
     pen.save();
     pen.beginPath();
-    pen.rect(0, band * index, width, band);
+    pen.rect(left, band * place, width, band);
     pen.clip();
     const [lower, upper] = tube.map((side) => side.map((value, step) => [across(content.times[step]), up(value)]));
     fill(pen, [[...lower, ...upper.reverse()]], `${film.colors[frame.status]}66`);
+    const [least, most] = extent(tube.flat());
+    const label = [frame.state ? `${film.names[index]} = ${Number(frame.state[index].toPrecision(4))}` : film.names[index]];
     for (const limit of film.limits[index]) {
-      stroke(pen, [[0, up(limit)], [width, up(limit)]], film.colors.unsafe, 1, { dashed: true });
+      const nearest = film.limits[index].every((other) => Math.abs(other - most) >= Math.abs(limit - most));
+      const isTouched = troubled.includes(index) && (least <= limit && limit <= most ? true : nearest);
+      stroke(pen, [[left, up(limit)], [width, up(limit)]], film.colors.unsafe, isTouched ? 3.5 : 1, { dashed: !isTouched });
+      if (isTouched) label.push(`limit ${limit}`);
     }
     stroke(pen, shown.map((other) => [across(other.time - frame.time), up(other.state[index])]), INK, 1.5);
-    stroke(pen, [[0, band * (index + 1)], [width, band * (index + 1)]], "#d9dde1", 2);
-    write(pen, frame.state ? `${name} = ${Number(frame.state[index].toPrecision(4))}` : name, 8, band * index + 15);
+    write(pen, label.join(", "), left + 6, band * place + 14, troubled.includes(index) ? film.colors.unsafe : INK);
     pen.restore();
+    stroke(pen, [[0, band * (place + 1)], [width, band * (place + 1)]], "#d9dde1", 2);
   });
-  stroke(pen, [[across(0), 0], [across(0), height]], "#1b1f2440", 1);
+  for (const tick of ticks(frame.time - 2 * film.horizon, frame.time + 0.9 * film.horizon, width / 110)) {
+    stroke(pen, [0, 5].map((down) => [across(tick - frame.time), bottom + down]), "#59626b", 1);
+    write(pen, `${tick} s`, across(tick - frame.time) - 8, height - 5, "#59626b");
+  }
+  stroke(pen, [[across(0), 0], [across(0), bottom]], "#1b1f2440", 1);
 }
