@@ -74,6 +74,8 @@ class Violation(Catalogue):
     LOWER_LIMIT = "{field} below limits.lower"
     UPPER_LIMIT = "{field} above limits.upper"
     HALF_SPACE = "state beyond half-space {row} of limits.normals"
+    KEEP_OUT = "state in keep_out.{name}"
+    CONSTRAINT = "state breaks the constraint {name}", "A function that `Monitor.add_constraint` was given"
 
 
 class Advice(Enum):
@@ -160,7 +162,12 @@ class Unknown(Catalogue):
 
     # The surroundings
     NOTHING_TO_CHECK = "nothing to check against: set scan.topic, or add sources, zones or limits"
-    NO_LIMITS = "nothing to check against: set limits.lower, limits.upper or limits.normals"
+    NO_LIMITS = "nothing to check against: set limits.lower, limits.upper, limits.normals or a keep_out"
+    CONSTRAINT_FAILED = "the constraint {name} cannot be evaluated: {why}"
+    NO_BACKUP = (
+        "no backup plan keeps to input.lower and input.upper: slow down, or check those bounds",
+        "The plan's states are clear, but it would need larger or faster inputs than the plant is known to take",
+    )
     LIMITS_DO_NOT_FIT = "the limits do not fit the state: {why}", "Give one entry per state field"
     NO_MESSAGE = (
         "no message on {topic} yet: check its publisher, or {key}.topic",
@@ -255,6 +262,9 @@ class Restraint(Catalogue):
         "something that has moved is within guard.walker_padding",
         "It counts until it leaves, or `~/clear_map`",
     )
+    INPUT_RANGE = "input beyond input.lower or input.upper"
+    NO_JUMP = "input too far from the last: it is approached no faster than the controller has been seen to change it"
+    CONTROLLER_SILENT = "no command on {topic}: the guard follows its backup plan", "After `input.timeout`"
     BRAKE_TEST = "testing the brakes: the speed limit rises with what they show", "`guard.brake_tests` turns it off"
 
 

@@ -22,6 +22,13 @@ def _range(description: str, most: float = math.inf) -> tuple[float, ...]:
 class GuardConfig:
     enabled: bool = setting("bool", False, "Vet the commands of `guard.topic` and publish them on `input.topic`.")
     topic: str = setting("str", "cmd_vel_raw", "The commands to vet.")
+    method: str = setting(
+        "str",
+        "scale",
+        "For `linear`. `scale`: cut a command towards `guard.fallback`. `nearest`: send the nearest input after which "
+        "a learned feedback can still keep the limits.",
+        choices=("scale", "nearest"),
+    )
     padding: float = setting(
         "float", 0.03, "Metres that the stopping tube must stay clear (`planar`).", low=0.0, high=100.0, live=True
     )
@@ -79,7 +86,11 @@ class GuardConfig:
         "float", 2.0, "Seconds for which the guard keeps sending its stop.", low=0.0, high=1e6, live=True
     )
     fallback: tuple[float, ...] = setting(
-        "floats", (), "The input that replaces a refused one, and that `brake` ends in (`linear`).", live=True
+        "floats",
+        (),
+        "The input that replaces a refused one, and that `brake` ends in (`linear`). With `nearest` it is optional, "
+        "and serves while there is no model.",
+        live=True,
     )
 
 

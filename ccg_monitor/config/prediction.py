@@ -76,6 +76,21 @@ class InputConfig:
         choices=("auto", "hold", "stop"),
     )
     timeout: float = setting("float", 0.5, "Seconds of silence after which a base that stops does.", low=1e-3, high=1e6)
+    lower: Floats = setting(
+        "floats",
+        (),
+        "The least input that the plant accepts: one number, or one per field (`linear`).",
+        longest=MAX_FIELDS,
+        live=True,
+    )
+    upper: Floats = setting("floats", (), "Likewise, the greatest.", longest=MAX_FIELDS, live=True)
+
+    def __post_init__(self) -> None:
+        if len(self.lower) != len(self.upper):
+            raise InputError(f"input.lower has {len(self.lower)} entries and input.upper has {len(self.upper)}")
+        for index, (low, high) in enumerate(zip(self.lower, self.upper, strict=True)):
+            if low >= high:
+                raise InputError(f"input.lower is not below input.upper at entry {index}: {low:g} and {high:g}")
 
 
 @dataclass(frozen=True)

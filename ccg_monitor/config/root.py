@@ -24,6 +24,7 @@ from ccg_monitor.config.surroundings import (
     BlindConfig,
     FootprintConfig,
     GroundConfig,
+    KeepOutConfig,
     LimitsConfig,
     MovingConfig,
     ScanConfig,
@@ -36,11 +37,24 @@ from ccg_monitor.geometry.polygons import polygon_from
 RECHECK = 1.25  # periods that a command is cleared for at a recheck: until the next one, if that is a little late
 MAX_HORIZON_STEPS = 100
 MAX_PROFILES = 32
+MAX_KEEP_OUTS = 64
 MIN_WINDOW_STEPS = 20
 MAX_WINDOW_STEPS = 20_000
 # The keys, or the beginnings of keys, that a model has no use for.
 _FOREIGN = {
-    "planar": ("limits.lower", "limits.upper", "limits.normals", "limits.offsets"),
+    "planar": (
+        "limits.lower",
+        "limits.upper",
+        "limits.normals",
+        "limits.offsets",
+        "keep_out",
+        "input.lower",
+        "input.upper",
+        "guard.method",
+        "state.groups",
+        "input.groups",
+        "state.rates",
+    ),
     "linear": (
         "guard.assumed_deceleration",
         "guard.padding_per_speed",
@@ -103,6 +117,7 @@ class Config:
     future: FutureConfig = section(FutureConfig)
     path: PathConfig = section(PathConfig)
     limits: LimitsConfig = section(LimitsConfig)
+    keep_out: Mapping[str, KeepOutConfig] = named_sections(KeepOutConfig)
     footprint: FootprintConfig = section(FootprintConfig)
     scan: ScanConfig = section(ScanConfig)
     sources: Mapping[str, SourceConfig] = named_sections(SourceConfig)
@@ -169,13 +184,17 @@ class Config:
         if self.guard.enabled and self.guard.topic == self.input.topic:
             raise InputError(f"guard.topic and input.topic are both {self.input.topic!r}: the guard would feed itself")
         if self.model == "linear":
-            if self.guard.enabled and not self.guard.fallback:
+            if self.guard.enabled and self.guard.method == "scale" and not self.guard.fallback:
                 raise InputError(
-                    "guard.fallback is needed with the linear model: the input that replaces a refused one"
+                    "guard.fallback is needed with the linear model: the input that replaces a refused one. "
+                    "guard.method nearest needs none"
                 )
+            if self.is_filtered and not self.input.lower:
+                raise InputError("guard.method nearest needs input.lower and input.upper: what the plant accepts")
         elif self.guard.fallback:
             raise InputError("guard.fallback is for the linear model; a planar robot is stopped with zero")
-        for key, names in (("state.angles", self.state.angles), ("markers.fields", self.markers.fields)):
+        regions = {f"keep_out.{name}.fields": region.fields for name, region in self.keep_out.items()}
+        for key, names in {"state.angles": self.state.angles, "markers.fields": self.markers.fields, **regions}.items():
             for name in names:
                 if self.state.fields and name not in self.state.fields:
                     raise InputError(f"{key} names {name!r}, which is not in state.fields")
@@ -191,6 +210,11 @@ class Config:
         return max(self.future.reaction_time, RECHECK * self.period + min(self.period, self.future.reaction_time / 2))
 
     @property
+    def is_filtered(self) -> bool:
+        """Whether the guard corrects inputs, so that a verdict is about its backup plan."""
+        return self.guard.enabled and self.guard.method == "nearest"
+
+    @property
     def active_sources(self) -> dict[str, SourceConfig]:
         """The sources that are on, by their section's key: ``scan`` or ``sources.NAME``."""
         sections = {"scan": self.scan, **{f"sources.{name}": source for name, source in self.sources.items()}}
@@ -199,14 +223,20 @@ class Config:
     def _check_model(self) -> None:
         """Refuse a setting that would have no effect with this model."""
         for key, value in self.values().items():
-            section = ".".join(key.split(".")[:2]) if key.startswith(("sources.", "zones.", "body_zones.")) else ""
+            section = (
+                ".".join(key.split(".")[:2])
+                if key.startswith(("sources.", "zones.", "body_zones.", "keep_out."))
+                else ""
+            )
             if not applies(key, self.model) and (section or value not in (definition(key).default, "")):
                 raise InputError(f"{section or key} {_NEEDS_OTHER_MODEL[self.model]}")
 
     def _check_surroundings(self) -> None:
-        for key, count, most in (("sources", len(self.sources), MAX_SOURCES), ("zones", len(self.zones), MAX_ZONES)):
-            if count > most:
+        for key, most in (("sources", MAX_SOURCES), ("zones", MAX_ZONES), ("keep_out", MAX_KEEP_OUTS)):
+            if (count := len(getattr(self, key))) > most:
                 raise InputError(f"there are {count} {key}; the limit is {most}")
+        for name, region in self.keep_out.items():
+            region.check(f"keep_out.{name}", self.state.angles)
         if self.state.fields:
             self.limits.check_width(len(self.state.fields))
         for name, source in self.sources.items():

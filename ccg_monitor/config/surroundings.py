@@ -6,6 +6,7 @@ A section does not know its own name, so the checks that name a key are made on 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ccg_monitor.config.schema import setting
@@ -195,6 +196,42 @@ class ZoneConfig:
         """The polygons that are set, by their keys."""
         polygons = {"keep_out": self.keep_out, "keep_in": self.keep_in, "contact": self.contact, "slow": self.slow}
         return {kind: corners for kind, corners in polygons.items() if corners}
+
+
+@dataclass(frozen=True)
+class KeepOutConfig:
+    """A ball or a box in some fields of a state vector."""
+
+    fields: tuple[str, ...] = setting(
+        "strs", (), "The state fields that the region is in (`linear`).", longest=32, live=True
+    )
+    center: tuple[float, ...] = setting("floats", (), "A ball's centre, in those fields.", longest=32, live=True)
+    radius: float = setting("float", 0.0, "A ball's radius. Add that of the robot.", low=0.0, live=True)
+    lower: tuple[float, ...] = setting(
+        "floats",
+        (),
+        "A box's least corner, in place of the last two; `-.inf` for no end.",
+        low=-math.inf,
+        longest=32,
+        live=True,
+    )
+    upper: tuple[float, ...] = setting("floats", (), "A box's greatest corner.", high=math.inf, longest=32, live=True)
+
+    def check(self, key: str, angles: Sequence[str]) -> None:
+        count, is_ball = len(self.fields), bool(self.center or self.radius)
+        if not count or len(set(self.fields)) < count:
+            raise InputError(f"{key}.fields must name some of state.fields, each once")
+        if wrapping := set(self.fields) & set(angles):
+            raise InputError(f"{key}.fields names {min(wrapping)}, which wraps: bound it with limits.lower and upper")
+        if is_ball == bool(self.lower or self.upper) or (is_ball and not self.radius):
+            raise InputError(f"{key} needs either center and a radius above 0, or lower and upper")
+        for name in ("center",) if is_ball else ("lower", "upper"):
+            if len(getattr(self, name)) != count:
+                raise InputError(f"{key}.{name} has {len(getattr(self, name))} entries, and {key}.fields has {count}")
+        if any(low >= high for low, high in zip(self.lower, self.upper, strict=True)):
+            raise InputError(f"{key}.lower must be below {key}.upper in every entry")
+        if not (is_ball or any(map(math.isfinite, self.lower + self.upper))):
+            raise InputError(f"{key} has no end at all, so no state could keep out of it")
 
 
 @dataclass(frozen=True)

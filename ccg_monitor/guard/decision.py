@@ -12,9 +12,12 @@ from ccg_monitor.surroundings.finding import Points, no_points
 
 @dataclass(frozen=True)
 class Decision:
-    """What goes to the base: the command times ``scale``, which for `linear` means that far from the fallback."""
+    """What goes to the base: the command times ``scale``, which for `linear` means that far from the fallback.
 
-    action: Literal["pass", "slow", "stop"]
+    A command that was corrected is no multiple of anything. Its scale is 1 less its largest change, in input ranges.
+    """
+
+    action: Literal["pass", "slow", "correct", "stop"]
     scale: float
     values: tuple[float, ...]
     reason: Reason = NO_REASON

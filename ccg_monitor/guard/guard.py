@@ -102,6 +102,10 @@ class Guard:
         """Stop, whatever was sent before."""
         return self._commit(self._stop(reason), now, insist=True)
 
+    def refuse(self, now: float, reason: Reason) -> Decision:
+        """Answer a command that cannot be read."""
+        return self.halt(now, reason)
+
     def _zone_objection(self, now: float) -> Reason:
         """A zone that only slows waits for the controller's next command, unless that is overdue."""
         if not self.last:

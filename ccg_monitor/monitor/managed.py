@@ -139,14 +139,6 @@ class ManagedMonitor(Monitor):
             raise InputError("there is no guard: set guard.enabled")
         return self._guard
 
-    @property
-    def bypass(self) -> bool:
-        return self._enabled_guard.bypass
-
-    @bypass.setter
-    def bypass(self, value: bool) -> None:
-        self._enabled_guard.bypass = value
-
     def advise(self, type_name: str, message: RosMessage, time: float) -> Decision:
         """Tell what the guard would answer to a command. Nothing counts as sent."""
         return self._enabled_guard.advise(self._command(type_name, message, time))

@@ -22,6 +22,7 @@ from ccg_monitor.geometry.polygons import as_complex
 from ccg_monitor.geometry.route import Route
 from ccg_monitor.guard.decision import Decision
 from ccg_monitor.guard.guard import Guard
+from ccg_monitor.guard.safety_filter import SafetyFilter
 from ccg_monitor.messages.feed import Feed, Topic
 from ccg_monitor.messages.fields import RosMessage
 from ccg_monitor.monitor import planning
@@ -39,6 +40,8 @@ from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown
 from ccg_monitor.sets import CMCG, checks
 from ccg_monitor.surroundings import SURROUNDINGS
 from ccg_monitor.surroundings.finding import Finding, Status
+from ccg_monitor.surroundings.keep_outs import Constraint
+from ccg_monitor.surroundings.linear import LinearSurroundings
 from ccg_monitor.timeline.samples import Command
 from ccg_monitor.timeline.timeline import Timeline
 
@@ -63,7 +66,11 @@ class Monitor:
         self._feed = Feed(self._timeline, self._observe)
         self._surroundings = SURROUNDINGS[config.model](config, self._timeline, self._feed.transforms)
         self._topics = self._feed.topics
-        self._guard = Guard(config, self._timeline, self._surroundings) if config.guard.enabled else None
+        self._guard: Guard | None = None
+        if config.is_filtered and isinstance(self._surroundings, LinearSurroundings):
+            self._guard = SafetyFilter(config, self._timeline, self._surroundings)
+        elif config.guard.enabled:
+            self._guard = Guard(config, self._timeline, self._surroundings)
         self._predictor: Predictor | None = None  # once the states and the inputs have their names
         self._predictors: dict[str, Predictor] = {}  # of every profile that has been in force, or was loaded
         self._unknown_profile = self._other_robot = NO_REASON
@@ -94,12 +101,17 @@ class Monitor:
             self._predictor.rebuild(time)
         path = self._path(time)
         self._allowed = float(path[1][0]) if path else math.nan
-        verdict = self._judge(
-            time, functools.partial(foresee, path=path), may_rest=self._config.future.policy != "bounds"
-        )
+        guard, decision = self._guard, None
+        if is_filtered := isinstance(guard, SafetyFilter) and not guard.bypass:
+            decision, verdict = guard.recheck(time), self._judge(time, guard.foresee)
+            verdict = Verdict(Status.UNKNOWN, guard.doubt) if guard.doubt and verdict.status is Status.SAFE else verdict
+        else:
+            may_rest = self._config.future.policy != "bounds"
+            verdict = self._judge(time, functools.partial(foresee, path=path), may_rest=may_rest)
         verdict = self._alarm.steadied(verdict, time, self._config.quiet_time)
         self._timeline.acknowledge()
-        decision = self._guard.recheck(time) if self._guard else None
+        if guard and not is_filtered:
+            decision = guard.recheck(time)
         due = self._take_audits()
         audits, published = (tuple(audit for audit in due if audit.published is kind) for kind in (False, True))
         return replace(verdict, audits=audits, published=published, decision=decision)
@@ -143,6 +155,28 @@ class Monitor:
             raise InputError(f"speed must be a finite number of m/s, not {speed!r}")
         creep = self._predictor.dynamics.creep(self._config)
         return self._predictor.dynamics.brakes.distance(self._config, int(speed < 0), abs(float(speed)), creep)
+
+    def add_constraint(self, name: str, function: Constraint) -> None:
+        """Keep a smooth function of the state at 0 or above, in verdicts and in the guard (`linear`).
+
+        It takes the state's fields as an array, and returns its value and its gradient. A name replaces its last one.
+        """
+        if not isinstance(self._surroundings, LinearSurroundings):
+            raise InputError("add_constraint is for the linear model; for planar use zones")
+        if not callable(function):
+            raise InputError(f"the constraint {name} must be a function of the state, not {function!r}")
+        self._surroundings.constraints[str(name)] = function
+
+    @property
+    def bypass(self) -> bool:
+        """While this is true the guard passes every command, and learning goes on."""
+        return self._guard is not None and self._guard.bypass
+
+    @bypass.setter
+    def bypass(self, value: bool) -> None:
+        if self._guard is None:
+            raise InputError("there is no guard: set guard.enabled")
+        self._guard.bypass = bool(value)
 
     def clear_map(self) -> None:
         """Forget the obstacles and every doubt of the sensors and the odometry. The model stays."""
@@ -252,7 +286,7 @@ class Monitor:
         try:
             command = self._command(type_name, message, time)
         except InputError as error:
-            return guard.halt(time, Unknown.UNUSABLE(topic=self._config.guard.topic, why=error))
+            return guard.refuse(time, Unknown.UNUSABLE(topic=self._config.guard.topic, why=error))
         return guard.vet(command)
 
     def _break_off(self) -> None:

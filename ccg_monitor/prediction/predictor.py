@@ -198,7 +198,7 @@ class Predictor:
             yield Unknown.STALLED(topic=self.config.input.topic)
         if self.estimator.fit and self.estimator.fit.excess.max() > 1:
             yield Hint.NOISIER_THAN_SET()
-        policy, published = self.config.future.policy, self.published.recent
+        policy, published = "" if self.config.is_filtered else self.config.future.policy, self.published.recent
         if policy in ("hold", "bounds") and published < min(self.config.confidence - FAR_BELOW, self.audited.recent):
             yield Hint.COMMANDS_UNFORESEEN(policy=policy)
 

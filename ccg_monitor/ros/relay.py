@@ -181,7 +181,9 @@ class Relay:
         try:
             decision = self._monitor.halt(self._node.now(), reason)
         except Exception as error:  # the base must be stopped all the same
-            decision = Decision("stop", 0.0, self._monitor.config.guard.fallback, reason)
+            config = self._monitor.config
+            is_known = bool(config.guard.fallback) or not config.is_filtered
+            decision = Decision("stop", 0.0, config.guard.fallback, reason, send=is_known)
             self._fail(error)
         self._send(decision)
 

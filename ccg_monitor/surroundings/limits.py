@@ -27,6 +27,11 @@ class Slacks:
     center: Array  # (T, L)
     states: Sequence[tuple[int, ...]] = ()  # that each limit of a state vector is about, the weightiest first
 
+    def joined(self, cause: Reason, tube: Array, center: Array, states: tuple[int, ...]) -> Slacks:
+        """Return these with one more limit."""
+        columns = np.column_stack([self.tube, tube]), np.column_stack([self.center, center])
+        return Slacks([*self.causes, cause], self.times, *columns, [*self.states, states])
+
     def contact_times(self) -> Array:
         """Return when the tube first breaks each limit; infinite if it does not."""
         broken, columns = self.tube < 0, np.arange(self.tube.shape[1])
@@ -55,8 +60,11 @@ class Slacks:
         return self.causes[refused.argmax()] if refused.any() else NO_REASON
 
 
-def linear_slacks(tube: LinearTube, names: Sequence[str], limits: LimitsConfig, angles: Sequence[str]) -> Slacks:
-    """Return the slacks of lower and upper bounds, and of the half-spaces ``tube.normals · state ≤ offsets``.
+def linear_limits(
+    tube: LinearTube, names: Sequence[str], limits: LimitsConfig, angles: Sequence[str]
+) -> tuple[list[Reason], Array, Array, Array, list[tuple[int, ...]]]:
+    """Return for the finite bounds, and the half-spaces ``tube.normals · state ≤ offsets``: their causes, their inward
+    normals (L, n), the centre's slacks (T, L), the tube's half-widths along them, and the states that each is about.
 
     A half-space's slack is the distance from its plane. An angle counts in the turn that is nearest its bounds.
     """
@@ -74,14 +82,18 @@ def linear_slacks(tube: LinearTube, names: Sequence[str], limits: LimitsConfig, 
     states = [(index,) for index in range(len(names))] * 2
     states += [tuple(np.argsort(-np.abs(row))[: np.count_nonzero(row)].tolist()) for row in tube.normals]
     kept = np.flatnonzero(np.isfinite(center[0]))
-    center = center[:, kept]
-    times = np.interp(np.arange(2 * len(center) - 1) / 2, np.arange(len(center)), tube.times)
-    dips = _dips(center)
-    slacks = _halved(center - radii[:, kept], dips), _halved(center, dips)
-    return Slacks([causes[i] for i in kept], times, *slacks, [states[i] for i in kept])
+    normals = np.vstack([np.eye(len(names)), -np.eye(len(names)), -tube.normals / lengths[:, None]])
+    return [causes[i] for i in kept], normals[kept], center[:, kept], radii[:, kept], [states[i] for i in kept]
 
 
-def _dips(slacks: Array) -> Array:
+def linear_slacks(tube: LinearTube, names: Sequence[str], limits: LimitsConfig, angles: Sequence[str]) -> Slacks:
+    """Return the slacks of `linear_limits` at the tube's times, and half way between them."""
+    causes, _, center, radii, states = linear_limits(tube, names, limits, angles)
+    times, below = np.interp(np.arange(2 * len(center) - 1) / 2, np.arange(len(center)), tube.times), dips(center)
+    return Slacks(causes, times, _halved(center - radii, below), _halved(center, below), states)
+
+
+def dips(slacks: Array) -> Array:
     """Return how far each slack may fall below its values at the ends of each step, as a smooth signal would.
 
     It follows a parabola with the lesser of the curvatures at the two ends, so a signal that levels off has no dip.
@@ -94,10 +106,10 @@ def _dips(slacks: Array) -> Array:
     return np.divide(excess**2, 2 * curvature, out=np.full(excess.shape, -math.inf), where=excess > 0)
 
 
-def _halved(slacks: Array, dips: Array) -> Array:
+def _halved(slacks: Array, below: Array) -> Array:
     """Return the slacks at the rows and half way between them."""
     result = np.repeat(slacks, 2, axis=0)[:-1]
-    result[1::2] = np.minimum((slacks[:-1] + slacks[1:]) / 2, np.minimum(slacks[:-1], slacks[1:]) - dips)
+    result[1::2] = np.minimum((slacks[:-1] + slacks[1:]) / 2, np.minimum(slacks[:-1], slacks[1:]) - below)
     return result
 
 

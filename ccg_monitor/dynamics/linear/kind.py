@@ -66,6 +66,7 @@ class Linear(Dynamics):
 
     def check(self, config: Config) -> None:
         super().check(config)
+        self.input_bounds(config)
         n = len(self.state_names)
         if len(config.limits.normals) % n:
             raise InputError(f"limits.normals needs {n} numbers for each half-space")
@@ -108,26 +109,35 @@ class Linear(Dynamics):
     def predict(
         self, config: Config, response: Forecaster, origin: Origin, forecast: Forecast, scale: Array
     ) -> Prediction:
-        n, steps = len(origin.state), len(forecast.states)
-        normals = np.reshape(config.limits.normals, (-1, n))
+        normals = np.reshape(config.limits.normals, (-1, len(origin.state)))
         risk, calibrated = self.risk.future_noise, config.learning.calibrate
         if calibrated and response.models.jolts is not None:
             radii = jolted_radii(response, forecast, normals, risk, math.ceil(config.horizon / self.period))
         else:
             radii = linear_radii(response, forecast, normals, risk, COMPOUNDING if calibrated else math.inf)
+        tube = self.tube(config, response.models, origin, forecast.states, radii, scale)
+        if forecast.drift is not None:
+            tube.radii[1:] += forecast.drift
+            tube.normal_radii[1:] += forecast.drift @ np.abs(normals).T
+        return Prediction(tube, forecast, tube.radii[1:])
+
+    def tube(
+        self, config: Config, models: OnlineModelSet, origin: Origin, states: Array, radii: Array, scale: Array
+    ) -> LinearTube:
+        """Return the tube about predicted states, from the model's half-widths of them and along `limits.normals`."""
+        n = len(origin.state)
+        normals = np.reshape(config.limits.normals, (-1, n))
         radii = np.vstack([np.zeros(radii.shape[1]), radii]) * np.append(scale, np.full(len(normals), scale.max()))
         uncertainty = per_field("state.uncertainty", config.state.uncertainty, n)
-        if response.models.measured is not None:  # so that the tube holds the measurements too, as its audit expects
-            uncertainty = uncertainty + response.models.measured
+        if models.measured is not None:  # so that the tube holds the measurements too, as its audit expects
+            uncertainty = uncertainty + models.measured
         radii += np.append(uncertainty, np.abs(normals) @ uncertainty)
-        if forecast.drift is not None:
-            radii[1:] += np.hstack([forecast.drift, forecast.drift @ np.abs(normals).T])
-        centers = np.vstack([origin.state, forecast.states])
-        centers += origin.measured - origin.state
-        tube = LinearTube(
-            origin.time + self.period * np.arange(steps + 1), centers, radii[:, :n], normals, radii[:, n:]
-        )
-        return Prediction(tube, forecast, tube.radii[1:])
+        centers = np.vstack([origin.state, states]) + (origin.measured - origin.state)
+        times = origin.time + self.period * np.arange(len(centers))
+        return LinearTube(times, centers, radii[:, :n], normals, radii[:, n:])
+
+    def input_bounds(self, config: Config) -> tuple[Array, Array]:
+        return self.per_input("input.lower", config.input.lower), self.per_input("input.upper", config.input.upper)
 
     def widened(self, tube: Tube, strays: Strays) -> Tube:
         assert isinstance(tube, LinearTube)
