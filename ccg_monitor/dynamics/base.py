@@ -80,6 +80,7 @@ class Dynamics(ABC):
     idle_share = 0.5  # of the window that idle steps may add to it
     stop_lasts_horizon = True  # the fallback need not bring the states to rest, so a stop is followed that long
     brakes: Brakes | None = None  # where a stop has a bound of its own
+    has_no_prior = False  # so that the model's form is only as right as the data have shown
     paired = False  # each signal follows the input of the same number
 
     def __init__(self, config: Config, timeline: Timeline) -> None:

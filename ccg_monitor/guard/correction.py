@@ -23,6 +23,7 @@ from ccg_monitor.surroundings.linear import LinearSurroundings
 from ccg_monitor.timeline.commands import Future
 
 ATTEMPTS = 3
+HEADROOM = 0.125  # of an input's range: the most that a plan leaves to its feedback at either end
 EFFORT = 0.03  # what a change of the backup's inputs counts for, beside the same change of the first input
 
 
@@ -35,7 +36,7 @@ class Course:
     terms: Array  # (2, m) the backup's r and d
     begins: float  # when the feedback takes over, on the state's clock
     inputs: Array  # (K, m) as the centre model has them
-    input_radii: Array  # (K, m)
+    input_radii: Array  # (K, m) left for the feedback: its tube, up to the headroom
     forecast: Forecast
     tube: LinearTube
     reason: Reason  # what keeps the first input from the one asked for, or why the plan is not clear
@@ -152,6 +153,7 @@ class Moment:
         if not radii.max() < 1e15:
             raise NoTubeError(Unknown.MODEL_TOO_WIDE())
         own, inputs = radii[:, : -len(first)], radii[:, -len(first) :] * self._scale.max()
+        inputs = np.minimum(inputs, HEADROOM * (self._upper - self._lower))
         tube = self._dynamics.tube(config, backup.models, self._origin, path[:, :n], own, self._scale)
         return Course(backup, first, np.array(terms), tube.times[self._held], path[:, n:], inputs, forecast, tube, reason, True)
 

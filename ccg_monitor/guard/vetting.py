@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -118,6 +119,8 @@ class Vetting:
                 self._is_creep_only = admission.clear and admission.creep_only
                 if admission.clear and (creeping or not admission.creep_only):
                     return NO_REASON
+                if self._dynamics.brakes is None and self._surroundings.is_no_worse(learned, self._at_once):
+                    return NO_REASON
                 reason = _refusal(admission)
             except NoTubeError as error:
                 reason = error.reason
@@ -133,6 +136,13 @@ class Vetting:
             if not (admission := self._admit(tube)).clear:
                 return _refusal(admission)
         return NO_REASON if tubes else reason
+
+    @cached_property
+    def _at_once(self) -> Tube:
+        """The tube of the fallback from now on."""
+        assert self._basis is not None
+        future = Future(self._fallback, 0 * self._fallback, self._hold, self._fallback)
+        return stopping_tube(self._predictor, self._basis, future)
 
     def _creeping_tubes(self, values: Array) -> list[Tube] | None:
         return self._dynamics.creeping_tubes(self._config, values, self._state_time)

@@ -66,10 +66,22 @@ class Estimator:
         self.changed_state = int(self._evidence.argmax())
         for step in self._suspects:
             self.window.add(*step)
-        self.window.distrust_all_but(int(self._run[self.changed_state]))
+        run, self._built = int(self._run[self.changed_state]), -math.inf
         self._evidence, self._run = np.zeros((2, self._size))
-        self.changes += 1
-        self._built = -math.inf
+        if not (self._dynamics.has_no_prior and self._one_model_explains(run)):
+            self.window.distrust_all_but(run)
+            self.changes += 1
+
+    def _one_model_explains(self, newest: int) -> bool:
+        """A plant that is not quite linear surprises wherever it has not been yet. Its older steps still hold then."""
+        samples = self.window.samples
+        try:
+            pooled = self._dynamics.fit(samples)
+        except NoTubeError:
+            return False
+        assert self.fit is not None
+        is_usual = (pooled.models.surprise(samples[-newest:]) ** 2).mean(axis=0).max() <= ALLOWANCE
+        return bool(is_usual and (pooled.noise <= SURGE_ALLOWANCE * self.fit.noise).all())
 
     def rebuild_if_due(self, now: float, rebuild_period: float) -> None:
         waiting = 0 <= now - self._built < rebuild_period * (1 - 1e-3)

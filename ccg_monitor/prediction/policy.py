@@ -14,8 +14,8 @@ from ccg_monitor.geometry.route import Route
 from ccg_monitor.prediction.following import Motion
 from ccg_monitor.prediction.predictor import Basis, Predictor
 from ccg_monitor.reach.plans import Plan
-from ccg_monitor.reach.strays import Strays
-from ccg_monitor.reach.tubes import PlanarTube, Tube
+from ccg_monitor.reach.strays import Strays, widened_linear
+from ccg_monitor.reach.tubes import LinearTube, PlanarTube, Tube
 from ccg_monitor.timeline.commands import Future
 
 
@@ -54,10 +54,21 @@ def foresee(predictor: Predictor, now: float, path: tuple[Route, Array] | None =
     plan = predictor.plan(basis, future)
     prediction = predictor.predict(basis, predictor.forecast(basis, plan))
     tube = prediction.tube
-    if habitual:
+    if habitual and isinstance(tube, LinearTube):
+        tube = _regulated(predictor, basis, held, tube, prediction.forecast.states)
+    elif habitual:
         tube = dynamics.widened(tube, _strays(predictor, basis, held, prediction.forecast.states))
     predictor.expect(basis, plan, prediction, tube)
     return tube
+
+
+def _regulated(predictor: Predictor, basis: Basis, held: Future, own: LinearTube, expected: Array) -> LinearTube:
+    """Move a tube to where the plant's controller tends to take it, and widen it by the strays from that."""
+    origin, regulation = basis.origin, predictor.regulation
+    shift = regulation.correction(origin.time, origin.signal, held.center, expected)
+    moved = replace(own, centers=own.centers + np.pad(shift, ((1, 0), (0, 0))))
+    wide = widened_linear(moved, _strays(predictor, basis, held, expected + shift))
+    return regulation.confined(wide, own, origin.state, basis.config.limits)
 
 
 def _motion(predictor: Predictor, basis: Basis, command: float) -> Motion:
@@ -71,13 +82,17 @@ def _motion(predictor: Predictor, basis: Basis, command: float) -> Motion:
 
 
 def _strays(predictor: Predictor, basis: Basis, held: Future, expected: Array) -> Strays:
-    """Those seen, and two that are assumed: the command is held, or, at first, it jumps to an end of its range."""
+    """Those seen, and two that are assumed: the command is held, or, at first, it jumps to an end of its range.
+
+    The assumed ones count less the more a controller has been seen to answer the state.
+    """
     sent = predictor.estimator.window.samples.inputs[:, 0]
     futures = held, *(replace(held, center=end) for end in (sent.min(axis=0), sent.max(axis=0)))
     paths = np.array([basis.response.center(predictor.plan(basis, future), basis.steps) for future in futures])
     each_alone = (paths[1:, None] - expected) * np.eye(expected.shape[1])[:, None]
     seen, jumps = predictor.habits.strays(each_alone.reshape(-1, *expected.shape))
-    return Strays(np.concatenate([paths[:1] - expected, jumps, seen]), 1 + len(jumps), 1.0 - basis.config.confidence)
+    assumed = np.concatenate([paths[:1] - expected, jumps]) * np.square(predictor.regulation.unexplained)
+    return Strays(np.concatenate([assumed, seen]), len(assumed), 1.0 - basis.config.confidence)
 
 
 def check_length(predictor: Predictor, periods: int) -> None:

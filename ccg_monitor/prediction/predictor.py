@@ -22,6 +22,7 @@ from ccg_monitor.prediction.dead_time import DeadTime
 from ccg_monitor.prediction.estimator import Estimator
 from ccg_monitor.prediction.following import Follower, Outlook
 from ccg_monitor.prediction.habits import Habits
+from ccg_monitor.prediction.regulation import Regulation
 from ccg_monitor.prediction.window import Window
 from ccg_monitor.reach.plans import Forecaster, Plan
 from ccg_monitor.reach.tight import Forecast
@@ -77,6 +78,7 @@ class Predictor:
         self.estimator = Estimator(dynamics, Window(capacity, max(int(dynamics.idle_share * capacity), 1)))
         self.calibration = Calibration(len(dynamics.signal_names), config.confidence, dynamics.least_scale)
         self.habits, self.follower = Habits(1.0 - config.confidence), Follower(1.0 - config.confidence)
+        self.regulation = Regulation()
         self.audited, self.published = Coverage(), Coverage()
         self._dead_time = DeadTime(dynamics)
         self._put_off = 0  # periods in which nothing was learned, because the states may have been late
@@ -238,6 +240,7 @@ class Predictor:
             len(self.dynamics.signal_names), self.config.confidence, self.dynamics.least_scale
         )
         self.habits, self.follower = Habits(1.0 - self.config.confidence), Follower(1.0 - self.config.confidence)
+        self.regulation = Regulation()
         self.commands.silence.forget()
         self._open.clear()
         self._ends.clear()
@@ -362,6 +365,7 @@ class Predictor:
             states = self.states.series.interpolate(basis.origin.time + dt * np.arange(basis.steps + 1))
             signal = self.dynamics.signal(states)[-basis.steps :]
             own, stray = waiting.prediction.tube, signal - waiting.prediction.forecast.states
+            stray = self.regulation.record(basis.origin.time, stray)
             self.habits.record(stray, covered, own.half_widths()[-1].max(), bool(own.gauge(actual)[1:].max() <= 1))
         naive = self.dynamics.naive_errors(tube, waiting.command, actual)
         return Audit(basis.now, tube, actual, covered, moving, naive, published=True)

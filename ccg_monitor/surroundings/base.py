@@ -63,6 +63,10 @@ class Surroundings(ABC, Generic[TubeType]):
         reason = self.trouble(now) or self._flaw(tube)
         return Admission(False, False, reason) if reason else self._admit(tube, padding)
 
+    def is_no_worse(self, tube: TubeType, instead: TubeType) -> bool:
+        """Tell whether a tube that is not admitted heads for nothing more than the one that would replace it."""
+        return False
+
     def nearest(self, state: Sequence[float] | Array) -> tuple[float, Reason]:
         """Return the signed clearance of one state, and what it is from. NaN for an invalid state."""
         values = np.asarray(state, dtype=float)

@@ -53,9 +53,14 @@ class Slacks:
         states = self.states[first] if self.states else ()
         return Finding(status, reason, margin, float(times.min()), unit=unit, states=states)
 
-    def refusal(self) -> Reason:
-        """A limit that the tube starts beyond is excused if the centre gets no further beyond it."""
+    def refusal(self, instead: Slacks | None = None) -> Reason:
+        """A limit that the tube starts beyond is excused if the centre gets no further beyond it.
+
+        So is one that the centre comes no nearer to than it would in the stop that is sent ``instead``.
+        """
         recovering = (self.tube[0] < 0) & (self.center >= self.center[0] - 1e-12).all(axis=0)
+        if instead is not None:
+            recovering |= self.center.min(axis=0) >= instead.center.min(axis=0) - 1e-12
         refused = (self.tube < 0).any(axis=0) & ~recovering
         return self.causes[refused.argmax()] if refused.any() else NO_REASON
 

@@ -89,6 +89,9 @@ class LinearSurroundings(Surroundings[LinearTube]):
             reason = error.reason
         return Admission(not reason, False, reason)
 
+    def is_no_worse(self, tube: LinearTube, instead: LinearTube) -> bool:
+        return not (self._flaw(tube) or self._flaw(instead) or self._slacks(tube).refusal(self._slacks(instead)))
+
     def _nearest(self, state: Array) -> tuple[float, Reason]:
         self._limits.check_width(len(state))
         normals = np.reshape(self._limits.normals, (-1, len(state)))

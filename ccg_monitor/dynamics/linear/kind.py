@@ -8,10 +8,11 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
-from ccg_monitor.dynamics.base import MAX_TUBE_ENTRIES, Dynamics, Learner, Origin, Prediction, Stop, steps_until_still
+from ccg_monitor.dynamics.base import MAX_TUBE_ENTRIES, Dynamics, Learner, Origin, Prediction, Stop
 from ccg_monitor.dynamics.linear.excitation import barely_explored, unexplored
 from ccg_monitor.dynamics.linear.lags import LinearLearner
 from ccg_monitor.dynamics.linear.measured import MeasuredLearner
+from ccg_monitor.dynamics.linear.settling import Effect, effect_of_pulses, settled
 from ccg_monitor.dynamics.settings import known_noise, measurement_noise, per_field
 from ccg_monitor.errors import InputError, NoTubeError
 from ccg_monitor.learning.online import Learned, OnlineModelSet
@@ -30,12 +31,15 @@ SETTLING_DOUBT = 0.25  # share of what is left at the end of a stopping tube, by
 
 
 class Linear(Dynamics):
+    has_no_prior = True
+
     def __init__(self, config: Config, timeline: Timeline) -> None:
         super().__init__(config, timeline)
         n, m = len(self.state_names), len(self.input_names)
         self.signal_names, self.learner = self.state_names, self._learner(config)
         self._patience = max(0.5 * config.window / config.period, 2 * self.learner.min_samples)
         self._unchanged = 0
+        self._effect: Effect | None = None  # of the last fit, once a stop has needed it
         if self.learner.min_samples > config.window / config.period:
             raise InputError(
                 f"window is too short for {n} states and {m} inputs: "
@@ -95,6 +99,10 @@ class Linear(Dynamics):
             idle[row] = self._unchanged > self._patience
         return idle
 
+    def fit(self, samples: Samples) -> Learned:
+        self._fitted, self._effect = (self.learner.fit(samples), samples.inputs[:, 0].std(axis=0)), None
+        return self._fitted[0]
+
     def unexplained(self, fit: Learned, samples: Samples) -> Array:
         """Messages that come early or late look like noise, which is no fault of the configured one."""
         motion = np.sqrt(((samples.targets - samples.states[:, 0]) ** 2).mean(axis=0))
@@ -117,9 +125,23 @@ class Linear(Dynamics):
             radii = linear_radii(response, forecast, normals, risk, COMPOUNDING if calibrated else math.inf)
         tube = self.tube(config, response.models, origin, forecast.states, radii, scale)
         if forecast.drift is not None:
+            self._limit_wandering(tube, math.ceil(config.horizon / self.period))
             tube.radii[1:] += forecast.drift
             tube.normal_radii[1:] += forecast.drift @ np.abs(normals).T
         return Prediction(tube, forecast, tube.radii[1:])
+
+    def _limit_wandering(self, tube: LinearTube, horizon: int) -> None:
+        """An integrator wanders off under any constant input, which no stop prevents and so no command is to blame for.
+
+        Beyond the horizon, its stopping tube only grows with the way that it still goes.
+        """
+        if self._effect is None or len(tube.times) <= horizon:
+            return
+        way = np.abs(np.diff(tube.centers[horizon:], axis=0, prepend=tube.centers[[horizon]])).cumsum(axis=0)
+        most = np.where(self._effect.integrates, tube.radii[horizon] + 2 * SETTLING_DOUBT * way, np.inf)
+        radii, along = tube.radii[horizon:], tube.normal_radii[horizon:]
+        np.minimum(radii, most, out=radii)
+        np.minimum(along, radii @ np.abs(tube.normals).T, out=along)
 
     def tube(
         self, config: Config, models: OnlineModelSet, origin: Origin, states: Array, radii: Array, scale: Array
@@ -144,11 +166,13 @@ class Linear(Dynamics):
         return widened_linear(tube, strays)
 
     def stop(self, config: Config, origin: Origin, signal: Array, plan: tuple[float, Future], least: int) -> Stop:
-        """The last step takes in the rest of the way."""
-        change = np.abs(np.diff(signal, axis=0))
-        steps = steps_until_still((change > 0.01 * change.max(axis=0)).any(axis=1), least, len(signal))
+        """It lasts as long as a command has an effect, and not while the states drift. The last step adds the rest."""
+        if self._effect is None:
+            self._effect = effect_of_pulses(*self._fitted, self.most_steps)
+        held = max(math.ceil((plan[0] + plan[1].duration - origin.time) / self.period), 0)
+        steps = min(max(least, held + self._effect.steps), len(signal))
         shift = np.zeros_like(signal[:steps])
-        shift[-1] = _settled(signal) - signal[steps - 1]
+        shift[-1] = settled(signal[:steps], 0.5 if steps < len(signal) else 20 / 21) - signal[steps - 1]
         return Stop(steps, shift, SETTLING_DOUBT * np.abs(shift))
 
     def score(self, prediction: Prediction, actual: Array) -> tuple[Array, bool, bool]:
@@ -157,11 +181,3 @@ class Linear(Dynamics):
 
     def moved(self, actual: Array) -> bool:
         return self._unchanged <= self._patience
-
-
-def _settled(states: Array) -> Array:
-    """Return where states (K, n) end up if they die away as in their second half, within 5 K more steps."""
-    quarter = max(len(states) // 4, 1)
-    first, second = np.diff(states[[-1 - 2 * quarter, -1 - quarter, -1]], axis=0)
-    ratio = np.minimum(np.abs(second) / np.maximum(np.abs(first), 1e-300), 20 / 21)
-    return np.asarray(states[-1] + second * ratio / (1 - ratio))
