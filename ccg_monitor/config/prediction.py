@@ -48,6 +48,23 @@ class StateConfig:
     noise_bound: Floats = setting(
         "floats", (), "Likewise, a bound on that noise, or on a further part of it.", low=0.0, longest=MAX_FIELDS
     )
+    groups: Floats = setting(
+        "floats",
+        (),
+        "A number per field (`linear`). A state depends only on the states and inputs that have its number, as with "
+        "joints that do not couple.",
+        longest=MAX_FIELDS,
+    )
+    rates: tuple[str, ...] = setting(
+        "strs",
+        (),
+        "Pairs `[position, velocity, ...]` (`linear`): a state field, and the state or input field that it integrates.",
+        longest=2 * MAX_FIELDS,
+    )
+
+    def __post_init__(self) -> None:
+        if len(self.rates) % 2 or len(set(self.rates[::2])) < len(self.rates) // 2:
+            raise InputError("state.rates must be pairs [position, velocity, ...], with each position once")
 
 
 @dataclass(frozen=True)
@@ -76,6 +93,7 @@ class InputConfig:
         choices=("auto", "hold", "stop"),
     )
     timeout: float = setting("float", 0.5, "Seconds of silence after which a base that stops does.", low=1e-3, high=1e6)
+    groups: Floats = setting("floats", (), "As `state.groups`, which needs it.", longest=MAX_FIELDS)
     lower: Floats = setting(
         "floats",
         (),

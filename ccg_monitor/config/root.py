@@ -198,6 +198,8 @@ class Config:
             for name in names:
                 if self.state.fields and name not in self.state.fields:
                     raise InputError(f"{key} names {name!r}, which is not in state.fields")
+        if bool(self.state.groups) != bool(self.input.groups) or not {*self.input.groups} <= {*self.state.groups}:
+            raise InputError("state.groups and input.groups need each other, and each input a number that a state has")
         if self.future.policy == "path" and not self.path.topic:
             raise InputError("future.policy path needs path.topic, and the planar model")
         self._check_model()

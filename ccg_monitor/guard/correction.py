@@ -13,7 +13,6 @@ from ccg_monitor.dynamics.linear.kind import Linear
 from ccg_monitor.errors import NoTubeError
 from ccg_monitor.guard.backup import Backup
 from ccg_monitor.guard.problem import Frame, Problem
-from ccg_monitor.learning.samples import regressors
 from ccg_monitor.prediction.predictor import Predictor
 from ccg_monitor.reach.plans import Plan
 from ccg_monitor.reach.tight import Forecast
@@ -110,7 +109,9 @@ class Moment:
         path[:, :n, 0] += self._origin.measured - self._origin.state
         bounds, horizon = (self._lower, self._upper), math.ceil(self._config.horizon / self._config.period)
         planned = (guess.input_at(self._now) if guess else self._inputs[-1]).clip(*near)
-        frame = Frame(path[:, :n], path[:, n:], self._held, horizon, asked, planned, bounds, near, rates, self._backup.sizes)
+        frame = Frame(
+            path[:, :n], path[:, n:], self._held, horizon, asked, planned, bounds, near, rates, self._backup.sizes
+        )
         course = self._adapted(guess) if guess else self._course(units[:, 0], NO_REASON)
         sides, input_radii = surroundings.sides(course.tube), course.input_radii
         for attempt in range(ATTEMPTS):
@@ -155,7 +156,9 @@ class Moment:
         own, inputs = radii[:, : -len(first)], radii[:, -len(first) :] * self._scale.max()
         inputs = np.minimum(inputs, HEADROOM * (self._upper - self._lower))
         tube = self._dynamics.tube(config, backup.models, self._origin, path[:, :n], own, self._scale)
-        return Course(backup, first, np.array(terms), tube.times[self._held], path[:, n:], inputs, forecast, tube, reason, True)
+        return Course(
+            backup, first, np.array(terms), tube.times[self._held], path[:, n:], inputs, forecast, tube, reason, True
+        )
 
     def _adapted(self, guess: Course) -> Course:
         """Return an earlier course with as many steps as the present ones have."""

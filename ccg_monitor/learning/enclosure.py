@@ -11,6 +11,7 @@ from ccg_monitor.arrays import Array, kron
 from ccg_monitor.sets import CCG, CMCG
 from ccg_monitor.sets.balls import Balls
 
+TURNS = 2  # times that a box's axes are fitted to a set
 MOST_PRODUCTS = 2e7  # multiplications that a finer bound may cost where a coarser one will do
 
 
@@ -34,6 +35,8 @@ class Enclosure(NamedTuple):
     inverse: Array  # Q (T, p)
     feedback: int = 0
     shares: Array | None = None  # (n,)
+    # Orthogonal axes (n, n) along which bounds on gains are given, if not the states' own. There is no ball then.
+    frame: Array | None = None
 
     @staticmethod
     def of_rows(center: Array, whiteners: Array, feedback: int = 0, shares: Array | None = None) -> Enclosure:
@@ -41,17 +44,49 @@ class Enclosure(NamedTuple):
         return Enclosure(center, whiteners, None, center[:, :0], np.empty((0, 0)), center[:0], feedback, shares)
 
     @staticmethod
-    def around(models: CMCG, whitener: Array, dual: Array) -> Enclosure:
-        """The smallest box around a set in the coordinates Θ · dual, where dual = whitener⁻ᵀ. 2np supports."""
-        n, p = models.shape
-        lower, upper = whitened_hull(models, dual)
-        center, extents = (lower + upper) / 2 @ whitener.T, np.abs(upper - lower) / 2
-        return Enclosure(center, np.empty((1, p, 0)), np.empty((n, 0)), np.eye(n), extents, whitener.T)
+    def around(models: CMCG, whitener: Array, dual: Array, left: Array | None = None) -> Enclosure:
+        """The smallest box around a set in the coordinates leftᵀ Θ dual, for an orthogonal left and whitener⁻ᵀ."""
+        frame, left = left, np.eye(models.shape[0]) if left is None else left
+        lower, upper = whitened_hull(models, dual, left)
+        box = Enclosure.of_box(left @ (lower + upper) / 2 @ whitener.T, left, np.abs(upper - lower) / 2, whitener.T)
+        return box._replace(frame=frame)
+
+    @staticmethod
+    def fitted(models: CMCG, whitener: Array, left: Array) -> Enclosure:
+        """`around`, with the coordinates turned to the principal axes of the set's part along ``left[:, 0]``.
+
+        Those follow from its widths along each axis and each pair of axes, as if it were an ellipsoid.
+        """
+        p, dual = len(whitener), np.linalg.inv(whitener).T
+        for _ in range(TURNS):
+            first, second = np.triu_indices(p)
+            directions = left[:, 0, None] * (dual.T[first] + dual.T[second])[:, None]
+            squares, shape = (
+                models._support(np.concatenate([-directions, directions])).reshape(2, -1).sum(axis=0) ** 2,
+                np.zeros((p, p)),
+            )
+            own = squares[first == second] / 4
+            shape[first, second] = shape[second, first] = (squares - own[first] - own[second]) / 2
+            sizes, axes = np.linalg.eigh(shape)
+            sizes = np.sqrt(np.maximum(sizes, 1e-2 * sizes.max()) / sizes.max()) if sizes.max() > 0 else np.ones(p)
+            whitener, dual = whitener @ axes * sizes, dual @ axes / sizes
+        return Enclosure.around(models, whitener, dual, left)
+
+    @staticmethod
+    def of_box(center: Array, box: Array, extents: Array, inverse: Array) -> Enclosure:
+        """A box, and no ball."""
+        n, p = center.shape
+        return Enclosure(center, np.empty((1, p, 0)), np.empty((n, 0)), box, extents, inverse)
 
     def of_states(self, width: int) -> Enclosure:
         """An outer set of the first ``width`` columns, which must belong to states."""
         whiteners = self.whiteners[:, :width] * (1.0 if self.shares is None else self.shares[:, None, None])
-        return Enclosure(self.center[:, :width], whiteners, self.ball, self.box, self.extents, self.inverse[:, :width])
+        states = self.center[:, :width], whiteners, self.ball, self.box, self.extents, self.inverse[:, :width]
+        return Enclosure(*states, frame=self.frame)
+
+    def in_frame(self, axes: Array | None) -> Array | None:
+        """Return axes (n, ·) in the coordinates of bounds on gains. None is the identity."""
+        return axes if self.frame is None else self.frame.T if axes is None else self.frame.T @ axes
 
     def support(self, directions: Array) -> Array:
         """⟨H, C⟩ + max ⟨H, Δ⟩ for a stack of H."""
@@ -74,7 +109,8 @@ class Enclosure(NamedTuple):
     def weights(self, gains: Array, *, bounds: bool = False) -> Array:
         """‖Rᵀ g‖ or the |g_i|, then |Gᵀ g|. With ``bounds``, the most that they are for any |g| ≤ gains."""
         balls = np.abs(gains) if self.ball is None else self.ball_norms(along(self.ball, gains, bounds) ** 2)
-        return np.concatenate([balls, np.abs(along(self.box, gains, bounds))]) if self.box.size else balls
+        box = self.in_frame(self.box) if bounds else self.box
+        return np.concatenate([balls, np.abs(along(box, gains, bounds))]) if self.box.size else balls
 
     def sizes(self, generators: Array, balls: Balls | None = None) -> Array:
         """Bounds (terms, K) on ‖Wᵀ z_k‖ and E |Q z_k|, where z_k is generators (K, p, J) times any β of the balls.
@@ -111,10 +147,10 @@ class Enclosure(NamedTuple):
         return CMCG.from_flat(self.deviations(np.eye(self.center.shape[1])) + self.center.ravel(), self.center.shape)
 
 
-def whitened_hull(models: CMCG, dual: Array) -> tuple[Array, Array]:
-    """The interval hull of {Θ · dual}."""
+def whitened_hull(models: CMCG, dual: Array, left: Array | None = None) -> tuple[Array, Array]:
+    """The interval hull of {leftᵀ Θ dual}. It takes 2np supports."""
     n, p = models.shape
-    directions = np.kron(np.eye(n), dual.T).reshape(-1, n, p)
+    directions = np.kron(np.eye(n) if left is None else left.T, dual.T).reshape(-1, n, p)
     below, above = models._support(np.concatenate([-directions, directions])).reshape(2, n, p)
     return -below, above
 

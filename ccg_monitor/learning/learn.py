@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ccg_monitor.arrays import Array, kron
 from ccg_monitor.errors import InputError
 from ccg_monitor.learning.enclosure import Enclosure, lengths, whitened_hull
+from ccg_monitor.learning.known import Known, KnownModelSet, row_by_row
 from ccg_monitor.learning.measurement import MeasuredFit
 from ccg_monitor.learning.model_sets import (
     ConstrainedModelSet,
@@ -22,7 +23,7 @@ from ccg_monitor.learning.model_sets import (
 from ccg_monitor.learning.noise import Noise, Parts, as_noise
 from ccg_monitor.learning.pullback import kernel_basis, pull_back
 from ccg_monitor.learning.radii import RADII, Ball, confidence_ball, least_misfit, row_balls
-from ccg_monitor.learning.regression import Fit
+from ccg_monitor.learning.regression import Fit, least_squares
 from ccg_monitor.learning.trajectories import Data, stack
 from ccg_monitor.sets import CCG, checks
 from ccg_monitor.sets.balls import Balls
@@ -43,6 +44,7 @@ def learn_model_set(
     kernel: bool = False,
     per_state: bool = False,
     measurement: Noise | None = None,
+    known: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> ModelSet:
     """The CMCG of the models x⁺ = A x + B u (+ offset) + w that fit the data.
 
@@ -59,12 +61,14 @@ def learn_model_set(
         kernel: With a Gaussian part, also require the residual to be noise that the model allows. This needs cvxpy.
         per_state: Give each state's row a ball of its own, as the monitor does, and not one ball to all rows.
         measurement: The noise with which the states were measured; None if they are exact. The set then holds the
-            model of the true states, with a ball for each row. With a Gaussian part, an input must not depend on the
-            measurement of its own step, unless ``radius`` is ``"likelihood"``.
+            model of the true states, with a ball for each row. If an input is seen to answer the measurement of its
+            own step, the set is that of ``"likelihood"``, which alone holds then.
+        known: The least and the greatest value of each entry of [A B]. Equal bounds fix an entry, which the data then
+            need not excite, and infinite ones say nothing.
 
     Returns:
-        The set. It is empty if the data refute the noise model, which bounded noise, ``"likelihood"`` and ``kernel``
-        can detect.
+        The set. It is empty if the data refute ``known``, or the noise model, which bounded noise, ``"likelihood"``
+        and ``kernel`` can detect.
 
     Raises:
         ValueError: An argument is malformed, or the data leave some fields unexcited. The text names them.
@@ -79,15 +83,42 @@ def learn_model_set(
     if kernel and per_state:
         raise InputError("kernel needs one ball for all states, so per_state must be False")
     data = stack(states, inputs, bool(offset))
+    if measurement is not None and (kernel or regularizer is not None):
+        raise InputError("measurement cannot be combined with kernel or regularizer")
+    bounds = None if known is None else Known.of(known, (data.targets.shape[1], data.regressors.shape[1]), data.offset)
     if measurement is not None:
-        if kernel or regularizer is not None:
-            raise InputError("measurement cannot be combined with kernel or regularizer")
-        return _measured_set(data, as_noise(noise), as_noise(measurement, "measurement"), risk, radius)
+        models = _measured_set(data, as_noise(noise), as_noise(measurement, "measurement"), risk, radius)
+    elif bounds and (bounds.lower == bounds.upper).any() and least_squares(*data[:2]).unexplored.size:
+        models = _partly_fixed_set(data, as_noise(noise), risk, radius, bounds)
+    else:
+        models = _whole_set(data, as_noise(noise), risk, radius, regularizer, kernel=kernel, per_state=per_state)
+    if bounds is None or not np.isfinite(bounds).any() or models.is_empty():
+        return models
+    return KnownModelSet(models, bounds)
+
+
+def _partly_fixed_set(data: Data, noise: Noise, risk: float, radius: str, known: Known) -> ModelSet:
+    n = data.targets.shape[1]
+    mean, bound, sigma = noise.envelope(n)
+
+    def learn(i: int, row: Data) -> Enclosure:
+        if not sigma[i]:
+            return _bounded_set(row, bound[i].reshape(1, 1)).enclosure
+        return _row_set(
+            row, Parts(np.zeros(1), *np.reshape([bound[i], sigma[i]], (2, 1, 1))), risk / n, radius, None
+        ).enclosure
+
+    return row_by_row(Data(data.regressors, data.targets - mean, data.offset), known, learn)
+
+
+def _whole_set(
+    data: Data, noise: Noise, risk: float, radius: str, regularizer: ArrayLike | None, *, kernel: bool, per_state: bool
+) -> ModelSet:
     root = None if regularizer is None else checks.square_root("regularizer", regularizer, data.regressors.shape[1])
     if root is not None and root.shape[1] < len(root):
         raise InputError("regularizer must be positive definite")
     count, n = data.targets.shape
-    surrogates = as_noise(noise)._surrogates
+    surrogates = noise._surrogates
     # Choosing between sets after seeing the data is sound only if all of them hold, so they share the risk.
     risk /= len(surrogates)
 
@@ -120,6 +151,10 @@ def _measured_set(data: Data, noise: Noise, measurement: Noise, risk: float, rad
         raise InputError(
             f"the data cannot determine the model: states[:, {fit.blurred_state}] varies too little, on its own, for "
             "its measurement noise; record more data, or with larger and more varied inputs"
+            + (
+                ". The inputs answer each step's own measurement, which costs much: delay that, or add dither"
+                * fit.is_fed_back
+            )
         )
     return ProjectedModelSet(fit.enclosure(sigma, bound), data.offset, fit.fit.dual)
 
@@ -136,9 +171,11 @@ def _bounded_set(data: Data, generators: Array) -> ModelSet:
     if (np.count_nonzero(generators, axis=0) <= 1).all():
         return MembershipModelSet(fit, np.abs(generators).sum(axis=1), data.offset)
     thinnest = np.linalg.svd(generators, compute_uv=False)[-1] if generators.shape[1] >= len(generators) else 0.0
+    axes, spread, _ = np.linalg.svd(generators)
+    left = axes if np.count_nonzero(spread > 1e-3 * spread[0]) < len(axes) else None
     if fit.rounding.max() > 1e-9 * thinnest:
         generators = np.hstack([generators, np.diag(fit.rounding)])
-    return ConstrainedModelSet(membership_set(fit, generators, fit.estimate), fit, data.offset)
+    return ConstrainedModelSet(membership_set(fit, generators, fit.estimate), fit, data.offset, left=left)
 
 
 def _with_rounding(fit: Fit, parts: Parts) -> Parts:

@@ -4,7 +4,7 @@ The data then obey y⁺ = Θz + w + v⁺ − A v, with y in the regressors z. Le
 correlated. So the equation is multiplied by a matrix P, with ‖P‖ ≤ 1, for which the size of Pᵀ(each noise) is known:
 
 - *Instruments*, the step before and the present input, are independent of v. P is their basis, and Pᵀv does not grow
-  with the data. The input must not depend on the measurement of its own step.
+  with the data. The input must not depend on the measurement of its own step, which is tested.
 - Otherwise P is the basis of the regressors, and Pᵀv is no longer than v. That holds under any feedback.
 
 With G = PᵀM, the error of row i then has ‖G Δ_i‖ ≤ c_i + h(a_i), where c_i bounds its own noise and the norm h bounds
@@ -17,12 +17,15 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.special import chdtri
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.learning.enclosure import Enclosure, lengths
 from ccg_monitor.learning.noise import Parts
 from ccg_monitor.learning.radii import confidence_ball
 from ccg_monitor.learning.regression import least_squares
+
+FALSE_ALARM = 1e-3  # the chance that inputs which ignore the measurement are taken to answer it
 
 
 class MeasuredFit:
@@ -40,6 +43,8 @@ class MeasuredFit:
     ) -> None:
         count, n = targets.shape
         random = bool(measurement.gaussian.size)
+        self.is_fed_back = random and radius != "likelihood" and _is_fed_back(regressors, instruments, n, weights)
+        radius = "likelihood" if self.is_fed_back else radius
         first = least_squares(instruments if random and radius != "likelihood" else regressors, targets, weights)
         ball = confidence_ball(first, radius, 1, risk / n / (1 + random), count, 0.0, None)
         root = np.ones((count, 1)) if weights is None else np.sqrt(weights)[:, None]
@@ -80,6 +85,25 @@ class MeasuredFit:
         radii += self._bounded * (bound + np.abs(bounded).sum(axis=1) + passed_bound + self.fit.rounding)
         whiteners = self.fit.whitener * (radii / (1 - self.blur))[:, None, None]
         return Enclosure.of_rows(self.fit.estimate, whiteners, len(radii))
+
+
+def _is_fed_back(regressors: Array, instruments: Array, n: int, weights: Array | None) -> bool:
+    """Tell whether some present input goes with the part of the present measurement that the step before left open.
+
+    A dependence too weak to show moves Pᵀv by no more than a few of its own standard deviations.
+    """
+    present = regressors[:, n:]
+    is_present = np.array([(present == column[:, None]).all(axis=0).any() for column in instruments.T])
+    is_present &= np.ptp(instruments, axis=0) > 0
+    if not is_present.any():
+        return False
+    news = least_squares(
+        instruments[:, ~is_present], np.hstack([regressors[:, :n], instruments[:, is_present]]), weights
+    )
+    parts = news.residuals * (1.0 if weights is None else np.sqrt(weights)[:, None])
+    states, inputs = (least_squares(part, part).basis for part in (parts[:, :n], parts[:, n:]))
+    count, shared = len(parts) if weights is None else weights.sum(), states.T @ inputs
+    return bool(shared.size and count * (shared**2).sum() > chdtri(shared.size, FALSE_ALARM))
 
 
 def _norm(matrix: Array) -> float:

@@ -28,6 +28,16 @@ class ModelSet(CMCG):
         """Whether the last column is a constant term."""
         return self._offset
 
+    @property
+    def is_polytope(self) -> bool:
+        """Whether linear programs answer its questions."""
+        return not self.enclosure.whiteners.size
+
+    @property
+    def enclosures(self) -> tuple[Enclosure, ...]:
+        """Outer sets of which none is always the best."""
+        return (self.enclosure,)
+
 
 class ProjectedModelSet(ModelSet):
     """Θ̂ − W M† for Gaussian or mixed noise W, with the kernel constraint left out. It is its own enclosure."""
@@ -62,12 +72,18 @@ class ProjectedModelSet(ModelSet):
 class ConstrainedModelSet(ModelSet):
     """An explicit CMCG with its constraints. Each question costs a convex program over all of the data."""
 
-    def __init__(self, flat: CCG, fit: Fit, offset: bool, outer: Enclosure | None = None) -> None:
+    def __init__(
+        self, flat: CCG, fit: Fit, offset: bool, outer: Enclosure | None = None, left: Array | None = None
+    ) -> None:
+        """If the noise has fewer dimensions than the state, the first columns of an orthogonal ``left`` span them."""
         super().__init__(flat.center.reshape(fit.estimate.shape), offset)
         self._flat, self._fit, self._outer = flat, fit, outer
+        self.whitener, self.left = fit.whitener, left
 
     @cached_property
     def enclosure(self) -> Enclosure:  # type: ignore[override]
+        if self.left is not None:
+            return Enclosure.fitted(self, self.whitener, self.left)
         return self._outer or Enclosure.around(self, self._fit.whitener, self._fit.dual)
 
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ccg_monitor.errors import InputError
 from ccg_monitor.learning.enclosure import Enclosure, lengths
+from ccg_monitor.learning.known import KnownModelSet
 from ccg_monitor.learning.model_sets import ModelSet, ProjectedModelSet
 from ccg_monitor.learning.noise import Noise, Parts, as_noise
-from ccg_monitor.reach.reachable import Propagation, ReachableSet
+from ccg_monitor.learning.online import OnlineModelSet
+from ccg_monitor.reach.reachable import Lags, Propagation, ReachableSet
 from ccg_monitor.sets import CCG, CMCG, checks
 from ccg_monitor.sets.ccg import as_ccg
 from ccg_monitor.sets.cmcg import as_cmcg
@@ -32,8 +35,9 @@ def reach(
     """Outer sets of x⁺ = A x + B u (+ offset) + w at the steps 0 to ``steps``, for every model of a set.
 
     Args:
-        models: A set from `learn_model_set`, any other CMCG of matrices [A B], or one such matrix.
-        initial: The set of x₀, or one point.
+        models: A set from `learn_model_set` or `Monitor.model_set`, any other CMCG of matrices [A B], or one matrix.
+        initial: The set of x₀, or one point. A monitor's model may also read earlier states and inputs. Those are then
+            anywhere in this set and in the first step's, unless this one stacks the last states, newest first.
         inputs: The set in which u may vary from step to step, or one point; a list of sets, one per step; or None.
         noise: The model of w.
         steps: How many steps to take.
@@ -56,18 +60,42 @@ def reach(
         raise InputError(f"models must be matrices [A B] with at least as many columns as rows, not {models.shape}")
     if models.is_empty():
         raise InputError("models is empty: no model fits the data, which refutes the noise model")
-    initial = _operand("initial", initial, n)
     offset = isinstance(models, ModelSet) and models.offset
-    sequence = _input_sequence(inputs, steps, p - n - offset, offset)
+    lags = Lags(models.state_lags, models.input_lags) if isinstance(models, OnlineModelSet) else Lags()
+    if isinstance(models, OnlineModelSet) and models.lift:
+        raise InputError("models is that of a car, which is not linear in its inputs: use Monitor.check")
+    sequence = _input_sequence(inputs, steps, (p - n * lags.states - offset) // lags.inputs)
+    initial, history = _history(initial, sequence[:1], n, lags)
     parts = _future_noise(as_noise(noise), n, max(steps, 1), risk)
     if not steps:
         return [initial]
-    if method == "product":
-        return [*_step_by_step(models, initial, sequence, parts, risk)]
     exact = None if isinstance(models, ProjectedModelSet) else models
+    if isinstance(models, KnownModelSet) and not models.is_polytope:
+        exact = None
+    is_open = isinstance(models, OnlineModelSet) and models.unexplored.size
     with np.errstate(over="ignore", invalid="ignore"):
-        propagation = Propagation(_enclose(models), exact, initial, sequence, parts, risk)
-    return [initial, *(ReachableSet(propagation, step) for step in range(1, steps + 1))]
+        enclosures = _enclose(models) if method == "tight" or is_open else ()
+        tubes = [Propagation(enclosure, exact, history, sequence, parts, risk, lags) for enclosure in enclosures]
+    if is_open and isinstance(models, OnlineModelSet):
+        moved = models.unexplored.T @ tubes[0].regressors
+        if (np.abs(moved[..., 0]) + tubes[0].balls.support(moved[..., 1:])).max() > 1:
+            raise InputError("initial and inputs go where the monitor's data have not varied, so no set can be given")
+    if method == "product":
+        return [initial, *_step_by_step(models, history, sequence, parts, risk, lags)]
+    return [initial, *(ReachableSet(tubes, step) for step in range(1, steps + 1))]
+
+
+def _history(initial: object, first_input: list[CCG], n: int, lags: Lags) -> tuple[CCG, CCG]:
+    """Return the set of x₀, and that of all the states and inputs before the first step which the model reads."""
+    try:
+        states = [present := _operand("initial", initial, n)] * lags.states
+    except InputError as error:
+        try:
+            states = [_operand("initial", initial, n * lags.states)]
+        except InputError:
+            raise error from None
+        present = states[0].linear_map(np.eye(n, n * lags.states))
+    return present, reduce(CCG.cartesian_product, states + first_input * (lags.inputs - 1))
 
 
 def _operand(name: str, value: object, dimension: int) -> CCG:
@@ -77,14 +105,12 @@ def _operand(name: str, value: object, dimension: int) -> CCG:
     return operand
 
 
-def _input_sequence(inputs: object, steps: int, m: int, offset: bool) -> list[CCG]:
-    """A set per step. The offset is one more input, always 1."""
+def _input_sequence(inputs: object, steps: int, m: int) -> list[CCG]:
+    """A set per step."""
     per_step = inputs if isinstance(inputs, list | tuple) and any(hasattr(one, "to_ccg") for one in inputs) else ()
     if per_step and len(per_step) != steps:
         raise InputError(f"inputs must be one set, or a list of one per step: {steps}, not {len(per_step)}")
     operands = [_operand("inputs", [] if one is None else one, m) for one in per_step or [inputs]]
-    if offset:
-        operands = [operand.cartesian_product([1.0]) for operand in operands]
     return operands if per_step else operands * steps
 
 
@@ -99,26 +125,30 @@ def _future_noise(noise: Noise, n: int, steps: int, risk: float) -> Parts:
     return candidates[0] if len(candidates) == 1 else min(candidates, key=total)
 
 
-def _enclose(models: CMCG) -> Enclosure:
+def _enclose(models: CMCG) -> tuple[Enclosure, ...]:
     """For a set of unknown structure, a box along the principal axes of its generators' rows."""
     if isinstance(models, ModelSet):
-        return models.enclosure
+        return models.enclosures
     p = models.shape[1]
     _, spread, frame = np.linalg.svd(np.vstack([*models.generators, np.zeros((p, p))]), full_matrices=False)
     spread = np.maximum(spread / spread[0], 1e-6) if spread[0] else np.ones(p)
-    return Enclosure.around(models, frame.T * spread, frame.T / spread)
+    return (Enclosure.around(models, frame.T * spread, frame.T / spread),)
 
 
-def _step_by_step(models: CMCG, initial: CCG, inputs: list[CCG], noise: Parts, risk: float) -> list[CCG]:
+def _step_by_step(models: CMCG, history: CCG, inputs: list[CCG], noise: Parts, risk: float, lags: Lags) -> list[CCG]:
     """X⁺ = models × (X × U) ⊕ W, reduced. A learned set enters as its enclosure, which has the constraints' gain."""
+    n, offset = models.shape[0], [CCG([1.0])] if isinstance(models, ModelSet) and models.offset else []
     if isinstance(models, ModelSet):
         models = models.enclosure.to_cmcg()
     disturbance = noise.region(1, risk / len(inputs)).flatten()
-    sets = [initial]
+    picks = np.eye(history.dimension)[: n * lags.states].reshape(lags.states, n, -1)
+    sets, past = [history.linear_map(pick) for pick in picks[::-1]], inputs[:1] * (lags.inputs - 1)
     for step in inputs:
+        past.append(step)
         with np.errstate(over="ignore", invalid="ignore"):
-            image = models @ sets[-1].cartesian_product(step) + disturbance
+            operands = sets[: -lags.states - 1 : -1] + past[: -lags.inputs - 1 : -1] + offset
+            image = models @ reduce(CCG.cartesian_product, operands) + disturbance
             if not np.isfinite(np.abs(image.generators).sum() + np.abs(image.center).sum()):
-                raise InputError(f"the sets overflow at step {len(sets)}; ask for fewer steps")
-        sets.append(image.reduce(ORDER * initial.dimension))
-    return sets
+                raise InputError(f"the sets overflow at step {len(sets) + 1 - lags.states}; ask for fewer steps")
+        sets.append(image.reduce(ORDER * n))
+    return sets[lags.states :]

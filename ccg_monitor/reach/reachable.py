@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cache, cached_property, reduce
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.errors import InputError
 from ccg_monitor.learning.enclosure import Enclosure
 from ccg_monitor.learning.noise import Parts
+from ccg_monitor.learning.samples import lagged
 from ccg_monitor.reach.response import CHUNK_ENTRIES, HUGE, Response
 from ccg_monitor.reach.tight import Coefficients, Forecast
 from ccg_monitor.sets import CCG, CMCG, checks
@@ -19,31 +21,57 @@ from ccg_monitor.sets.balls import Balls
 from ccg_monitor.sets.convex import ConvexSet
 from ccg_monitor.sets.probabilistic import ball_radius
 
+MOST_REFINED = 300  # terms for which a flat polytope's own support is worked out, at two linear programs each
 ENUMERATED = 6  # coefficients of unknown best sign whose corners are all tried
+
+
+class Lags(NamedTuple):
+    """How many of the last states and inputs a model reads."""
+
+    states: int = 1
+    inputs: int = 1
 
 
 class Propagation:
     """What all steps and directions share.
 
+    ``initial`` is the set of the last states, newest first, and then the earlier inputs, oldest first.
     ``exact`` is the model set itself where the enclosure is only an outer set of it. The Gaussian noise that has
     accumulated by each step is cut off at a χ² ellipsoid, so that all steps together have the ``risk``.
     """
 
     def __init__(
-        self, models: Enclosure, exact: CMCG | None, initial: CCG, inputs: list[CCG], noise: Parts, risk: float
+        self,
+        models: Enclosure,
+        exact: CMCG | None,
+        initial: CCG,
+        inputs: list[CCG],
+        noise: Parts,
+        risk: float,
+        lags: Lags,
     ) -> None:
         self.exact, self.noise, self.operands = exact, noise, [initial, *inputs]
         (n, p), steps = models.center.shape, len(inputs)
         self.radius = ball_radius(min(n, noise.gaussian.shape[1] * steps), risk / steps)
-        self.response = Response(models, 1, steps)
+        self.response = Response(models, lags.states, steps)
 
         # Column 0 is the centre, and the coefficients of operand k end at column ends[k].
         self.ends = list(accumulate((operand._balls.size for operand in self.operands), initial=1))[1:]
-        start, bias = np.zeros((2, 1, n, self.ends[-1]))
-        others = np.zeros((steps, p - n, self.ends[-1]))
-        start[0, :, 0], start[0, :, 1 : self.ends[0]], bias[0, :, 0] = initial.center, initial.generators, noise.mean
+        m, width, earlier = inputs[0].dimension, lags.states * n, lags.inputs - 1
+        first, bias = np.zeros((initial.dimension, self.ends[-1])), np.zeros((1, n, self.ends[-1]))
+        first[:, 0], first[:, 1 : self.ends[0]], bias[0, :, 0] = initial.center, initial.generators, noise.mean
+        series, others = np.zeros((earlier + steps, m, self.ends[-1])), np.zeros((steps, p - width, self.ends[-1]))
+        start, series[:earlier] = (
+            first[:width].reshape(lags.states, n, -1),
+            first[width:].reshape(series[:earlier].shape),
+        )
         for k, step in enumerate(inputs):
-            others[k, :, 0], others[k, :, self.ends[k] : self.ends[k + 1]] = step.center, step.generators
+            series[earlier + k, :, 0], series[earlier + k, :, self.ends[k] : self.ends[k + 1]] = (
+                step.center,
+                step.generators,
+            )
+        others[:, : lags.inputs * m] = lagged(series, lags.inputs).reshape(steps, -1, self.ends[-1])
+        others[:, lags.inputs * m :, 0] = 1.0  # the offset
         pushes, self.states, self.regressors = self.response.run(start, others, bias)
 
         # A coefficient is plain if it may be anything in [−1, 1], whatever the others are.
@@ -91,6 +119,12 @@ class Propagation:
         if self.exact is None or not np.isfinite(best).all():
             return best
         # The model set's own support for the settled part, and the enclosure's for each of the other terms.
+        if models.frame is not None and 0 < np.count_nonzero(open_ := self.plain & (settled == 0)) <= MOST_REFINED:
+            each = terms[:, :, 1:].transpose(1, 2, 0, 3)[open_]
+            both = np.concatenate([each, -each])
+            sizes[open_] = (self.exact._support(both) - np.tensordot(both, models.center)).reshape(2, -1).max(axis=0)
+            settled = np.copysign(self.plain & (np.abs(linear) >= sizes), linear)
+            apart = sizes + np.abs(linear) * self.plain
         fixed = (terms[:, :, :1] + settled[:, None] @ terms[:, :, 1:])[:, :, 0].transpose(1, 0, 2)
         own = self.exact._support(fixed) - np.tensordot(fixed, models.center) + (linear * settled).sum(axis=1)
         return np.minimum(best, own + self.balls.support(apart * (settled == 0)) + tied)
@@ -128,8 +162,9 @@ class Propagation:
 class ReachableSet(ConvexSet):
     """One step of the tight tube. `support` is an upper bound in any direction, computed when it is asked for."""
 
-    def __init__(self, propagation: Propagation, step: int) -> None:
-        self._propagation, self._step = propagation, step
+    def __init__(self, propagations: list[Propagation], step: int) -> None:
+        """Each propagation is that of another enclosure of the same set."""
+        self._propagations, self._propagation, self._step = propagations, propagations[0], step
 
     @property
     def dimension(self) -> int:
@@ -144,7 +179,9 @@ class ReachableSet(ConvexSet):
         return f"ReachableSet(dimension={self.dimension}, step={self._step})"
 
     def _support(self, directions: Array) -> Array:
-        tube = self._propagation
+        return np.asarray(np.min([self._support_of(tube, directions) for tube in self._propagations], axis=0))
+
+    def _support_of(self, tube: Propagation, directions: Array) -> Array:
         models = tube.forecast.models
         entries = max(2**ENUMERATED, tube.ends[-1]) * max(models.extents.size, models.center.size, 2**ENUMERATED)
         chunk = max(1, CHUNK_ENTRIES // entries)

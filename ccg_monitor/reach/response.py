@@ -57,7 +57,7 @@ class Response:
 
     @cached_property
     def excess(self) -> Array:
-        """A bound on |Φ(Δ) − Φ(0)| over the model set, (K, n, n)."""
+        """A bound on |Φ(Δ) − Φ(0)| over the model set, (K, n, n), for impulses along the enclosure's frame."""
         batches = 1 + self.impulse.size * self.impulse.shape[1] * self.enclosure.whiteners.shape[2] // CHUNK_ENTRIES
         rows = -(-self.impulse.shape[1] // batches)
         parts = [self._excess(self.impulse[:, i : i + rows]) for i in range(0, self.impulse.shape[1], rows)]
@@ -87,7 +87,8 @@ class Response:
         With Δ_A the error on the states, Φ_k(Δ) − Φ_k(0) = Σ_m Φ_m(Δ) Δ_A past_(k−m). The part with Φ_m(0) and a ball
         is bounded with one Δ for all m. The rest goes term by term, and needs the excess of the steps before.
         """
-        past, gains = self._past, response.transpose(2, 0, 1)
+        frame = self.enclosure.frame
+        past, gains = self._past if frame is None else self._past @ frame, response.transpose(2, 0, 1)
         (steps, width, n), outputs = past.shape, response.shape[1]
         models = self.enclosure.of_states(width)
         balls, _, q = models.whiteners.shape

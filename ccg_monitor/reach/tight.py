@@ -126,7 +126,9 @@ class Forecast:
         steps = gains.shape[2]
 
         def worst(axes: Array | None) -> Array:
-            return along(axes, gains) if excess is None else np.abs(along(axes, gains)) + along(axes, excess, True)
+            if excess is None:
+                return along(axes, gains)
+            return np.abs(along(axes, gains)) + along(self.models.in_frame(axes), excess, True)
 
         total = radius * np.sqrt(_sum(self._variance(worst(self.gaussian_axes), exact=excess is None), apart))
         if self.bound.any():

@@ -13,6 +13,7 @@ from ccg_monitor.dynamics.linear.excitation import barely_explored, unexplored
 from ccg_monitor.dynamics.linear.lags import LinearLearner
 from ccg_monitor.dynamics.linear.measured import MeasuredLearner
 from ccg_monitor.dynamics.linear.settling import Effect, effect_of_pulses, settled
+from ccg_monitor.dynamics.linear.structure import Structure
 from ccg_monitor.dynamics.settings import known_noise, measurement_noise, per_field
 from ccg_monitor.errors import InputError, NoTubeError
 from ccg_monitor.learning.online import Learned, OnlineModelSet
@@ -50,7 +51,12 @@ class Linear(Dynamics):
         settings, names = config.learning, (self.state_names, self.input_names)
         n, m = map(len, names)
         known, lags = known_noise(config.noise, n), (settings.state_lags, settings.input_lags)
+        structure = Structure(config, *names)
         if measurement := measurement_noise(config.state, n):
+            if structure.is_known:
+                raise InputError(
+                    "state.groups and state.rates cannot be combined with state.noise_sigma or noise_bound"
+                )
             if settings.state_lags > 1:
                 raise InputError(
                     "state.noise_sigma and state.noise_bound need the whole state: learning.state_lags is 1"
@@ -58,9 +64,9 @@ class Linear(Dynamics):
             return MeasuredLearner(
                 names, self.risk, known, measurement, input_lags=lags[1] or 1, offset=settings.offset
             )
-        by_axis = n == m > 1 and settings.calibrate and known is None and not any(lags)
+        by_axis = n == m > 1 and settings.calibrate and known is None and not (any(lags) or structure.is_known)
         return LinearLearner(
-            self.period, self.risk, known, sizes=(n, m), lags=lags, offset=settings.offset, by_axis=by_axis
+            self.period, self.risk, known, structure, sizes=(n, m), lags=lags, offset=settings.offset, by_axis=by_axis
         )
 
     @staticmethod

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.dynamics.linear.axes import AxesLearner
+from ccg_monitor.dynamics.linear.structure import Structure
 from ccg_monitor.learning.enclosure import Enclosure
 from ccg_monitor.learning.online import OUTLIER, ConstantNoise, KnownNoise, Learned, OnlineModelSet, Risk, noise_excess
 from ccg_monitor.learning.radii import row_balls
-from ccg_monitor.learning.regression import least_squares
+from ccg_monitor.learning.regression import Fit, least_squares
 from ccg_monitor.learning.samples import Samples, regressors
 
 INPUT_MEMORY = 0.6  # seconds of delay that the choice of lags can find
@@ -28,6 +31,7 @@ class LinearLearner:
         period: float,
         risk: Risk,
         known: KnownNoise | None,
+        structure: Structure,
         *,
         sizes: tuple[int, int],
         lags: tuple[int, int],
@@ -44,7 +48,7 @@ class LinearLearner:
         self._least = (lags[0] or 1, lags[1] or 1)
         parameters = self._least[0] * sizes[0] + self._least[1] * sizes[1] + 1
         self.min_samples = parameters + max(parameters, 15)
-        self._risk, self._known, self._offset = risk, known, offset
+        self._risk, self._known, self._offset, self._structure = risk, known, offset, structure
         self._axes = AxesLearner(risk, offset=offset) if by_axis else None
         self.forget()
 
@@ -57,30 +61,42 @@ class LinearLearner:
         known, n = self._known, samples.targets.shape[1]
         targets = samples.targets - (0.0 if known is None else known.mean)
         if self._fits % 4 == 0:
-            score, self._lags = self._best_lags(samples, targets)
+            scores, lags = zip(
+                *(self._best_lags(part, targets[:, group]) for group, part in self._parts(samples)), strict=True
+            )
+            self._lags = max(lag[0] for lag in lags), max(lag[1] for lag in lags)
             plain = self._lags[0] == 1
-            self.by_axis = self._axes is not None and self._axes.score(samples, RESOLUTION, plain=plain) < score
+            self.by_axis = self._axes is not None and self._axes.score(samples, RESOLUTION, plain=plain) < scores[0]
         self._fits += 1
         if self._axes and self.by_axis:
             return self._axes.fit(samples)
         state_lags, input_lags = self._lags
         z = regressors(samples.states[:, :state_lags], samples.inputs[:, :input_lags])
-        z = z if self._offset else z[:, :-1]
-        scaling = _scaling(z, self._offset)
         floor = np.maximum(0.1 * RESOLUTION * targets.std(axis=0), 1e-9 * np.abs(targets).max(axis=0)) + 1e-12
+        blocks = self._structure.blocks(state_lags, input_lags, offset=self._offset)
+        fits = [
+            _robust_fit(
+                z @ block.basis,
+                targets[:, block.rows] - z @ block.fixed.T,
+                samples.trust,
+                floor[block.rows],
+                block.has_offset,
+            )
+            for block in blocks
+        ]
 
-        weights = samples.trust
-        for remaining in (2, 1, 0):
-            fit = least_squares(z, targets, weights, scaling=scaling, tolerance=RESOLUTION)
-            squares = weights @ fit.residuals**2
-            degrees = np.full(n, max(samples.trust.sum() - samples.trust @ fit.leverage, 1.0))
-            sigma = np.maximum(np.sqrt(squares / degrees), floor)
-            # Leave-one-out residuals, since a wild measurement is a regressor too and would pull the fit onto itself.
-            worst = np.abs(fit.residuals / sigma).max(axis=1) / np.sqrt(np.maximum(1.0 - fit.leverage, 0.01))
-            if not remaining or worst.max() <= OUTLIER + 1:
-                break
-            weights = weights * (OUTLIER + 1) ** 2 / np.maximum(worst, OUTLIER + 1) ** 2
+        center, squares, degrees = np.zeros((n, z.shape[1])), np.zeros(n), np.full(n, max(samples.trust.sum(), 1.0))
+        for block, (fit, weights) in zip(blocks, fits, strict=True):
+            center[block.rows], squares[block.rows] = (
+                block.fixed + fit.estimate @ block.basis.T,
+                weights @ fit.residuals**2,
+            )
+            degrees[block.rows] = max(samples.trust.sum() - samples.trust @ fit.leverage, 1.0)
+        whiteners = np.zeros((*center.shape, max(fit.whitener.shape[1] for fit, _ in fits)))
+        rows = self._structure.integrate(center, whiteners)
+        squares[rows] = samples.trust @ (targets[:, rows] - z @ center[rows].T) ** 2
 
+        sigma = np.maximum(np.sqrt(squares / degrees), floor)
         if known is None:
             spread = future = sigma * self._risk.sigma_factor(degrees)
             bound = excess = np.zeros(n)
@@ -89,28 +105,37 @@ class LinearLearner:
             factor = np.maximum(excess, 1.0)
             spread, future = (np.maximum(part * factor, floor) for part in (known.spread, known.sigma))
             bound = known.bound * factor
-        count, width = degrees + fit.whitener.shape[1], n * state_lags
-        whiteners, shares, radii = row_balls(
-            fit, self._risk.radius, self._risk.models, spread, width, count, squares / spread**2
-        )
-        columns = np.eye(z.shape[1] + (not self._offset), z.shape[1])  # without an offset, the last is known
-        center = fit.estimate @ columns.T
+        shares, radii = np.ones(n), np.ones(n)
+        for block, (fit, _) in zip(blocks, fits, strict=True):
+            rows, rank = block.rows, fit.whitener.shape[1]
+            risk, misfit = self._risk.models * len(rows) / n, squares[rows] / spread[rows] ** 2
+            balls, shares[rows], radii[rows] = row_balls(
+                fit, self._risk.radius, risk, spread[rows], block.state_columns, degrees[rows] + rank, misfit
+            )
+            whiteners[rows, :, :rank] = block.basis @ balls
+        radii[self._structure.integrate(center, whiteners)] = radii.max()
         center[:, -1] += 0.0 if known is None else known.mean
+        unexplored = [block.basis @ fit.unexplored for block, (fit, _) in zip(blocks, fits, strict=True)]
         models = OnlineModelSet(
-            Enclosure.of_rows(center, columns @ whiteners, width, shares),
+            Enclosure.of_rows(center, whiteners, n * state_lags, shares),
             radii,
             input_lags,
             sigma=ConstantNoise(future),
             bound=bound,
-            unexplored=columns @ fit.unexplored / (100 * RESOLUTION),
+            unexplored=np.hstack(unexplored) / (100 * RESOLUTION),
         )
-        return Learned(models, fit.leverage, sigma, excess)
+        return Learned(models, np.max([fit.leverage for fit, _ in fits], axis=0), sigma, excess)
+
+    def _parts(self, samples: Samples) -> Iterator[tuple[Array, Samples]]:
+        """Yield the states of each group, and the steps as far as they concern it."""
+        for states, inputs in self._structure.groups:
+            yield states, replace(samples, states=samples.states[..., states], inputs=samples.inputs[..., inputs])
 
     def _best_lags(self, samples: Samples, targets: Array) -> tuple[float, tuple[int, int]]:
         """Score each pair of lags. The inputs come last in one QR factorisation, which then serves all their lags."""
         n, m, count = targets.shape[1], samples.inputs.shape[2], samples.trust.sum()
         least_states, least_inputs = self._least
-        most_inputs = int(np.clip((count / 4 - n) // m, least_inputs, self.input_lags))
+        most_inputs = int(np.clip((count / 4 - n) // max(m, 1), least_inputs, self.input_lags))
         best, root = (math.inf, *self._least), np.sqrt(samples.trust)[:, None]
         for state_lags in range(least_states, self.state_lags + 1):
             # Each further lag of a state adds directions that only the noise explores, and errors compound in those.
@@ -128,6 +153,20 @@ class LinearLearner:
                 score = count * np.log(left[used]).sum() + n * used * math.log(max(count, 2.0))
                 best = min(best, (score, state_lags, input_lags))
         return best[0], best[1:]
+
+
+def _robust_fit(z: Array, targets: Array, trust: Array, floor: Array, offset: bool) -> tuple[Fit, Array]:
+    """Return a fit in which wild steps count for less, and its weights. ``floor`` is the least noise."""
+    weights, scaling = trust, _scaling(z, offset)
+    for remaining in (2, 1, 0):
+        fit = least_squares(z, targets, weights, scaling=scaling, tolerance=RESOLUTION)
+        sigma = np.maximum(np.sqrt(weights @ fit.residuals**2 / max(trust.sum() - trust @ fit.leverage, 1.0)), floor)
+        # Leave-one-out residuals, since a wild measurement is a regressor too and would pull the fit onto itself.
+        worst = np.abs(fit.residuals / sigma).max(axis=1) / np.sqrt(np.maximum(1.0 - fit.leverage, 0.01))
+        if not remaining or worst.max() <= OUTLIER + 1:
+            break
+        weights = weights * (OUTLIER + 1) ** 2 / np.maximum(worst, OUTLIER + 1) ** 2
+    return fit, weights
 
 
 def _scaling(z: Array, offset: bool) -> Array:
