@@ -46,7 +46,9 @@ def excess(seed: int, known: tuple[Array, Array] | None) -> tuple[float, bool]:
     noise = BoundedNoise(generators=NOISE)
     models = learn_model_set(*draw(seed), noise, known=known)
     ours, true = (np.array(reach(one, INITIAL, INPUTS, noise, STEPS)[-1].interval_hull()) for one in (models, TRUTH))
-    return float(np.prod(np.diff(ours, axis=0) / np.diff(true, axis=0))), bool((ours[0] <= true[0]).all() and (ours[1] >= true[1]).all())
+    return float(np.prod(np.diff(ours, axis=0) / np.diff(true, axis=0))), bool(
+        (ours[0] <= true[0]).all() and (ours[1] >= true[1]).all()
+    )
 
 
 def main() -> None:

@@ -15,12 +15,22 @@
     input:
       topic: input
       fields: ["data[0]"]
+      lower: [0.0] # what the plant accepts
+      upper: [20.0]
 
     limits: # one number per state field; .inf for none
       lower: [-.inf, -.inf, 0.0, -.inf, 0.0]
       upper: [.inf, .inf, 8.0, .inf, 7.0]
       # normals: [1.0, 1.0, 0.0, 0.0, 0.0] # half-spaces: normal . state <= offset
       # offsets: [4.0]
+
+    # keep_out: # balls, or boxes with lower and upper, in any of the fields
+    #   resonance: {fields: ["data[0]", "data[1]"], center: [-2.0, 3.0], radius: 0.3}
+
+    guard: # sends the nearest input after which the limits can still be kept
+      enabled: false
+      method: nearest
+      topic: input_raw # point the controller here; what passes goes out on input.topic
 
     future:
       policy: hold # the last input goes on; or any input within bounds:

@@ -17,6 +17,8 @@
     input:
       topic: vehicle_local_position_setpoint # NaN in manual modes, which gives unknown
       fields: ["vx", "vy", "vz"]
+      lower: [-15.0, -15.0, -6.0] # the setpoints that it accepts
+      upper: [15.0, 15.0, 4.0]
 
     future:
       policy: learned # the tube also covers how the setpoints tend to change; `hold` assumes that the last one stays
@@ -24,6 +26,11 @@
     limits: # a positive vz is a descent
       lower: [-12.0, -12.0, -5.0]
       upper: [12.0, 12.0, 3.0]
+
+    guard: # for offboard control: corrects your node's setpoints, and publishes them on input.topic
+      enabled: false
+      method: nearest
+      topic: trajectory_setpoint_raw
 
     markers:
       fields: ["vx", "vy", "vz"]

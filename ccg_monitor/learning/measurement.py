@@ -25,6 +25,7 @@ from ccg_monitor.learning.noise import Parts
 from ccg_monitor.learning.radii import confidence_ball
 from ccg_monitor.learning.regression import least_squares
 
+PAST = 12  # steps, as far as there are data for them, that the test for feedback looks back
 FALSE_ALARM = 1e-3  # the chance that inputs which ignore the measurement are taken to answer it
 
 
@@ -88,7 +89,7 @@ class MeasuredFit:
 
 
 def _is_fed_back(regressors: Array, instruments: Array, n: int, weights: Array | None) -> bool:
-    """Tell whether some present input goes with the part of the present measurement that the step before left open.
+    """Tell whether some present input goes with the part of the present measurement that the steps before left open.
 
     A dependence too weak to show moves Pᵀv by no more than a few of its own standard deviations.
     """
@@ -97,9 +98,10 @@ def _is_fed_back(regressors: Array, instruments: Array, n: int, weights: Array |
     is_present &= np.ptp(instruments, axis=0) > 0
     if not is_present.any():
         return False
-    news = least_squares(
-        instruments[:, ~is_present], np.hstack([regressors[:, :n], instruments[:, is_present]]), weights
-    )
+    # Both may also go with the earlier past, which is no feedback of this measurement.
+    past = [instruments[:, ~is_present]]
+    past += [np.roll(past[0], ago, axis=0) for ago in range(1, min(PAST, len(instruments) // (20 * len(is_present))))]
+    news = least_squares(np.hstack(past), np.hstack([regressors[:, :n], instruments[:, is_present]]), weights)
     parts = news.residuals * (1.0 if weights is None else np.sqrt(weights)[:, None])
     states, inputs = (least_squares(part, part).basis for part in (parts[:, :n], parts[:, n:]))
     count, shared = len(parts) if weights is None else weights.sum(), states.T @ inputs

@@ -1,4 +1,4 @@
-"""Two or three fields of a state vector, drawn as x, y and z in their own units, with their limits."""
+"""Two or three fields of a state vector, drawn as x, y and z in their own units, with their limits and regions."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from scipy.spatial import ConvexHull
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
+from ccg_monitor.config.surroundings import KeepOutConfig
 from ccg_monitor.markers import shapes
 from ccg_monitor.markers.shapes import KEEP_IN, WHITE, Marker
 from ccg_monitor.monitor.verdict import Verdict
@@ -35,13 +36,19 @@ def draw_linear(
     # Time becomes a last field without limits, so that it can be an axis like any other.
     count = centers.shape[1]
     centers, radii = np.column_stack([centers, ahead]), np.column_stack([radii, np.zeros_like(ahead)])
-    axes = [names.index(name) for name in config.markers.fields if name in names] or list(range(min(count, 2)))
+    regions = [region for region in config.keep_out.values() if set(region.fields) <= set(names)]
+    widest = max((region.fields[:3] for region in regions if len(region.fields) > 1), key=len, default=())
+    axes = [names.index(name) for name in config.markers.fields or widest if name in names] or [*range(min(count, 2))]
     axes = [count, *axes] if len(axes) == 1 else axes
     lower, upper = (centers - radii)[:, axes], (centers + radii)[:, axes]
     limits = np.array([_each(config.limits.lower, count, -math.inf), _each(config.limits.upper, count, math.inf)])
     limits = limits[:, axes]
     limits = np.where(np.abs(limits) > FAR * max(1.0, np.abs(upper).max()), [[-math.inf], [math.inf]], limits)
-    view = _view(np.vstack([lower, upper]), limits)
+    present = dict(zip(names, centers[0].tolist(), strict=False))
+    drawn = [[*names, ""][axis] for axis in axes] if regions else []
+    solids = [corners for region in regions if len(corners := _section(region, present, drawn))]
+    shown = np.vstack([lower, upper, *solids])
+    view = _view(np.where(np.abs(shown) < FAR * max(1.0, np.abs(upper).max()), shown, centers[0, axes]), limits)
     size = float(np.ptp(view, axis=0).max())
     width = size / 200
 
@@ -51,6 +58,10 @@ def draw_linear(
         yield shapes.path(centers[:, axes], width / 2, width)
     now = shapes.lift(centers[:1, axes], width)
     yield Marker("state", 0, shapes.SPHERE_LIST, scale=(3 * width,) * 3, points=now)
+
+    for number, corners in enumerate(solids if math.isfinite(size) else ()):
+        if np.ptp(inside := corners.clip(view[0] - size / 10, view[1] + size / 10), axis=0).min() > size * 1e-6:
+            yield _solid("keep_out", number, inside, (*shapes.KEEP_OUT[:3], 0.4))
 
     bounded = np.isfinite(limits)
     frame = np.where(bounded, limits, view)
@@ -87,14 +98,36 @@ def _view(points: Array, limits: Array) -> Array:
 def _hull(number: int, centers: Array, radii: Array, color: shapes.Color) -> Marker:
     """Fill the convex hull of some boxes."""
     signs = np.array(list(itertools.product((-1, 1), repeat=centers.shape[1])))
-    corners = np.vstack(list(centers + signs[:, None] * radii))
-    hull = ConvexHull(corners - centers[0])
-    if centers.shape[1] == 2:
-        return shapes.filled("tube", number, corners[hull.vertices], color)
+    return _solid("tube", number, np.vstack(list(centers + signs[:, None] * radii)), color)
+
+
+def _section(region: KeepOutConfig, present: dict[str, float], drawn: Sequence[str]) -> Array:
+    """Return points whose hull is a region, with the fields that are not drawn at their present values."""
+    own = [region.fields.index(name) for name in drawn if name in region.fields]
+    hidden = [(index, present[name]) for index, name in enumerate(region.fields) if name not in drawn]
+    if region.center:
+        left = region.radius**2 - sum((value - region.center[index]) ** 2 for index, value in hidden)
+        grid = np.array(list(itertools.product(np.tan(np.linspace(-1, 1, 7) * np.pi / 4), repeat=len(own))))
+        grid = grid[np.abs(grid).max(axis=1, initial=0.0) > 0.99] if own else grid
+        grid = grid / np.linalg.norm(grid, axis=1, keepdims=True).clip(1.0)
+        points = (np.take(region.center, own) + math.sqrt(left) * grid) if left > 0 else grid[:0]
+    else:
+        points = np.array(list(itertools.product(*((region.lower[index], region.upper[index]) for index in own))))
+        points = points[: len(points) * all(region.lower[i] < value < region.upper[i] for i, value in hidden)]
+    for axis, name in enumerate(drawn):
+        if name not in region.fields:
+            points = np.vstack([np.insert(points, axis, end, axis=1) for end in (-math.inf, math.inf)])
+    return points
+
+
+def _solid(ns: str, number: int, corners: Array, color: shapes.Color) -> Marker:
+    hull = ConvexHull(corners - corners[0])
+    if corners.shape[1] == 2:
+        return shapes.filled(ns, number, corners[hull.vertices], color)
     faces = corners[hull.simplices]
     inward = (np.cross(faces[:, 1] - faces[:, 0], faces[:, 2] - faces[:, 0]) * hull.equations[:, :3]).sum(axis=1) < 0
     faces[inward] = faces[inward, ::-1]  # RViz lights a face by the order of its corners
-    return Marker("tube", number, shapes.TRIANGLE_LIST, color=color, points=faces.reshape(-1, 3))
+    return Marker(ns, number, shapes.TRIANGLE_LIST, color=color, points=faces.reshape(-1, 3))
 
 
 def _box_edges(box: Array) -> Iterator[Array]:

@@ -72,7 +72,12 @@ class Regulation:
         shift = ((lower + upper) / 2 - wide.centers) * ~crosses.any(axis=0)
         along = wide.normal_radii + np.abs(shift @ wide.normals.T)
         radii = np.maximum(upper - wide.centers - shift, wide.centers + shift - lower)
-        return replace(wide, centers=wide.centers + shift, radii=radii, normal_radii=along)
+        return replace(
+            wide,
+            centers=wide.centers + shift,
+            radii=radii,
+            normal_radii=np.minimum(along, radii @ np.abs(wide.normals).T),
+        )
 
     def _refit(self) -> None:
         features, strays, sums = zip(*self._seen, strict=True)

@@ -190,6 +190,8 @@ def guard(summary: Summary) -> str:
     if not (real := summary["guard"].get("recorded")):
         return _advice(summary)
     did = f"passed {real['pass']:,}, slowed {real['slow']:,} and stopped {real['stop']:,}"
+    if summary["parameters"].get("guard.method") == "nearest":
+        did = f"passed {real['pass']:,} and corrected {real['slow'] + real['stop']:,}"
     return f"{_advice(summary)}. The guard that was recorded really {did}"
 
 

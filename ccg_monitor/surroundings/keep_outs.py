@@ -41,9 +41,16 @@ class KeepOut(ABC):
         points, radii = tube.centers[:, self.fields], tube.radii[:, self.fields]
         (values, slopes), moves = self.clearance(points), np.diff(points, axis=0)
         leaving, arriving = (slopes[:-1] * moves).sum(axis=1), (slopes[1:] * moves).sum(axis=1)
-        turns = (leaving < 0) & (arriving > 0)
-        share = np.divide(leaving, leaving - arriving, out=(values[1:] < values[:-1]) * 1.0, where=turns)
-        least, normals = self.clearance(points[:-1] + share[:, None] * moves)
+        nearer = np.arange(len(moves)) + (values[1:] < values[:-1])
+        share, least, normals = (values[1:] < values[:-1]) * 1.0, values[nearer], slopes[nearer]
+        if len(turns := np.flatnonzero((leaving < 0) & (arriving > 0))):
+            # The clearance is least where its slope would be zero on a parabola, or where its two tangents meet.
+            for guess in (leaving, np.diff(values) - arriving):
+                at = (guess[turns] / (leaving - arriving)[turns]).clip(0.0, 1.0)
+                found, gradients = self.clearance(points[turns] + at[:, None] * moves[turns])
+                is_less = found < least[turns]
+                rows = turns[is_less]
+                share[rows], least[rows], normals[rows] = at[is_less], found[is_less], gradients[is_less]
         ahead = least[:, None] + (normals * moves).sum(axis=1, keepdims=True) * ([0.0, 1.0] - share[:, None])
         ends = np.column_stack([values[:-1], values[1:]])
         bends = np.abs(np.diff(moves, axis=0, prepend=moves[:1], append=moves[-1:])) / 8  # of the path, off its chord

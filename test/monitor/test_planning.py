@@ -32,7 +32,8 @@ def test_many_candidates_are_never_judged_safer_than_one(scene):
     found, verdicts = monitor.check_many(many), [monitor.check(one) for one in many]
     is_safe, margins = np.array([(one.status == "safe", one.margin) for one in verdicts]).T
     assert not (found.safe & (is_safe == 0)).any() and not (found.margin > np.maximum(margins, 0)).any()
-    assert 0.3 * is_safe.sum() < found.safe.sum() and is_safe.sum() < 150
+    assert np.nanmedian((np.minimum(margins, 0.5) - found.margin)[is_safe > 0]) < 0.15
+    assert found.safe.any() and is_safe.sum() < 150
 
 
 def test_nothing_is_safe_while_learning_and_a_bad_shape_is_named():

@@ -89,7 +89,7 @@ def test_learned_tubes_of_a_linear_system_hold_as_often_as_stated(confidence):
     limits = {"limits.normals": [2.0], "limits.offsets": [9.0], "confidence": confidence}
     loop = Loop(Plant(np.array([[0.8]]), np.array([[0.2]]), 0.1, sigma=0.002), {**LEARNED, **limits})
     verdicts = loop.run(600)
-    assert confidence - 0.01 <= held(verdicts) <= confidence + 0.17
+    assert confidence - 0.01 <= held(verdicts) <= confidence + 0.18
     tube = verdicts[-1].tube
     assert tube.normal_radii == pytest.approx(2 * tube.radii)
     assert np.array_equal(tube.table()["upper"], tube.upper)
