@@ -31,7 +31,8 @@ class Arm:
     def __init__(self, payload: float) -> None:
         links = "".join(
             f'<body pos="0 0 {below}" gravcomp="1"><joint name="j{i}" axis="0 {i % 2} {1 - i % 2}"/>'
-            f'<geom type="capsule" fromto="0 0 0 0 0 {length}" size="0.04" mass="{4 - i / 2}" contype="0" conaffinity="0"/>'
+            f'<geom type="capsule" fromto="0 0 0 0 0 {length}" size="0.04" mass="{4 - i / 2}" '
+            'contype="0" conaffinity="0"/>'
             for i, (below, length) in enumerate(zip((0, *LENGTHS), LENGTHS, strict=False))
         )
         tool = f'<geom name="tool" pos="0 0 {LENGTHS[-1]}" size="{TOOL}" mass="{payload}"/>'

@@ -125,6 +125,7 @@ class BodyZoneConfig:
         "the motion.",
         2 * math.pi,
     )
+    forward_speeds: tuple[float, ...] = _range("As `speeds`, but signed and forward even with `directions`.")
     group: str = setting(
         "str",
         "",
@@ -140,7 +141,8 @@ class BodyZoneConfig:
             polygon_from(f"{key}.points", self.points)
         elif self.enabled and not self.radius:
             raise InputError(f"{key} needs points or a radius")
-        for name, ends in (("speeds", self.speeds), ("turn_rates", self.turn_rates), ("directions", self.directions)):
+        for name in ("speeds", "forward_speeds", "turn_rates", "directions"):
+            ends = getattr(self, name)
             if len(ends) == 1 or (ends and name != "directions" and ends[0] > ends[1]):
                 raise InputError(f"{key}.{name} must be two numbers, from and to, not {list(ends)}")
         if self.enabled and not sources:

@@ -170,7 +170,13 @@ class LearningConfig:
         high=10.0,
         live=True,
     )
-    file: str = setting("str", "", "Saved model: loaded at the start, and written by the node.")
+    file: str = setting(
+        "str",
+        "",
+        "Saved model: loaded at the start, and written by the node. If it is set later, the node "
+        "takes up the file only if it has learned nothing yet.",
+        live=True,
+    )
     save_period: float = setting(
         "float",
         60.0,

@@ -288,6 +288,6 @@ def definition(key: str) -> Parameter:
         parameter = schema.look_up(PARAMETERS, rest)
     except InputError as error:
         raise InputError(f"in the profile {name}: {error}") from error
-    if not parameter.live or rest.startswith("profile."):
+    if not parameter.live or rest.startswith(("profile.", "learning.file")):
         raise InputError(f"{key}: a profile can only set what may change while the monitor runs")
     return parameter

@@ -162,7 +162,11 @@ class SourceConfig:
         live=True,
     )
     min_range: float = setting(
-        "float", 0.0, "Metres within which returns are ignored. Their beams carry no information.", low=0.0, live=True
+        "float",
+        0.0,
+        "Metres from the sensor, in three dimensions, within which returns are ignored and tell nothing.",
+        low=0.0,
+        live=True,
     )
     max_range: float = setting(
         "float", 0.0, "Metres to which the sensor is trusted to see. 0: its own maximum.", low=0.0, live=True

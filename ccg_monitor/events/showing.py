@@ -56,7 +56,8 @@ def write_page(event: Event, path: Path) -> None:
         lanes["guard"] = [
             row for row, (*_, own) in enumerate(rows) if (own["guard"] or {}).get("action", "pass") != "pass"
         ]
-        film = {**whole["setting"], "rows": len(frames), "stride": 1, "lanes": lanes, "start": 0.0, "is_real": True}
+        start = next((frames[row].time for row in lanes["guard"] if frames[row].time >= 0), 0.0)
+        film = {**whole["setting"], "rows": len(frames), "stride": 1, "lanes": lanes, "start": start, "is_real": True}
         shown = list(player.player(film, frames, "Times count from the start of the event."))
     except (ValueError, TypeError, KeyError) as error:
         raise InputError(f"{event['file']} has frames that cannot be read: {error!r}") from error

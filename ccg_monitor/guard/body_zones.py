@@ -78,7 +78,7 @@ def _fits(zone: BodyZoneConfig, command: Sequence[float]) -> bool:
         width = end - start if end >= start else (end - start) % math.tau
         if ((math.atan2(sideways, forward) if speed else 0.0) - start) % math.tau > width:
             return False
-    ranges = (zone.speeds, speed), (zone.turn_rates, turn)
+    ranges = (zone.speeds, speed), (zone.forward_speeds, forward), (zone.turn_rates, turn)
     return all(not ends or ends[0] <= value <= ends[1] for ends, value in ranges)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.guard.least_distance import least_distance
@@ -19,6 +20,7 @@ ALMOST = 0.02  # of an input's range. If the nearest input is this near, the one
 # Without a clear plan, these count beside changing the first input by its whole range:
 NARROWING = 10.0  # giving up the whole tube at one constraint
 BREACH = 300.0  # and breaking a constraint by a large deviation of the state
+NARROWEST = 0.9  # of a tube that may be given up before that counts as a breach
 LASTING = 0.2  # a breach at the end of a plan counts as much as one that is 1 / this as large at its start
 
 
@@ -76,16 +78,15 @@ class Problem:
 
     def least_bad(self) -> tuple[Array, Reason]:
         """Return the same for the plan that keeps the most of its tube clear, or else breaks the constraints least."""
-        first, last, columns = 0, len(self._rows), []
-        for rooms, sizes in zip(self._rooms, self._sizes, strict=True):
-            breaches = np.outer(np.linspace(1.0, LASTING, len(rooms)), sizes)
-            for given in (rooms / NARROWING, breaches / BREACH):
-                own = (given[..., None] * np.eye(len(sizes))).reshape(-1, len(sizes))[:, given.any(axis=0)]
-                columns.append(np.pad(own, ((first, last - first - len(own)), (0, 0))))
-            first += rooms.size
-        unknowns = np.zeros(self._rows.shape[1] - 1)
-        unknowns[: len(self._frame.asked)] = np.clip(0.0, *self._range)
-        found, reason = self._solved(np.hstack([self._rows, *columns])) or (unknowns, NO_REASON)
+        narrowings = block_diag(*(_each(rooms / NARROWING) for rooms in self._rooms))
+        fadings = (np.linspace(1.0, LASTING, len(rooms)) / BREACH for rooms in self._rooms)
+        breaches = block_diag(*(_each(np.outer(*pair)) for pair in zip(fadings, self._sizes, strict=True)))
+        given, (count, width) = np.hstack([narrowings, breaches]), self._rows.shape
+        rows = np.hstack([self._rows, np.pad(given, ((0, count - len(given)), (0, 0)))])
+        most = -np.eye(narrowings.shape[1], rows.shape[1], width)
+        most[:, 0] = NARROWEST * NARROWING
+        unknowns = np.pad(np.clip(0.0, *self._range), (0, 2 * len(self._frame.asked)))
+        found, reason = self._solved(np.insert(rows, len(given), most, axis=0)) or (unknowns, NO_REASON)
         return found[: len(unknowns)], reason
 
     def is_kept(self, sides: Sides, inputs: Array, input_radii: Array) -> bool:
@@ -123,3 +124,9 @@ class Problem:
             return self._causes[int(on_states.argmax())].advising(Advice.NO_ROOM)
         (lower, upper), asked = self._frame.bounds, self._frame.asked
         return Restraint.INPUT_RANGE() if ((asked < lower) | (asked > upper)).any() else Restraint.NO_JUMP()
+
+
+def _each(amounts: Array) -> Array:
+    """Return a column for each constraint that has any ``amounts`` (steps, constraints), with a row for each entry."""
+    count = amounts.shape[1]
+    return np.asarray((amounts[..., None] * np.eye(count)).reshape(-1, count)[:, amounts.any(axis=0)])

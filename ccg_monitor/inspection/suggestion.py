@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from ccg_monitor.config import Config
 from ccg_monitor.config.file import HEADING, SECTION
 from ccg_monitor.config.root import applies
+from ccg_monitor.config.surroundings import MAX_SOURCES
 from ccg_monitor.errors import InputError
 from ccg_monitor.logs.columns import listing
 from ccg_monitor.logs.stream import Log
@@ -23,6 +25,7 @@ PX4 = {
     "input.fields": ["vx", "vy", "vz"],
 }
 KEYS = ("model", "state.topic", "state.fields", "input.topic", "input.fields", "input.turn", "scan.topic")
+SENSORS = ("/LaserScan", "/PointCloud2", "/Range")
 ADVICE = {
     "planar": (
         "# footprint.radius: 0.15  # set it to the robot's, or give footprint.points",
@@ -42,9 +45,8 @@ def starting_parameters(log: Log, topics: Mapping[str, Mapping[str, Any]]) -> st
         chosen = {key: values[key] for key in KEYS if values[key] not in ((), "auto")}
         if not applies("scan.topic", chosen["model"]):
             del chosen["scan.topic"]
-        elif not chosen["scan.topic"] and log.kind == "bag":
-            lasers = [topic for topic in topics if topics[topic]["type"].endswith("/LaserScan") and log.count(topic)]
-            chosen["scan.topic"] = lasers[0] if lasers else ""
+        elif log.kind == "bag":
+            remarks = [*remarks, *_add_sources(log, chosen)]
         if rate := topics[chosen["state.topic"]]["rate"]:
             chosen.update(suggested_times(Config(), 1 / rate))
         lines = [*remarks, *(_line(key, value) for key, value in chosen.items())]
@@ -57,6 +59,26 @@ def starting_parameters(log: Log, topics: Mapping[str, Mapping[str, Any]]) -> st
         fields = " ".join(f"The fields are {listing(topics[topic]['fields'])}.".split())
         lines += textwrap.wrap(fields, 110, initial_indent="# ", subsequent_indent="# ")
     return _text([*lines, *_advice(log, topics, {"model": "linear", "state.topic": topic})])
+
+
+def _add_sources(log: Log, chosen: dict[str, Any]) -> Iterator[str]:
+    """Choose every laser, and yield a comment on the commands if there are none, and on each other sensor."""
+    if not find_topic(log, chosen["input.topic"]):
+        yield "# The bag has no commands, so a replay only checks the sensors and the path. Record input.topic too."
+    sensors = [topic for topic, kind in log.types.items() if kind.endswith(SENSORS) and log.count(topic)]
+    lasers = [topic for topic in sensors if log.types[topic].endswith(SENSORS[0])]
+    chosen["scan.topic"] = chosen["scan.topic"] or "".join(lasers[:1])
+    names: set[str] = {"scan"}
+    for topic in sensors:
+        if topic != chosen["scan.topic"]:
+            name = re.sub(r"\W", "_", topic.strip("/"), flags=re.ASCII)
+            while name in names:
+                name += "_"
+            names.add(name)
+            if topic in lasers and len(names) <= MAX_SOURCES:
+                chosen[f"sources.{name}.topic"] = topic
+            else:
+                yield f"# {_line(f'sources.{name}.topic', topic)}  # a further sensor; take the # away to use it"
 
 
 def _advice(log: Log, topics: Mapping[str, Mapping[str, Any]], chosen: Mapping[str, Any]) -> Iterator[str]:

@@ -8,7 +8,7 @@ from ccg_monitor.errors import InputError
 from ccg_monitor.logs.stream import Log
 
 BAG_ENDINGS = (".mcap", ".db3", ".bag", ".mcap.zstd", ".db3.zstd", ".bag.active")
-BAG_MAGICS = (b"\x89MCAP", b"SQLite format", b"#ROSBAG", b"\x28\xb5\x2f\xfd")
+BAG_MAGICS = (b"\x89MCAP", b"SQLite format", b"#ROSBAG", b"#ROSRECORD", b"#ROSLOG", b"\x28\xb5\x2f\xfd")
 TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat")
 ARCHIVE_MAGICS = (b"\x1f\x8b", b"PK\x03\x04", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf")
 WORKBOOK_ENDINGS = (".xlsx", ".xls", ".ods")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
+from pathlib import Path
 
 import numpy as np
 
@@ -70,6 +71,13 @@ class ManagedMonitor(Monitor):
         for key in config.changes_from(self._parameters):
             if not definition(key).live:
                 raise InputError(f"{key} cannot change while the monitor runs")
+        file = config.learning.file
+        if file != self._parameters.learning.file and file and Path(file).expanduser().exists():
+            if self.has_learned:
+                raise InputError(
+                    f"learning.file: {file} exists and would be overwritten; restart to load it, or name another"
+                )
+            self._load(file)
         is_chosen = config.profile.name != self._parameters.profile.name or self._profile not in ("", *config.profiles)
         hindrance = NO_REASON if is_chosen else self._unknown_profile
         self._configure(config, config.profile.name if is_chosen else self._profile)

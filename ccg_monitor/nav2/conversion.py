@@ -67,10 +67,22 @@ def _fill(file: Nav2File, draft: Draft) -> None:
         )
         convert_costmap_sources(file.costmap, draft)
     _body(file, approach, draft)
+    draft.paragraph("The status tells whether the robot could still stop. docs/fleet.md has more for planners.")
+    draft.set("future.policy", "brake")
     draft.paragraph("Without a saved model, the robot creeps for some seconds after each start and tests its brakes.")
-    draft.suggest("learning.file", "~/.ros/ccg_model.json", "loaded at the start, written by ~/save_model")
+    draft.suggest("learning.file", "~/.ros/ccg_model.json", "loaded at the start, and written every minute")
     draft.suggest("node.autostart", False, "if a lifecycle manager lists ccg_monitor")
     _remark_on_the_rest(monitor, draft)
+    if keys := file.costmap.unread():
+        draft.remarks.append(f"left to the local costmap, which goes on running: {', '.join(keys)}")
+    if file.others:
+        names = ", ".join(file.others)
+        draft.remarks.append(
+            f"left to their own nodes, but for odom_topic and smoothing_frequency: all keys of {names}"
+        )
+    for key, value in draft.values.items():
+        if key.endswith("topic") and value.startswith("/"):
+            draft.remarks.append(f"{key} is {value}, which does not follow a namespace: check it if the robot has one")
 
 
 def _commands(file: Nav2File, draft: Draft) -> None:
@@ -87,7 +99,10 @@ def _commands(file: Nav2File, draft: Draft) -> None:
     if not monitor.flag("enabled", True):
         draft.drop(monitor, "enabled", "the guard starts switched on; call its toggle service")
     named = [node.topic("odom_topic") for node in map(file.node, ODOMETRY_READERS) if "odom_topic" in node]
-    draft.set("state.topic", named[0] if named else "odom", "odometry" if named else "odometry; Nav2's file names none")
+    named.sort(key=lambda name: name.startswith("/"))
+    draft.own_topic(
+        "state.topic", named[0] if named else "odom", "odometry" if named else "odometry; Nav2's file names none"
+    )
     if len({name.lstrip("/") for name in named}) > 1:
         draft.remarks.append(f"the servers read odometry from {' and '.join(dict.fromkeys(named))}: check state.topic")
     if topic := monitor.topic("state_topic", ""):
@@ -118,9 +133,11 @@ def _body(file: Nav2File, approach: Approach, draft: Draft) -> None:
         if other != shape:
             draft.remarks.append(f"no counterpart for the shape of {name}: the footprint is that of {origin}")
     if approach.topic:
-        draft.set("footprint.topic", approach.topic, "it replaces that size, and the robot waits for it")
+        draft.own_topic("footprint.topic", approach.topic, "it replaces that size, and the robot waits for it")
     elif (padding := costmap.number("footprint_padding", 0.0)) > GuardConfig.padding:
         draft.set("guard.padding", padding, "the costmap's footprint_padding")
+    elif "footprint_padding" in costmap:
+        draft.drop(costmap, "footprint_padding", "guard.padding is at least as large")
     if frame := file.monitor.text("base_frame_id", "") or costmap.text("robot_base_frame", ""):
         draft.set("footprint.frame", frame)
 
@@ -131,8 +148,8 @@ def _remark_on_the_rest(monitor: Section, draft: Draft) -> None:
     for key in monitor.unread():
         head, end = key.partition(".")[0], key.rpartition(".")[2]
         if head in OF_ROS:
-            continue
-        if head != key and head not in listed:
+            why = "it is ROS's own; give it to the launch file"
+        elif head != key and head not in listed:
             key, why = head, "not listed in polygons or observation_sources, so Nav2 does not use it either"
         else:
             why = next((why for why, ends in NEEDLESS.items() if end in ends), "it has no use here")

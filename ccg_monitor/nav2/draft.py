@@ -27,6 +27,13 @@ class Draft:
         self.values[key] = value
         self._lines.append(f"{key}: {_yaml(value)}" + (f" # {_printable(comment)}" if comment else ""))
 
+    def own_topic(self, key: str, topic: str, comment: str) -> None:
+        """Set a topic that each robot has for itself. Nav2's files for several robots name some without a namespace."""
+        if re.fullmatch(r"/(odom|odometry/\w+|local_costmap/\w+)", topic):
+            self.remarks.append(f"{key} is {topic[1:]} and not {topic}, so that it follows the robot's namespace")
+            topic = topic[1:]
+        self.set(key, topic, comment)
+
     def suggest(self, key: str, value: Any, comment: str) -> None:
         self._lines.append(f"# {key}: {_yaml(value)} # {comment}")
 

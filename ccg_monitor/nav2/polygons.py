@@ -62,11 +62,10 @@ def _approach(polygon: Section, kind: str, draft: Draft, approach: Approach) -> 
         return
     if not polygon.flag("enabled", True):
         draft.drop(polygon, "enabled", "the guard always keeps room to stop")
-    topic = polygon.topic("footprint_topic", "local_costmap/published_footprint")
     if shape := _shape(polygon, kind):
         approach.shapes[polygon.name()] = shape
-    elif kind == "polygon":
-        approach.topic = approach.topic or topic
+    elif kind == "polygon" and not approach.topic:
+        approach.topic = polygon.topic("footprint_topic", "local_costmap/published_footprint")
 
 
 def _rule(
@@ -102,12 +101,20 @@ def _rule(
 def _by_speed(polygon: Section, draft: Draft, rule: dict[str, Any] | None) -> None:
     """Nav2 takes the first of the list that fits the command, and we the first by name, so the names are numbered."""
     holonomic, names = polygon.flag("holonomic", False), polygon.names("velocity_polygons")
+    # A negative bound shows a file for the Nav2 that compares the forward speed, and not the size of the velocity.
+    is_signed = holonomic and any(polygon[name].number("linear_min") < 0 for name in names)
+    if holonomic:
+        draft.remarks.append(
+            f"linear_min and linear_max of {polygon.name()} are taken as "
+            + ("signed forward speeds, as in Kilted and older Jazzy" if is_signed else "speeds along the motion")
+            + "; for the other meaning, exchange the zones' speeds and forward_speeds"
+        )
     for number, name in enumerate(names, 1):
         part = polygon[name]
         if not (shape := _shape(part, "polygon")):
             raise part.fault("points", "is missing")
         shape["group"] = polygon.name()
-        shape["speeds"] = [part.number("linear_min"), part.number("linear_max")]
+        shape["forward_speeds" if is_signed else "speeds"] = [part.number("linear_min"), part.number("linear_max")]
         shape["turn_rates"] = [part.number("theta_min"), part.number("theta_max")]
         if holonomic:
             ends = (("direction_start_angle", -math.pi), ("direction_end_angle", math.pi))

@@ -57,8 +57,10 @@ class Section:
         return word
 
     def topic(self, key: str, default: str | None = None) -> str:
-        """Older bring-ups write out the namespace with a placeholder; a relative name does the same."""
-        return re.sub(r"^/?<robot_namespace>/", "", self.text(key, default))
+        return _relative(self.text(key, default))
+
+    def topics(self, key: str) -> list[str]:
+        return [_relative(topic) for topic in self.names(key, "")]
 
     def flag(self, key: str, default: bool) -> bool:
         value = scalar(self.text(key, str(default)), "bool")
@@ -97,11 +99,18 @@ class Section:
         return value
 
 
+def _relative(topic: str) -> str:
+    """Older bring-ups write out the namespace with a placeholder; a relative name does the same."""
+    return re.sub(r"^/?<robot_namespace>/", "", topic)
+
+
 class Nav2File:
     def __init__(self, path: Path) -> None:
         self._nodes = read_nodes(path)
+        self._taken: set[str] = set()
         self.monitor = self.node("collision_monitor") or self._renamed_monitor()
         self.costmap = self.node("local_costmap")
+        self.others = [heading for heading in self._nodes if heading not in self._taken]
         if not (self.monitor or self.costmap):
             found = f"only for {', '.join(self._nodes)}" if self._nodes else "nor a line 'ros__parameters:'"
             raise InputError(f"it has no parameters for collision_monitor or local_costmap, {found}")
@@ -122,6 +131,7 @@ class Nav2File:
         if len({heading.strip("/") for heading in headings if "*" not in heading}) > 1:
             raise InputError(f"it configures {name} several times ({', '.join(headings)}); keep one")
         own: Values = {}
+        self._taken.update(headings)
         for heading in sorted(headings, key=lambda heading: "*" not in heading):
             own |= self._nodes[heading]
         shared = self._nodes.get("/**", {}) if own else {}

@@ -44,17 +44,33 @@ def convert_costmap_sources(costmap: Section, draft: Draft) -> None:
     """Take the sensors that mark the local costmap, for a file that has no collision monitor."""
     topics: dict[str, str | None] = {}
     for layer in (costmap[name] for name in costmap.names("plugins", "obstacle_layer")):
-        for name in layer.names("observation_sources", "") if layer.flag("enabled", True) else ():
+        if not layer.flag("enabled", True):
+            draft.drop(layer, "", "the layer is off")
+            continue
+        for topic in layer.topics("topics"):
+            name = "_".join(topic.strip("/").split("/")[-2:])
+            if topic not in topics.values():
+                topics[_begin(draft, name, f"A ranger of the local costmap's {layer.name()}.", topic)] = topic
+        for name in layer.names("observation_sources", ""):
             source = layer[name]
-            topic = source.topic("topic", name)
-            if source.flag("marking", True) and topic not in topics.values():
-                key = _begin(draft, name, f"The source {name} of the local costmap.", topic)
-                topics[key] = topic
-                if source.text("data_type", "LaserScan") == "PointCloud2":
-                    for ours in ("min_height", "max_height"):
-                        if (height := source.number(ours.replace("_", "_obstacle_"), 0.0)) > 0:
-                            draft.set(f"{key}.{ours}", height)
+            if not source.flag("marking", True) or (topic := source.topic("topic", name)) in topics.values():
+                draft.drop(source, "", "it marks nothing, or its topic is a source already")
+                continue
+            key = _begin(draft, name, f"The source {name} of the local costmap.", topic)
+            topics[key] = topic
+            if least := source.number("obstacle_min_range", 0.0):
+                draft.set(f"{key}.min_range", least)
+            if source.choice("data_type", ("laserscan", "pointcloud2"), "LaserScan") == "pointcloud2":
+                _global_floor(source, "min_obstacle_height", draft, key)
+                if (height := source.number("max_obstacle_height", 0.0)) > 0:
+                    draft.set(f"{key}.max_height", height)
     _end(draft, topics)
+
+
+def _global_floor(source: Section, theirs: str, draft: Draft, key: str) -> None:
+    if theirs in source:
+        why = "it is a height in the global frame, which could hide a kerb here; all that stands 5 cm above the ground"
+        draft.drop(source, theirs, f"{why} counts, or set {key}.min_height")
 
 
 def _begin(draft: Draft, name: str, comment: str, topic: str) -> str:
@@ -76,8 +92,10 @@ def _end(draft: Draft, names: dict[str, str | None]) -> dict[str, str | None]:
 
 def _cloud(source: Section, draft: Draft, key: str) -> None:
     if source.flag("use_global_height", False):
-        draft.drop(source, "use_global_height", f"heights are in the body frame; check {key}.min_height and max_height")
-    draft.set(f"{key}.min_height", source.number("min_height", 0.05))
+        draft.drop(source, "use_global_height", f"heights are above the ground; check {key}.max_height")
+        _global_floor(source, "min_height", draft, key)
+    else:
+        draft.set(f"{key}.min_height", source.number("min_height", 0.05))
     draft.set(f"{key}.max_height", source.number("max_height", 0.5))
     if least := source.number("min_range", 0.0):
         draft.set(f"{key}.min_range", least)

@@ -17,6 +17,8 @@ from ccg_monitor.reasons import NO_REASON
 # The test for a change sums squared surprises, each cut off, less an allowance. It takes five wild steps to trip it,
 # more than one bad measurement makes.
 CUT_OFF, ALLOWANCE, CHANGE = 4.0**2, 3.0, 55.0
+DISTRUST = 0.05  # the weight of steps from before a change of dynamics
+PER_COEFFICIENT = 4
 WILD = 15.0**2  # a step with a larger squared surprise is learned from only if it turns out to be part of a change
 SURGE_MEMORY, SURGE_CUT_OFF, SURGE_ALLOWANCE = 0.8, 10.0**2, 1.6
 
@@ -69,7 +71,9 @@ class Estimator:
         run, self._built = int(self._run[self.changed_state]), -math.inf
         self._evidence, self._run = np.zeros((2, self._size))
         if not (self._dynamics.has_no_prior and self._one_model_explains(run)):
-            self.window.distrust_all_but(run)
+            # Without a prior, the old steps must go on counting for a few per coefficient, or the set would be useless.
+            needed = PER_COEFFICIENT * self.fit.models.shape[1] * self._dynamics.has_no_prior if self.fit else 0
+            self.window.distrust_all_but(run, min(max(needed / len(self.window), DISTRUST), 0.5))
             self.changes += 1
 
     def _one_model_explains(self, newest: int) -> bool:

@@ -11,7 +11,6 @@ from ccg_monitor.learning.samples import Samples
 
 KEPT_SHARE = 1 / 3  # of the window is for older steps that tell what the newer ones do not
 LIFETIME = 10  # windows of newer steps after which even those go
-DISTRUST = 0.05  # the weight of steps from before a change of dynamics
 
 
 class Window:
@@ -62,9 +61,9 @@ class Window:
             np.delete(np.arange(len(self)), older[np.argsort(worth, kind="stable")[: len(active) - self.capacity]])
         )
 
-    def distrust_all_but(self, newest: int) -> None:
+    def distrust_all_but(self, newest: int, weight: float) -> None:
         trust = self.samples.trust.copy()
-        trust[: max(len(trust) - newest, 0)] = DISTRUST
+        trust[: max(len(trust) - newest, 0)] = weight
         self._parts = [replace(self.samples, trust=trust)]
 
     def _keep(self, rows: Array) -> None:

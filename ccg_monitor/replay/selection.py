@@ -28,6 +28,10 @@ from ccg_monitor.messages.layouts import types_for
 
 NOT_THE_STATE = ("goal", "initialpose", "setpoint", "target")  # in a pose topic's name
 MOST_PERIODS_APART = 1000
+NO_COMMANDS = (
+    "the bag has no commands, so nothing is learned or predicted, and only the sensors and where the robot really went "
+    "are checked; record {topic} too"
+)
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,10 @@ def select(log: Log, values: Mapping[str, Any]) -> Selection:
     for role, section in (("state", config.state), ("input", config.input)):
         key, namespace = f"{role}.topic", _namespace(chosen.get("state.topic", ""))
         topic = find_topic(log, section.topic, namespace)
+        if role == "input" and not topic and _lacks_commands(log, config):
+            chosen[key] = section.topic
+            log.warn(NO_COMMANDS.format(topic=section.topic))
+            continue
         if key not in values and not (topic and (log.kind != "bag" or log.count(topic))):
             topic = _only_candidate(log, config, role, chosen.get("state.topic"), topic)
             if len(log.types) > 1 and topic != find_topic(log, section.topic, namespace):
@@ -189,6 +197,11 @@ def candidates(log: Log, config: Config, role: str) -> list[str]:
         for topic, type_name in log.types.items()
         if type_name in types and log.count(topic) and not any(word in topic.lower() for word in unlikely)
     ]
+
+
+def _lacks_commands(log: Log, config: Config) -> bool:
+    """Tell a ground robot's bag that holds nothing like a command. Its sensors and its path can still be checked."""
+    return log.kind == "bag" and bool(READINGS[config.model].columns) and not candidates(log, config, "input")
 
 
 def _namespace(topic: str) -> str:

@@ -109,7 +109,7 @@ class LeanExecutor(SingleThreadedExecutor):
             work(argument)
         except InvalidHandle:  # an earlier callback has destroyed it
             pass
-        except Exception:  # such as a lifecycle transition that is not possible, before ROS 2 Kilted
+        except Exception:
             self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
 
     def _fire(self, timer: Any) -> None:

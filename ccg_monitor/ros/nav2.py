@@ -58,6 +58,26 @@ def _state(decision: Decision, config: Config) -> tuple[int, str]:
     return STOP if is_stop and cause.upper() not in Violation.__members__ else APPROACH, cause
 
 
+def answer_every_transition(node: Any) -> None:
+    """Have an impossible transition refused. Before Kilted, rclpy raises and never replies, so its caller hangs."""
+    service = next(service for service in node.services if service.srv_name.endswith("change_state"))
+    change = service.callback
+
+    def answer(request: Any, response: Any) -> Any:
+        state = node._state_machine.current_state[1]
+        try:
+            response = change(request, response)
+        except Exception:
+            response.success = False
+        if not response.success and state == node._state_machine.current_state[1] != "unconfigured":
+            advice = "; for a lifecycle manager, set node.autostart: false" * node.get_parameter("node.autostart").value
+            name = request.transition.label or request.transition.id
+            node.get_logger().error(f"Refused the transition {name} in the state {state}{advice}")
+        return response
+
+    service.callback = answer
+
+
 class Bond:
     """The heartbeat by which a lifecycle manager knows that the node is alive.
 

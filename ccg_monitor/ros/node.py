@@ -19,13 +19,14 @@ from ccg_monitor.config import Config, definition
 from ccg_monitor.errors import InputError
 from ccg_monitor.markers import draw
 from ccg_monitor.monitor.managed import ManagedMonitor
+from ccg_monitor.monitor.model_file import check_target
 from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown, internal_error
 from ccg_monitor.ros.health import HealthReport
 from ccg_monitor.ros.inputs import Inputs, check_name
 from ccg_monitor.ros.journal import Journal
 from ccg_monitor.ros.keeper import Keeper
-from ccg_monitor.ros.nav2 import Bond, installed
+from ccg_monitor.ros.nav2 import Bond, answer_every_transition, installed
 from ccg_monitor.ros.outputs import Outputs
 from ccg_monitor.ros.pacing import Pacing
 from ccg_monitor.ros.parameters import NODE_NAME, Parameters
@@ -67,6 +68,7 @@ class MonitorNode(LifecycleNode):
         self._last_cycle = self._clock_moved = self._polled = time.monotonic()
         self._last_now = 0.0
 
+        answer_every_transition(self)
         self._settings = Parameters(self, arguments, self._apply)
         self._outputs, self._keeper = Outputs(self), Keeper()
         self._health = HealthReport(self)
@@ -206,6 +208,9 @@ class MonitorNode(LifecycleNode):
         for key in changed:
             if not definition(key).live:
                 raise InputError(f"{key} cannot change while the node is configured: restart it, or clean it up first")
+        if "learning.file" in changed and config.learning.file:
+            self._keeper.wait()
+            check_target(Path(config.learning.file))
         if changed:
             self._parts.monitor.reconfigure(config)
             self._parts.inputs.subscribe_to_tf()

@@ -6,11 +6,14 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import yaml
 from support.recordings import drive, replay, write_bag
 
 from ccg_monitor.cli import main
 from ccg_monitor.config import PARAMETERS, Config
 from ccg_monitor.config.file import load_parameters
+from ccg_monitor.guard.body_zones import _fits
+from ccg_monitor.nav2.conversion import convert
 
 BRING_UP = (Path(__file__).parent / "bring_up.yaml").read_text()
 SERVERS, _, MONITOR = BRING_UP.partition("collision_monitor:")
@@ -167,3 +170,85 @@ def test_the_manual_names_only_parameters_that_exist_and_its_example_works(tmp_p
     assert {key.replace("ZONE", "body_zones.NAME").replace("SOURCE", "scan") for key in keys} <= PARAMETERS.keys()
     (tmp_path / "zones.yaml").write_text(re.search("```yaml\n(.*?)```", page, re.DOTALL)[1])
     assert len(Config.from_values(load_parameters(tmp_path / "zones.yaml").values).body_zones) == 4
+
+
+COSTMAP_ALONE = """
+bt_navigator:
+  ros__parameters: {odom_topic: /odom}
+local_costmap:
+  local_costmap:
+    ros__parameters:
+      robot_radius: 0.3
+      footprint_padding: 0.01
+      resolution: 0.05
+      plugins: [marks, sonars, spare]
+      marks:
+        observation_sources: eye nose eraser
+        eye: {topic: eye, data_type: PointCloud2, min_obstacle_height: 0.2, max_obstacle_height: 1.1}
+        nose: {topic: /nose, obstacle_min_range: 0.15, obstacle_max_range: 2.5, max_obstacle_height: 2.0}
+        eraser: {topic: far, marking: false}
+      sonars: {plugin: "nav2_costmap_2d::RangeSensorLayer", topics: [sonar/left, sonar/right], phi: 1.2}
+      spare: {enabled: false, observation_sources: old, old: {topic: old}}
+"""
+
+
+def test_a_costmaps_sonars_and_least_range_are_kept_but_not_its_floor(imported):
+    config, remarks = imported(COSTMAP_ALONE)
+    assert {source.topic for source in config.active_sources.values()} == {"eye", "/nose", "sonar/left", "sonar/right"}
+    assert (config.sources["nose"].min_range, config.sources["eye"].min_height) == (0.15, 0.05)
+    assert "min_obstacle_height" in remarks and "/nose, which does not follow a namespace" in remarks
+    assert (config.state.topic, config.future.policy) == ("odom", "brake")
+
+
+def test_the_footprint_of_a_file_for_several_robots_follows_the_namespace(imported):
+    absolute = "action_type: approach\n      footprint_topic: /local_costmap/published_footprint"
+    text = re.sub(r" *footprint_topic:.*\n", "", BRING_UP).replace("action_type: approach", absolute)
+    assert imported(text)[0].footprint.topic == "local_costmap/published_footprint"
+
+
+@pytest.mark.parametrize(("least", "backing"), [(-1.0, "rest"), (0.0, "ahead")])
+def test_a_holonomic_polygon_with_a_negative_bound_compares_the_signed_speed(imported, least, backing):
+    part = {"points": "[[1.0, 0.3], [1.0, -0.3], [0.0, 0.0]]", "linear_max": 1.0, "theta_min": -1.0, "theta_max": 1.0}
+    field = {
+        "type": "velocity_polygon",
+        "action_type": "stop",
+        "holonomic": True,
+        "velocity_polygons": ["ahead", "rest"],
+    }
+    field |= {"ahead": {**part, "linear_min": 0.0}, "rest": {**part, "linear_min": least}}
+    keys = {"polygons": ["field"], "field": field, "observation_sources": ["scan"]}
+    zones = imported(yaml.safe_dump({"collision_monitor": {"ros__parameters": keys}}))[0].body_zones
+    assert next(name for name, zone in zones.items() if _fits(zone, (-0.4, 0.0, 0.0))).endswith(backing)
+
+
+def leaves(tree, path=()):
+    for key, value in tree.items():
+        yield from leaves(value, (*path, key)) if isinstance(value, dict) else [((*path, key), tree)]
+
+
+def changed(value):
+    if isinstance(value, bool | list):
+        return (not value) if isinstance(value, bool) else value[1:]
+    return value + "x" if isinstance(value, str) else value / 2 + 7
+
+
+@pytest.mark.parametrize("text", [BRING_UP, SERVERS, COSTMAP_ALONE], ids=["whole", "servers", "costmap"])
+def test_every_key_has_an_effect_or_is_named(text, tmp_path):
+    def outcome(document):
+        (tmp_path / "nav2.yaml").write_text(yaml.safe_dump(document))
+        try:
+            return convert(tmp_path / "nav2.yaml")
+        except ValueError as error:
+            return str(error), []
+
+    document, lost = yaml.safe_load(text), []
+    usual = outcome(document)
+    words = set(re.findall(r"[\w./]*\w", " ".join(usual[1]).replace("/", " ")))
+    for path, section in list(leaves(document)):
+        value, key = section[path[-1]], path[path.index("ros__parameters") + 1 :]
+        section[path[-1]] = changed(value)
+        has_effect, section[path[-1]] = outcome(document) != usual, value
+        names = {".".join(key[:length]) for length in range(1, len(key) + 1)}
+        if not (has_effect or names & words or path[0] in words - {"collision_monitor", "local_costmap"}):
+            lost.append(path)
+    assert lost == []

@@ -1,6 +1,7 @@
 """`ccg-monitor brakes`, on bags and saved models."""
 
 import json
+import re
 from dataclasses import replace
 
 import pytest
@@ -70,4 +71,5 @@ def test_the_replay_gives_the_same_figures(fleet, tmp_path):
     replay(fleet / "a", tmp_path, report=True)
     assert json.loads((tmp_path / "summary.json").read_text())["brakes"] == log["profiles"]
     way = dict(log["profiles"][""]["directions"]["forwards"]["assumed"])[1.25]
-    assert f"<td>1.25 m/s</td><td>{way:.2f} m</td><td>3</td>" in (tmp_path / "report.html").read_text()
+    cells = re.sub(r"<td[^>]*>", "", (tmp_path / "report.html").read_text())
+    assert f"1.25 m/s</td>{way:.2f} m</td>3</td>" in cells

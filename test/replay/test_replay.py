@@ -45,7 +45,7 @@ def whole(tmp_path_factory, bag):
 def test_a_bag_gives_a_row_per_period_and_warns_of_the_wall(whole, messages):
     rows, summary = whole.rows(), whole.summary
     assert whole.status == 0
-    assert list(rows[0]) == ["time", "status", "reason", "margin", "time_to_violation"]
+    assert list(rows[0])[:5] == ["time", "status", "reason", "margin", "time_to_violation"]
     assert [row["time"] for row in rows] == [str(k / 10) for k in range((messages[-1][2] - START) // 10**8 + 1)]
     assert (rows[0]["status"], rows[0]["margin"], rows[-1]["status"]) == ("unknown", "nan", "unsafe")
     assert all(bool(row["reason"]) != (row["status"] == "safe") for row in rows)

@@ -34,7 +34,7 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attributes):
         self.tags.append(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
+        self.links += [value for name, value in attributes if name in ("src", "href") and not value.startswith("#")]
 
     def handle_data(self, data):
         self.text += data
@@ -61,7 +61,7 @@ def test_a_linear_report_shows_each_state_and_each_alarm(tmp_path):
     result = replay(write_table(tmp_path / "a.csv"), tmp_path, report=True, settings=[*LINEAR, "limits.upper=[0.5]"])
     page = Page(tmp_path)
     assert "Each state within the tube" in page.text
-    assert len(page.figures) == 4 + result.summary["alarms"]["count"] > 3
+    assert len(page.figures) == 3 + result.summary["alarms"]["count"] > 3
 
 
 @pytest.mark.parametrize("until", [0, 1])

@@ -39,7 +39,7 @@ def test_a_result_with_nothing_wrong_says_so(clean):
     summary = changed(clean)
     summary["published"]["covered"] = 995
     assert terminal.judgement(summary) == "The monitor found no danger; its predictions held as often as stated."
-    assert terminal.next_step(summary).startswith("run it on the robot")
+    assert terminal.next_step(summary).text.startswith("run it on the robot")
 
 
 @pytest.mark.parametrize(

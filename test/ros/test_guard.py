@@ -127,9 +127,10 @@ def test_a_command_that_waits_during_a_cycle_is_answered_within_it(peer, trained
         import sys
         from ccg_monitor.ros.executor import LeanExecutor
         from ccg_monitor.ros.main import main
-        def take(self, subscription, real=LeanExecutor._take):
-            subscription.topic.endswith("cmd_vel_raw") or real(self, subscription)
-        LeanExecutor._take = take
+        def wait(self, seconds, real=LeanExecutor._wait):
+            subscriptions, timers = real(self, seconds)
+            return [one for one in subscriptions if not one.topic.endswith("cmd_vel_raw")], timers
+        LeanExecutor._wait = wait
         sys.exit(main())
     """
     peer.robot(sensors=NO_DRIVER)

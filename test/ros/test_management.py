@@ -9,7 +9,8 @@ import pytest
 pytest.importorskip("rclpy")
 
 from diagnostic_msgs.msg import DiagnosticArray
-from lifecycle_msgs.srv import GetState
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import String
@@ -168,3 +169,22 @@ def test_a_latched_name_or_a_parameter_switches_the_profile(peer, trained):
     assert peer.set({"profile.name": "wide"}).successful
     peer.until(lambda: health[-1].values["profile"] == "wide")
     assert float(peer.status("safe").values["margin"]) == pytest.approx(margin - 1, abs=0.1)
+
+
+def test_an_impossible_transition_is_refused_and_not_left_unanswered(peer):
+    monitor = peer.start()
+    for number in (Transition.TRANSITION_CONFIGURE, Transition.TRANSITION_ACTIVATE, Transition.TRANSITION_CLEANUP, 77):
+        assert not peer.call(ChangeState, "change_state", transition=Transition(id=number)).success
+    assert peer.call(GetState, "get_state").current_state.label == "active"
+    peer.until(lambda: "set node.autostart: false" in monitor.log)
+
+
+def test_the_models_file_can_be_named_while_it_runs_and_no_other_model_is_lost(peer, trained, tmp_path):
+    peer.robot(standing)
+    peer.start()
+    assert peer.set(
+        {"learning.file": str(other := shutil.copy(trained["learning.file"], tmp_path / "other.json"))}
+    ).successful
+    assert peer.set({"learning.file": str(tmp_path / "new.json")}).successful
+    assert peer.call(Trigger, "save_model").success and json.loads((tmp_path / "new.json").read_text())
+    assert "would be overwritten" in peer.set({"learning.file": str(other)}).reason

@@ -232,7 +232,7 @@ def test_the_guards_own_stop_follows_the_published_footprint_and_outdoes_a_slow_
     yard.board = 1.6, 0
     yard.answers(0.04, 0.0, 0.25, SLOWDOWN, "Middle")
     yard.nose = 1.58  # it has picked up a beam
-    yard.stops("obstacle", 0.04, 0.0)
+    yard.answers(0.04, 0.0, 0.0, APPROACH, "obstacle")
     yard.answers(-0.04, 0.0, 0.25, SLOWDOWN, "Middle")
 
     yard.board = 1.4, 14  # beside the beam

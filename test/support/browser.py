@@ -1,4 +1,4 @@
-"""A headless Chromium, driven over its DevTools pipe."""
+"""A headless Chromium, driven over its DevTools pipe, and a headless Firefox."""
 
 import base64
 import fcntl
@@ -6,11 +6,13 @@ import json
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import time
 
 NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 PROGRAM = next(filter(None, map(shutil.which, NAMES)), None)
+FIREFOX = shutil.which("firefox-esr") or shutil.which("firefox")
 PATIENCE = 60.0  # seconds after which a wait is taken to be in vain
 FLAGS = (
     "--headless --remote-debugging-pipe --disable-gpu --disable-quic --no-first-run --disable-background-networking "
@@ -18,7 +20,23 @@ FLAGS = (
 )
 
 
-class Browser:
+class Tab:
+    def of(self, selector, expression="element.textContent"):
+        return self.value(f"(element => {expression})(document.querySelector({json.dumps(selector)}))")
+
+    def wait(self, condition):
+        end = time.monotonic() + PATIENCE
+        while not condition():
+            assert not self.complaints and time.monotonic() < end
+            time.sleep(0.01)
+
+    def click(self, selector, across=0.5, down=0.5):
+        """Click with the mouse, at shares of an element's width and height."""
+        box = self.of(selector, "(element.scrollIntoView({block: 'center'}), element.getBoundingClientRect().toJSON())")
+        self._click(box["left"] + across * box["width"], box["top"] + down * box["height"])
+
+
+class Browser(Tab):
     """One tab. ``complaints`` are the page's errors, and ``requests`` all that it asked for but data URLs."""
 
     def __init__(self, profile):
@@ -83,21 +101,84 @@ class Browser:
         assert "exceptionDetails" not in answer, answer
         return answer["result"].get("value")
 
-    def of(self, selector, expression="element.textContent"):
-        return self.value(f"(element => {expression})(document.querySelector({json.dumps(selector)}))")
-
-    def wait(self, condition):
-        end = time.monotonic() + PATIENCE
-        while not condition():
-            assert not self.complaints and time.monotonic() < end
-            time.sleep(0.01)
-
-    def click(self, selector, across=0.5):
-        """Click with the mouse, at a share of an element's width."""
-        box = self.of(selector, "(element.scrollIntoView({block: 'center'}), element.getBoundingClientRect().toJSON())")
-        place = {"x": box["left"] + across * box["width"], "y": box["top"] + box["height"] / 2}
+    def _click(self, x, y):
         for kind in ("mousePressed", "mouseReleased"):
-            self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **place)
+            self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, x=x, y=y)
+
+    def press_enter(self):
+        for kind in ("keyDown", "keyUp"):
+            self.call("Input.dispatchKeyEvent", type=kind, key="Enter", text="\r", windowsVirtualKeyCode=13)
+
+    def resize(self, width, height):
+        self.call("Emulation.setDeviceMetricsOverride", width=width, height=height, deviceScaleFactor=1, mobile=False)
+
+    def back(self):
+        history, self._loaded = self.call("Page.getNavigationHistory"), False
+        self.call("Page.navigateToHistoryEntry", entryId=history["entries"][history["currentIndex"] - 1]["id"])
+        time.sleep(0.5)
 
     def screenshot(self):
         return base64.b64decode(self.call("Page.captureScreenshot")["data"])
+
+
+class Firefox(Tab):
+    """The same over Marionette. It does not tell of requests."""
+
+    requests = None
+
+    def __init__(self, profile):
+        (profile / "user.js").write_text('user_pref("marionette.port", 0); user_pref("network.dns.disabled", true);')
+        self._process = subprocess.Popen(
+            [FIREFOX, "--headless", "--marionette", "--no-remote", "--profile", profile],
+            env={**os.environ, "HOME": str(profile), "LD_LIBRARY_PATH": ""},
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        self.complaints, port = [], profile / "MarionetteActivePort"
+        self.wait(lambda: port.exists() and port.read_text())
+        self._socket = socket.create_connection(("127.0.0.1", int(port.read_text())), PATIENCE)
+        self._stream = self._socket.makefile("rb")
+        self._read()
+        self.call("NewSession")
+        self.resize(1100, 900)
+
+    def close(self):
+        os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.wait()
+        self._stream.close()
+        self._socket.close()
+
+    def call(self, command, **params):
+        text = json.dumps([0, 1, f"WebDriver:{command}", params]).encode()
+        self._socket.sendall(b"%d:%s" % (len(text), text))
+        _, _, error, result = self._read()
+        assert not error, error
+        return result.get("value") if isinstance(result, dict) else result
+
+    def _read(self):
+        return json.loads(self._stream.read(int(b"".join(iter(lambda: self._stream.read(1) or b":", b":")))))
+
+    def open(self, path):
+        self.call("Navigate", url=path.as_uri())
+
+    def value(self, expression):
+        return self.call("ExecuteScript", script=f"return ({expression})", args=[])
+
+    def _click(self, x, y):
+        move = {"type": "pointerMove", "x": round(x), "y": round(y)}
+        actions = [move, *({"type": kind, "button": 0} for kind in ("pointerDown", "pointerUp"))]
+        self.call("PerformActions", actions=[{"type": "pointer", "id": "mouse", "actions": actions}])
+
+    def press_enter(self):
+        actions = [{"type": kind, "value": "\ue007"} for kind in ("keyDown", "keyUp")]
+        self.call("PerformActions", actions=[{"type": "key", "id": "keys", "actions": actions}])
+
+    def resize(self, width, height):
+        self.call("SetWindowRect", width=width, height=height + 90)
+
+    def back(self):
+        self.call("Back")
+
+    def screenshot(self):
+        return base64.b64decode(self.call("TakeScreenshot", full=False))

@@ -78,6 +78,11 @@ class Bag(Log):
         damage = f"is damaged ({storage.damage})" if storage and storage.damage else ""
         if storage is None or (storage.torn and not storage.channels):
             fault = f"{damage or 'is no bag, or is torn'} before its first message"
+            if (head := _head(source)).startswith(
+                (b"#ROSBAG V", b"#ROSRECORD V", b"#ROSLOG V")
+            ) and b"V2.0" not in head:
+                version = head.partition(b"V")[2][:3].decode(errors="replace")
+                fault = f"has ROS 1's bag format {version}, and only 2.0 is read: convert it with `rosbag fix`"
             if alone:
                 raise InputError(f"{file} {fault}")
             self.warn(f"{file.name} is left out: it {fault}")

@@ -50,6 +50,7 @@ class CloudModel:
             points = np.concatenate((points, self._voids(points, mount)))
         offsets, heights, pixels = points[:, 0] + 1j * points[:, 1], points[:, 2] + eye, points[:, 4].astype(int)
         ranges, beams, depth = np.abs(offsets), pixels % len(BEARINGS), math.inf
+        rises = points[:, 2] + (0.0 if is_located else eye - mount.height)
         if mount.has_height and floor > -math.inf:
             own = beams[:returns], ranges[:returns], heights[:returns]
             under, tilt = self.ground.under(*own, mount.level, rules.ground)
@@ -59,7 +60,8 @@ class CloudModel:
         floor, ceiling = floor - self.ground.level * (floor <= 0), source.max_height - self.ground.level
         kinds = np.where(heights >= floor, Pixel.OBSTACLE, np.where(heights < -depth, Pixel.BELOW, Pixel.FLOOR))
         kinds[heights > ceiling], kinds[returns:] = Pixel.OVERHEAD, Pixel.VOID
-        heeded = (kinds != Pixel.OBSTACLE) | (ranges >= source.min_range) & ~rules.masks(origin + offsets)
+        is_far = np.hypot(ranges, rises) >= source.min_range if source.min_range else True
+        heeded = (kinds != Pixel.OBSTACLE) | is_far & ~rules.masks(origin + offsets)
         crossings = ranges * eye / np.maximum(eye - heights, 1e-9)  # where each ray meets the ground
         is_void = kinds == Pixel.VOID
         told = np.where(~heeded | is_void & (crossings > FADING * FADING * self._farthest_floor), Pixel.OVERHEAD, kinds)

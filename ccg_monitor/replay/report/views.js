@@ -193,6 +193,7 @@ function overTime(pen, width, height, frame, content, first) {
   const [left, bottom, troubled] = [52, height - 22, content.states ?? []];
   const all = film.names.map((_, index) => index);
   const chosen = (first < 0 ? [...new Set([...troubled, ...all])] : all.slice(first)).slice(0, MOST_BANDS);
+  pen.canvas.setAttribute("aria-label", `${chosen.map((index) => film.names[index]).join(", ")} at the chosen moment`);
   const shown = around(frame, 2 * film.horizon, film.horizon);
   const band = bottom / chosen.length;
   const across = (ahead) => left + ((width - left) * (ahead / film.horizon + 2)) / 3.1;
