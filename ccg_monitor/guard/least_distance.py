@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ccg_monitor.arrays import Array
 
@@ -16,6 +15,8 @@ def least_distance(rows: Array, slacks: Array) -> tuple[Array, Array] | None:
 
     None if there is no such y, or none was found. Only rows that turn out to be broken enter the solver.
     """
+    from scipy.optimize import nnls  # which would delay the start of every node
+
     lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-150
     y, pressures = np.zeros(rows.shape[1]), np.zeros(len(rows))
     target, chosen = np.eye(len(y) + 1)[-1], np.zeros(len(rows), bool)

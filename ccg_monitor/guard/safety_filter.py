@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class SafetyFilter(Guard):
 
     def __init__(self, config: Config, timeline: Timeline, surroundings: LinearSurroundings) -> None:
         super().__init__(config, timeline, surroundings)
+        import_module("scipy.optimize")  # now, so that no command waits for it
         self._limits = surroundings
         self._backup: Backup | None = None
         self._made_for: tuple[object, ...] = (None,)  # the model set and the parameters of that backup

@@ -7,7 +7,6 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.spatial import ConvexHull
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
@@ -121,6 +120,8 @@ def _section(region: KeepOutConfig, present: dict[str, float], drawn: Sequence[s
 
 
 def _solid(ns: str, number: int, corners: Array, color: shapes.Color) -> Marker:
+    from scipy.spatial import ConvexHull  # which would delay the start of a node that never draws this
+
     hull = ConvexHull(corners - corners[0])
     if corners.shape[1] == 2:
         return shapes.filled(ns, number, corners[hull.vertices], color)

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -168,6 +169,8 @@ class MonitorNode(LifecycleNode):
                 self.get_logger().info(f"Loaded the model of {file}")
             else:
                 self.get_logger().warning(f"There is no {file} yet: learning from scratch")
+        if config.model == "linear":
+            import_module("scipy.spatial")  # for the markers: now, so that no cycle waits for it
         name = config.guard.enabled and config.nav2.toggle_service
         toggle_type = name and check_name(self, "nav2.toggle_service", name) and installed("nav2_msgs/srv/Toggle")
         with ExitStack() as undo:
