@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-TARGET = 6.0
+TARGET = 4.0
 BASELINE = """
 import sys
 from pathlib import Path

@@ -10,7 +10,6 @@ import sys
 from pathlib import Path
 
 from ccg_monitor.config import PARAMETERS
-from ccg_monitor.config.schema import allowed
 from ccg_monitor.reasons import Catalogue, Hint, Restraint, Unknown, Violation
 
 
@@ -32,20 +31,21 @@ def with_tables(page: str) -> str:
 
 
 def _parameters() -> list[list[str]]:
-    rows = [["Parameter", "Default", "Values", "Live", "Meaning"]]
+    rows = [["Parameter", "Default", "Meaning"]]
     for key, parameter in PARAMETERS.items():
-        live = "yes" if parameter.live else ""
-        rows.append([f"`{key}`", _shown(parameter.default), allowed(parameter), live, parameter.description])
-    rows.append(["`profiles.NAME.KEY`", "none", "as `KEY`", "yes", "The value of a live parameter in that profile."])
+        values = [f"`{choice}`" for choice in parameter.choices if f"`{choice}`" not in parameter.description]
+        choices = f" One of {', '.join(f'`{choice}`' for choice in parameter.choices)}." if values else ""
+        rows.append([f"`{key}`{'*' * parameter.live}", _shown(parameter.default), parameter.description + choices])
+    rows.append(["`profiles.NAME.KEY`*", "none", "The value of a live parameter in that profile."])
     return rows
 
 
 def _reasons(catalogue: type[Catalogue]) -> list[list[str]]:
-    rows = [["Cause", "Text", "Note"]]
+    rows = [["Cause", "Text"]]
     for entry in catalogue:
         text = re.sub(r"\{(\w+)[^}]*\}", lambda blank: blank[1].upper(), entry.template)
-        rows.append([f"`{entry.word}`", text, entry.note])
-    return rows if any(entry.note for entry in catalogue) else [row[:2] for row in rows]
+        rows.append([f"`{entry.word}`", f"{text}. {entry.note}" if entry.note else text])
+    return rows
 
 
 def _shown(value: object) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,8 @@ from ccg_monitor.learning.regression import Fit
 from ccg_monitor.sets import CCG, CMCG, checks, solvers
 from ccg_monitor.sets.balls import Balls
 
+HALVINGS, FEW = 2, 10  # of a flat set that was learned from fewer than so many steps per column
+WIDE = 0.5  # the doubt of the states' coefficients from which that pays
 BATCH_ENTRIES = 100_000  # matrix entries in one linear program that solves many small ones side by side
 
 
@@ -37,6 +40,11 @@ class ModelSet(CMCG):
     def enclosures(self) -> tuple[Enclosure, ...]:
         """Outer sets of which none is always the best."""
         return (self.enclosure,)
+
+    @property
+    def cells(self) -> list[ModelSet]:
+        """Sets whose union this is, if their tubes together are worth the time."""
+        return [self]
 
 
 class ProjectedModelSet(ModelSet):
@@ -85,6 +93,30 @@ class ConstrainedModelSet(ModelSet):
         if self.left is not None:
             return Enclosure.fitted(self, self.whitener, self.left)
         return self._outer or Enclosure.around(self, self._fit.whitener, self._fit.dual)
+
+    @cached_property
+    def cells(self) -> list[ModelSet]:  # type: ignore[override]
+        """The tube's second-order part grows with the square of a set's width, so a flat and wide one is halved."""
+        cells, is_flat = [self], self.left is not None and len(self._fit.basis) < FEW * self.shape[1]
+        for _ in range(HALVINGS if is_flat and self._feedback_doubts.sum() > WIDE else 0):
+            cells = [half for cell in cells for half in cell._halves()]
+        return list(cells)
+
+    @property
+    def _feedback_doubts(self) -> Array:
+        """How far each side of the box moves the coefficients of the states, along the noise's main direction."""
+        return np.asarray(
+            self.enclosure.extents[0] * np.linalg.norm(self.enclosure.inverse[:, : self.shape[0]], axis=1)
+        )
+
+    def _halves(self) -> Iterator[ConstrainedModelSet]:
+        """Cut across the side of the box that moves the coefficients of the states most."""
+        outer, side = self.enclosure, int(self._feedback_doubts.argmax())
+        across = np.outer(outer.box[:, 0], np.linalg.inv(outer.inverse)[:, side]).ravel() / outer.extents[0, side]
+        middle = across @ outer.center.ravel()
+        for low in (middle - 1.01, middle):
+            half = self._flat.intersection(CCG.box([low], [low + 1.01]), across[None])
+            yield ConstrainedModelSet(half, self._fit, self.offset, left=self.left)
 
 
 class MembershipModelSet(ModelSet):

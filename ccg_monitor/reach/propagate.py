@@ -69,20 +69,24 @@ def reach(
     parts = _future_noise(as_noise(noise), n, max(steps, 1), risk)
     if not steps:
         return [initial]
-    exact = None if isinstance(models, ProjectedModelSet) else models
-    if isinstance(models, KnownModelSet) and not models.is_polytope:
-        exact = None
-    is_open = isinstance(models, OnlineModelSet) and models.unexplored.size
-    with np.errstate(over="ignore", invalid="ignore"):
-        enclosures = _enclose(models) if method == "tight" or is_open else ()
-        tubes = [Propagation(enclosure, exact, history, sequence, parts, risk, lags) for enclosure in enclosures]
-    if is_open and isinstance(models, OnlineModelSet):
-        moved = models.unexplored.T @ tubes[0].regressors
-        if (np.abs(moved[..., 0]) + tubes[0].balls.support(moved[..., 1:])).max() > 1:
+
+    def tubes(some: CMCG) -> list[Propagation]:
+        is_own = isinstance(some, ProjectedModelSet) or (isinstance(some, KnownModelSet) and not some.is_polytope)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return [
+                Propagation(one, None if is_own else some, history, sequence, parts, risk, lags)
+                for one in _enclose(some)
+            ]
+
+    if isinstance(models, OnlineModelSet) and models.unexplored.size:
+        moved = models.unexplored.T @ (tube := tubes(models)[0]).regressors
+        if (np.abs(moved[..., 0]) + tube.balls.support(moved[..., 1:])).max() > 1:
             raise InputError("initial and inputs go where the monitor's data have not varied, so no set can be given")
     if method == "product":
         return [initial, *_step_by_step(models, history, sequence, parts, risk, lags)]
-    return [initial, *(ReachableSet(tubes, step) for step in range(1, steps + 1))]
+    whole, cells = tubes(models), models.cells if isinstance(models, ModelSet) else [models]
+    each = [tubes(cell) for cell in cells] if len(cells) > 1 else [whole]
+    return [initial, *(ReachableSet(whole[0], each, step) for step in range(1, steps + 1))]
 
 
 def _history(initial: object, first_input: list[CCG], n: int, lags: Lags) -> tuple[CCG, CCG]:

@@ -162,9 +162,9 @@ class Propagation:
 class ReachableSet(ConvexSet):
     """One step of the tight tube. `support` is an upper bound in any direction, computed when it is asked for."""
 
-    def __init__(self, propagations: list[Propagation], step: int) -> None:
-        """Each propagation is that of another enclosure of the same set."""
-        self._propagations, self._propagation, self._step = propagations, propagations[0], step
+    def __init__(self, whole: Propagation, cells: list[list[Propagation]], step: int) -> None:
+        """``cells`` has a list for each part of the model set, with a propagation for each of its enclosures."""
+        self._propagation, self._cells, self._step = whole, cells, step
 
     @property
     def dimension(self) -> int:
@@ -179,7 +179,8 @@ class ReachableSet(ConvexSet):
         return f"ReachableSet(dimension={self.dimension}, step={self._step})"
 
     def _support(self, directions: Array) -> Array:
-        return np.asarray(np.min([self._support_of(tube, directions) for tube in self._propagations], axis=0))
+        bounds = [np.min([self._support_of(tube, directions) for tube in cell], axis=0) for cell in self._cells]
+        return np.asarray(np.max(bounds, axis=0))
 
     def _support_of(self, tube: Propagation, directions: Array) -> Array:
         models = tube.forecast.models

@@ -1,9 +1,12 @@
 """`guard.method: nearest` in closed loop, and its mathematics."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.linalg import solve_discrete_are
-from scipy.optimize import linprog, minimize
+from scipy.optimize import approx_fprime, linprog, minimize
 from support.plants import Drone, Joints, Loop, Pendulum, PositionDrone
 
 from ccg_monitor import Monitor
@@ -195,3 +198,10 @@ BALL = {"keep_out.k.fields": ["a"], "keep_out.k.center": [0.0], "keep_out.k.radi
 def test_bad_settings_are_named(settings, text):
     with pytest.raises(ValueError, match=text):
         Monitor(LINEAR | settings)
+
+
+def test_the_manuals_function_has_the_gradient_that_it_says():
+    page, names = (Path(__file__).parents[2] / "docs" / "plants.md").read_text(encoding="utf-8"), {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    height, angles = names["above_table"], np.array([0.3, -0.8])
+    assert height(angles)[1] == pytest.approx(approx_fprime(angles, lambda some: height(some)[0], 1e-7), abs=1e-5)

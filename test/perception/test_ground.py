@@ -9,6 +9,7 @@ import pytest
 from support.scenes import START, Scene, arc, cloud, scan, sees, sonar
 from support.stage import NO_HALL, RADIUS, Stage, across, ahead, camera, standing
 
+from ccg_monitor import Monitor
 from ccg_monitor.perception.sensors.clouds import CloudModel
 from ccg_monitor.perception.sensors.view import Ray
 from ccg_monitor.sim.crowds import Crowd
@@ -154,3 +155,28 @@ def test_a_wall_takes_a_cell_for_each_band_of_height_and_keeps_its_place():
     (view,) = [view for _, view in stage.monitor._surroundings.perception.latest()]
     assert len(view.hits) < np.count_nonzero(view.kinds >= Ray.HIT) / 2
     assert stage.verdicts[-1].margin == pytest.approx(2.0 - RADIUS, abs=0.05)
+
+
+@pytest.mark.parametrize(("least", "status"), [(0.7, "unsafe"), (1.0, "safe")])
+def test_a_clouds_least_range_is_a_distance_in_three_dimensions(least, status):
+    """The thing is 0.5 m ahead of the sensor, and 0.7 m below it."""
+    settings = {
+        "scan.mount": [0, 0, 1.0, 0, 0, 0],
+        "scan.min_range": least,
+        "blind.allow": True,
+        "footprint.radius": 0.6,
+    }
+    monitor, angles = Monitor(settings), np.linspace(-1, 1, 50)
+    points = np.vstack(
+        [
+            np.c_[4 * np.cos(angles), 4 * np.sin(angles), angles / 2],
+            np.c_[0.5 + 0 * angles, angles / 20, -0.7 + angles / 50],
+        ]
+    )
+    for time in np.arange(0, 3, 0.1).tolist():
+        monitor.receive("odom", "table", {"x": 0.0, "y": 0.0, "yaw": 0.0}, time)
+        monitor.receive(
+            "scan", "sensor_msgs/msg/PointCloud2", cloud(points + 1e-3 * np.sin(7 * time), time, "eye"), time
+        )
+        verdict = monitor.step(time)
+    assert verdict.status == status
