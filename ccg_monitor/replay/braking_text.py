@@ -8,6 +8,7 @@ from typing import Any
 from ccg_monitor.monitor.evidence import units
 
 Evidence = Mapping[str, Any]  # an `Evidence` as plain data
+ABOUT = 1.03  # a stop from a measured speed this near to a row's is one from that speed
 HEADING = ("Direction", "From", "The guard allows for", "Stops from up to there", "The longest of them")
 
 
@@ -16,9 +17,13 @@ def rows(evidence: Evidence) -> Iterator[tuple[str, ...]]:
     for name, direction in evidence["directions"].items():
         below, (speed_unit, unit) = 0.0, units(name)
         for speed, assumed in direction["assumed"]:
-            if below >= direction["top_speed"]:
+            if ABOUT * below >= direction["top_speed"]:
                 break
-            ways = [s["distance"] for s in evidence["stops"] if s["direction"] == name and below < s["speed"] <= speed]
+            ways = [
+                s["distance"]
+                for s in evidence["stops"]
+                if s["direction"] == name and below < s["speed"] / ABOUT <= speed
+            ]
             longest = f"{max(ways):.2f} {unit}" if ways else ""
             yield name, f"{speed:g} {speed_unit}", f"{assumed:.2f} {unit}", str(len(ways) or ""), longest
             below = speed

@@ -110,9 +110,8 @@ class Inputs:
         missing = [topics[0] for listener, topics in self._listeners.items() if not listener.offered]
         for name, _ in self._node.get_topic_names_and_types() if missing else ():
             for topic in missing:
-                if _unversioned(name) == _unversioned(resolved(self._node, topic)) and self._node.count_publishers(
-                    name
-                ):
+                own = resolved(self._node, topic)
+                if name != own and _unversioned(name) == _unversioned(own) and self._node.count_publishers(name):
                     yield Hint.OTHER_VERSION(topic=topic.name, found=name, key=topic.key)
 
     def _hear(self, topics: list[Topic], type_name: str, message: RosMessage) -> None:

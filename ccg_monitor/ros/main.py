@@ -32,7 +32,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def simulated_robot(argv: Sequence[str] | None = None) -> int:
     """Run the simulated robot, likewise."""
-    usage = USAGE.format(program="simulated_robot", purpose="Run the simulated robot of the demo.")
+    purpose = (
+        "Run the simulated robot of the demo. Its base stops after 0.5 s without a command.\n"
+        "  driver_topic  where its own driver publishes: cmd_vel, or none to drive it yourself\n"
+        "  laser         false unplugs it, also while it runs"
+    )
+    usage = USAGE.format(program="simulated_robot", purpose=purpose)
     return _run("simulated_robot", "RobotNode", usage, argv)
 
 

@@ -22,6 +22,8 @@ from ccg_monitor.sim.simulation import Sensors, Simulation, twist_values
 RADIUS = 0.2  # of the body, in metres
 TYPES = {"odom": "nav_msgs/msg/Odometry", "scan": "sensor_msgs/msg/LaserScan", "cmd_vel": "geometry_msgs/msg/Twist"}
 
+TIMEOUT = 0.5  # seconds without a command after which the node's base stops
+
 
 def as_message(fields: Any, message: RosMessage) -> Any:
     """Copy a simulated message into the ROS message of the same type."""
@@ -48,7 +50,7 @@ class SimulatedRobot:
         *,
         obeys: bool = True,
     ) -> None:
-        self.simulation = simulation
+        self.simulation, self.has_laser, self.commanded = simulation, True, time.monotonic()
         self._node, self._on_odometry = node, on_odometry
         self._began = time.monotonic() - simulation.robot.time
         self._began_ns = node.get_clock().now().nanoseconds - round(simulation.robot.time * 1e9)  # for the stamps
@@ -64,11 +66,14 @@ class SimulatedRobot:
 
     def _obey(self, message: RosMessage) -> None:
         self._advance()
+        self.commanded = time.monotonic()
         self.simulation.robot.command(twist_values(message))
 
     def _advance(self) -> None:
         robot, elapsed = self.simulation.robot, time.monotonic() - self._began
         for published in self.simulation.run(elapsed):
+            if published.topic == "scan" and not self.has_laser:
+                continue
             publisher = self._publishers[published.topic]
             message = as_message(published.message, publisher.msg_type())
             if published.topic != "cmd_vel":
@@ -90,7 +95,17 @@ class RobotNode(Node):
         self._tf = None
         with contextlib.suppress(InputError):  # RViz needs tf to place the scan; the monitor does without
             self._tf = self.create_publisher(message_class("tf2_msgs/msg/TFMessage"), "/tf", 10)
-        SimulatedRobot(self, simulation, self.declare_parameter("driver_topic", "cmd_vel").value, self._publish_tf)
+        driver_topic = self.declare_parameter("driver_topic", "cmd_vel").value
+        robot = SimulatedRobot(
+            self, simulation, "~/unused" if driver_topic == "none" else driver_topic, self._publish_tf
+        )
+        self.declare_parameter("laser", True)
+        self.create_timer(0.1, lambda: self._supervise(robot))
+
+    def _supervise(self, robot: SimulatedRobot) -> None:
+        robot.has_laser = bool(self.get_parameter("laser").value)
+        if time.monotonic() - robot.commanded > TIMEOUT:
+            robot.simulation.robot.command((0.0, 0.0, 0.0))
 
     def close(self) -> None:
         """There is nothing to put in order."""

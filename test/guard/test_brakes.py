@@ -97,3 +97,13 @@ def test_after_a_cut_a_command_rises_no_faster_than_is_set(setting, most):
 def test_a_speed_that_is_no_number_is_refused(speed):
     with pytest.raises(ValueError, match="speed must be"):
         commissioned().monitor.stopping_distance(speed)
+
+
+def test_a_stop_counts_even_if_the_robot_is_sent_back_as_soon_as_it_stands():
+    cart = Cart()
+    cart.monitor.bypass = True
+    for speed in (1.0, -1.0) * 4:
+        cart.run(2.2, lambda time, pose, speed=speed: (speed, 0.0, 0.0)).run(1.4, standing)
+    stops = cart.run(2.0, standing).monitor.braking()[""].stops
+    assert len(stops) >= 7
+    assert [stop.distance for stop in stops] == pytest.approx([true_stop(EMPTY, 1.0, 0.0)] * len(stops), abs=0.06)

@@ -162,9 +162,13 @@ class Finder:
         gap = (path - np.maximum(np.interp(edges[LEAD:-1:2] + STEP - law[0], edges[:-1] + STEP / 2, targets), 0)).max()
         error = 3 * misfit + GAIN_ERROR * (abs(level) - drop) * (times[1] - times[0])
         direction, stop = direction_of(axis, sign), None
-        told = np.flatnonzero(np.abs(commands) * TO_SPEED[axis] > COMMANDED / 4)
-        if not is_start and len(told) and LEAD <= told[-1] + 1 < len(commands) and abs(level) - drop < drop / 20:
-            stop = self._full_stop(axis, sign, edges[told[-1] + 1], edges[-1], span)
+        is_told, peak = np.abs(commands) * TO_SPEED[axis] > COMMANDED / 4, int(measured.argmax())
+        if not is_start and abs(level) - drop < drop / 20:
+            # The robot may be sent off again as soon as it stands, also the other way.
+            stands = LEAD + 2 * (peak + int(np.append(measured[peak:] < drop / 20, True).argmax()))
+            told, end = np.flatnonzero(is_told[:stands]), stands + int(np.append(is_told[stands:], True).argmax())
+            if len(told) and LEAD <= told[-1] + 1 < min(stands, len(commands)):
+                stop = self._full_stop(axis, sign, edges[told[-1] + 1], edges[min(end, len(commands))], span)
         delay, lag, hardest = law.tolist()
         yield Measurement(
             Slowdown(direction, drop, min(max(float(gap), 1e-3), drop), delay, lag, hardest, error), is_start, stop
