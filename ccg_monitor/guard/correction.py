@@ -50,8 +50,11 @@ class Course:
 class Moment:
     """What is known when an input is due. Every path of the closed loop is affine in the first input, r and d."""
 
-    def __init__(self, backup: Backup, predictor: Predictor, now: float, scale: Array) -> None:
-        """``now`` is on the state's clock, and ``scale`` the calibration's factor on each state."""
+    def __init__(self, backup: Backup, predictor: Predictor, now: float, scale: Array, assumed: Array) -> None:
+        """``now`` is on the state's clock, and ``scale`` the calibration's factor on each state.
+
+        Inputs from before the first command are ``assumed``.
+        """
         assert isinstance(predictor.dynamics, Linear)
         self._backup, self._config, self._dynamics, self._scale = backup, predictor.config, predictor.dynamics, scale
         states, period, m = predictor.states, predictor.config.period, len(backup.rates)
@@ -63,8 +66,8 @@ class Moment:
         self._held = math.ceil(self._late + 1 - 0.02)  # the steps until the next input is due
         edges = states.end + period * np.arange(-backup.past_inputs, self._held + 1)
         sent = predictor.commands.means(edges, now, Future(np.zeros(m), np.zeros(m)))[0]
-        if np.isnan(sent).any():
-            raise NoTubeError(Unknown.INVALID_COMMAND(topic=self._config.input.topic))
+        shares = np.clip(self._late - np.arange(-backup.past_inputs, self._held), 0.0, 1.0)[:, None]
+        sent = np.where(np.isnan(sent), shares * assumed, sent)
         self._inputs = sent[: backup.past_inputs]
         self._lower, self._upper = self._dynamics.input_bounds(self._config)
 

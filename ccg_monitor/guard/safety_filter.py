@@ -40,10 +40,11 @@ class SafetyFilter(Guard):
         self._resting: Course | None = None  # the plan that stands in for a controller that has failed
         self._asked: Array | None = None  # the controller's last usable command
         self._asked_at = -math.inf
+        self._is_halted = False  # by the node, which may then publish nothing until a command comes
         self.doubt = NO_REASON  # why the tube that was last foreseen does not mean safe, even if it is clear
 
     def vet(self, command: Command) -> Decision:
-        decision = super().vet(command)
+        decision, self._is_halted = super().vet(command), False
         if self.bypass:
             self._plan = self._latest = self._resting = None
         self._note(command)
@@ -53,6 +54,10 @@ class SafetyFilter(Guard):
         decision = super().advise(command)
         self._note(command)
         return decision
+
+    def halt(self, now: float, reason: Reason) -> Decision:
+        self._is_halted = True
+        return super().halt(now, reason)
 
     def refuse(self, now: float, reason: Reason) -> Decision:
         if self._leans_on_fallback:
@@ -64,12 +69,13 @@ class SafetyFilter(Guard):
         if self.bypass or self._leans_on_fallback:
             return super().recheck(now)
         latest, period = self._latest, self.config.period
-        if self.last is None or (latest and 0.98 * period <= latest.begins - self._state_time(now) <= 2 * period):
+        is_cleared = latest is not None and 0.98 * period <= latest.begins - self._state_time(now) <= 2 * period
+        if self.last is None or self._is_halted or is_cleared:
             return None
         if self._asked is None or not 0 <= now - self._asked_at <= max(self.config.input.timeout, 2 * period):
             decision = self._stand_in(now, Restraint.CONTROLLER_SILENT(topic=self.config.guard.topic))
         else:
-            decision = self._corrected(self._asked, now)
+            decision = self._corrected(self._asked, now, self._asked)
         if not decision.send or decision.values == tuple(self._timeline.commands.latest.tolist()):
             return None
         return self._commit(replace(decision, action="correct") if decision.action == "pass" else decision, now)
@@ -88,10 +94,13 @@ class SafetyFilter(Guard):
         return course.tube
 
     @property
+    def _has_model(self) -> bool:
+        return self._backup is not None or bool(self.predictor and self.predictor.estimator.fit)
+
+    @property
     def _leans_on_fallback(self) -> bool:
         """Without a model, the guard scales towards `guard.fallback` if there is one."""
-        has_model = self._backup is not None or bool(self.predictor and self.predictor.estimator.fit)
-        return bool(self.config.guard.fallback) and not has_model
+        return bool(self.config.guard.fallback) and not self._has_model
 
     def _note(self, command: Command) -> None:
         if not self._timeline.command_fault(command, self.config.guard.topic):
@@ -118,14 +127,16 @@ class SafetyFilter(Guard):
             return super()._decide(command, testing=testing)
         if reason := self._timeline.command_fault(command, self.config.guard.topic):
             return self._stand_in(command.received, reason)
-        return self._corrected(np.array(command.values, float), command.received)
+        before = self._timeline.commands.latest if self._asked is None else self._asked
+        return self._corrected(np.array(command.values, float), command.received, before)
 
-    def _corrected(self, asked: Array, now: float) -> Decision:
-        trouble, time, latest = self._trouble(now), self._state_time(now), self._timeline.commands.latest
+    def _corrected(self, asked: Array, now: float, before: Array) -> Decision:
+        """``before`` is what was asked last."""
+        trouble, time = self._trouble(now), self._state_time(now)
+        is_learning = not (trouble or self._has_model)
         if not trouble:
-            step = np.abs(asked - (latest if self._asked is None else self._asked))
             try:
-                course = self._latest = self._nearest(asked, time, None, np.fmax(step, 0.0))
+                course = self._latest = self._nearest(asked, time, None, np.fmax(np.abs(asked - before), 0.0))
             except NoTubeError as error:
                 trouble = error.reason
             else:
@@ -135,7 +146,7 @@ class SafetyFilter(Guard):
                 trouble = course.reason
         if self._plan is not None:
             return self._answer(asked, self._follow(self._plan, now), trouble, self._plan.tube, is_own=True)
-        if self._latest is not None or self.config.guard.fallback:
+        if not is_learning:
             return self._stop(trouble)
         return self._answer(asked, asked.clip(*self._bounds), trouble, None)  # nothing is known to be any safer
 
@@ -144,9 +155,8 @@ class SafetyFilter(Guard):
         self._resting = self._resting or self._plan or self._latest
         if self._resting is None:
             return self._stop(reason)
-        self._asked = wanted = self._follow(self._resting, now)
-        self._asked_at = -math.inf
-        decision = self._corrected(wanted, now)
+        wanted, self._asked_at = self._follow(self._resting, now), -math.inf
+        decision = self._corrected(wanted, now, self._timeline.commands.latest)
         return replace(decision, action="stop" if decision.action == "stop" else "correct", scale=0.0, reason=reason)
 
     def _answer(
@@ -173,7 +183,7 @@ class SafetyFilter(Guard):
         time = self._state_time(now)
         if self.predictor is not None and not self._timeline.state_trouble(now):
             try:
-                moment = Moment(course.backup, self.predictor, time, self.predictor.scale)
+                moment = Moment(course.backup, self.predictor, time, self.predictor.scale, course.first)
                 return moment.feedback(course, time, self._timeline.commands.latest)
             except NoTubeError:
                 pass
@@ -195,8 +205,10 @@ class SafetyFilter(Guard):
                 if near is None:
                     since = min(max((time - commands.latest_time) / self.config.period, 0.0), 1.0)
                     reach = np.maximum(since * backup.rates, step) * (1 + 1e-9)
-                    near = commands.latest - reach, commands.latest + reach
-                moment = Moment(backup, predictor, time, scale)
+                    latest = np.where(np.isnan(commands.latest), asked, commands.latest)
+                    reach[np.isnan(commands.latest)] = math.inf
+                    near = latest - reach, latest + reach
+                moment = Moment(backup, predictor, time, scale, asked)
                 return moment.nearest(self._limits, asked, near, np.maximum(backup.rates, step), self._guess_at(time))
         except np.linalg.LinAlgError:
             raise NoTubeError(Unknown.MODEL_TOO_WIDE()) from None

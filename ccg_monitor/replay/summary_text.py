@@ -40,6 +40,11 @@ def trust(summary: Summary) -> Trust:
 def is_misassumed(summary: Summary) -> bool:
     """Tell whether the model is right, but the published tubes miss because they assume the wrong commands."""
     published, trusted = summary["published"], trust(summary) in (Trust.HELD, Trust.WITHIN_CHANCE)
+    settings = summary["parameters"]
+    if settings["future.policy"] == "brake" or (
+        settings["guard.enabled"] and settings.get("guard.method") == "nearest"
+    ):
+        return False  # those are tubes of a stop, which seldom follows
     return trusted and _tested(summary, published["checked"], published["covered"]) is Trust.MISSED
 
 

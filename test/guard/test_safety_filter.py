@@ -205,3 +205,25 @@ def test_the_manuals_function_has_the_gradient_that_it_says():
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
     height, angles = names["above_table"], np.array([0.3, -0.8])
     assert height(angles)[1] == pytest.approx(approx_fprime(angles, lambda some: height(some)[0], 1e-7), abs=1e-5)
+
+
+def test_a_loaded_model_vets_the_very_first_command_and_nothing_passes_without_a_state(tmp_path):
+    Loop(Drone()).learn().monitor.save(tmp_path / "model.json")
+    loop = Loop(Drone(), learning__file=str(tmp_path / "model.json"))
+    loop.plant.state[0] = 2.8
+    blind = loop.step([2.0, 0, 0], measured=False)
+    assert (blind.action, blind.send) == ("stop", False)
+    for _ in range(30):
+        loop.step([2.0, 0, 0])
+    assert loop.all("state")[:, 0].max() < 3 and loop.rows[-1]["decision"].action == "correct"
+
+
+def test_one_bad_command_lets_no_setpoint_jump():
+    loop = Loop(PositionDrone()).learn().head_for([7, 0, 0], 60)
+    loop.step([np.nan] * 3)
+    assert np.abs(np.diff(loop.head_for([7, 0, 0], 10).all("sent"), axis=0)).max() < 0.35
+
+
+def test_with_nothing_to_keep_the_status_is_unknown():
+    loop = Loop(Joints(), np.inf).learn(goals=3).head_for([1, 1], 3)
+    assert loop.rows[-1]["verdict"].reason.cause == "no_limits" == loop.rows[-1]["decision"].reason.cause
