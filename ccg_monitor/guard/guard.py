@@ -14,6 +14,7 @@ from ccg_monitor.config import Config
 from ccg_monitor.config.root import RECHECK
 from ccg_monitor.dynamics.creep import CREEP_STRAY
 from ccg_monitor.guard.body_zones import BodyZones
+from ccg_monitor.guard.brake_tests import BrakeTests
 from ccg_monitor.guard.decision import Decision
 from ccg_monitor.guard.pace import Pace
 from ccg_monitor.guard.vetting import Vetting
@@ -25,7 +26,6 @@ from ccg_monitor.timeline.samples import Command
 from ccg_monitor.timeline.timeline import Timeline
 
 RESUME = 1.5  # seconds; else the noise of a sensor would start and stop a robot at a wall
-TEST_AFTER, TEST_FOR, TEST_SHARE = 2.0, 1.0, 0.2  # a brake test: after seconds held back, for seconds, at this share
 
 
 class Guard:
@@ -42,7 +42,8 @@ class Guard:
         self._sent: Command | None = None  # the last one that was not a stop, while the base may be following it
         self._steered, self._seen = False, -1  # the latter is the revision of the surroundings that was last vetted in
         self._roomy = math.nan, math.nan  # from when to when a stopped robot has had room to crawl
-        self._stop_began = self._vetted = self._answered = self._held_back_since = math.nan
+        self._stop_began = self._vetted = self._answered = math.nan
+        self._tests = BrakeTests()
 
     def vet(self, command: Command) -> Decision:
         """Answer a command from the controller."""
@@ -150,7 +151,7 @@ class Guard:
             return self._stop(reason)
         values, fallback = np.array(command.values, dtype=float), self._fallback()
         if (values == fallback).all():
-            self._held_back_since = math.nan
+            self._tests.rest()
             return Decision("pass", 1.0, tuple(command.values))
         if reason := self._trouble(command.received):
             return self._stop(reason)
@@ -161,8 +162,11 @@ class Guard:
         held_back = most < share and vetting.wants_evidence and not is_unseen
         if share <= most:
             most, limit = share, zone
-        if testing and self._is_testing(command.received, held_back=held_back):
-            most, limit = TEST_SHARE * most, Restraint.BRAKE_TEST()
+        if testing and held_back:
+            if (cut := self._tests.share(command.received, *vetting.speeds(most * values))) < 1:
+                most, limit = cut * most, Restraint.BRAKE_TEST()
+        elif testing:
+            self._tests.rest()
         if (last := self._last_cut(command.received)) and (rise := vetting.rise(values, last, self._vetted)) < most:
             most, limit = rise, last.reason
         scale, reason = vetting.largest(values, most, self._guess(values - fallback, command.received))
@@ -193,14 +197,6 @@ class Guard:
         first, last = self._roomy
         self._roomy = first if last == self._vetted else now, now
         return now - self._roomy[0] >= RESUME
-
-    def _is_testing(self, now: float, *, held_back: bool) -> bool:
-        """A command that is always cut to the limit never shows the robot braking, so the limit would never rise."""
-        if not held_back:
-            self._held_back_since = math.nan
-        elif not 0 <= now - self._held_back_since < TEST_AFTER + TEST_FOR:
-            self._held_back_since = now
-        return now - self._held_back_since >= TEST_AFTER
 
     def _commit(self, decision: Decision, now: float, *, insist: bool = False) -> Decision:
         command = Command(now, decision.values, self._steered)

@@ -75,6 +75,13 @@ class Vetting:
         sent, asked = (np.abs(np.multiply(some, self._gains) * TO_SPEED).max() for some in (last.values, values))
         return float(sent + gained * np.fmin(abs(self._now - then), self._hold)) / float(asked)
 
+    def speeds(self, values: Array) -> tuple[float, float]:
+        """Return the speed that a command leads to, and the one that the robot has, along the command's main axis."""
+        assert self._dynamics.brakes is not None
+        wanted = values * self._dynamics.settled_gains * TO_SPEED
+        axis = int(np.abs(wanted).argmax())
+        return abs(float(wanted[axis])), abs(float(self._dynamics.brakes.velocity[axis] * TO_SPEED[axis]))
+
     def creep(self, values: Array) -> float:
         """Return the scale up to which a command is a creep."""
         return self._share(values, self._creep)

@@ -6,7 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from support.brakes import EMPTY, LOADED, Cart, commissioned, true_stop
-from support.stage import standing
+from support.stage import Stage, laser, standing
+
+from ccg_monitor.sim.world import World
 
 
 def stops_short(cart, speed=1.6, **options):
@@ -107,3 +109,17 @@ def test_a_stop_counts_even_if_the_robot_is_sent_back_as_soon_as_it_stands():
     stops = cart.run(2.0, standing).monitor.braking()[""].stops
     assert len(stops) >= 7
     assert [stop.distance for stop in stops] == pytest.approx([true_stop(EMPTY, 1.0, 0.0)] * len(stops), abs=0.06)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.003])
+def test_a_sluggish_robot_with_noisy_odometry_gets_beyond_a_creep(noise):
+    base = replace(EMPTY, delay=0.3, lag=0.8, speed_noise=0.018)
+    stage = Stage(
+        base=base,
+        values={"learning.file": ""},
+        hall=World.room(-5, -9, 60, 9).walls,
+        sensors=laser(beams=90, range_max=70.0),
+    )
+    stage.simulation.sensors = replace(stage.simulation.sensors, position_noise=noise, yaw_noise=noise)
+    stage.run(35.0, lambda time, pose: (1.0, 0.0, 0.0))
+    assert stage.decisions[-1].action == "pass"

@@ -19,8 +19,8 @@ from ccg_monitor.dynamics.braking.laws import distance, stretched
 from ccg_monitor.dynamics.braking.slowdowns import DIRECTIONS, FullStop, Measurement, Slowdown
 
 CREEP_LAG = 1.5  # seconds: from a creep, any base is taken to stop at least as fast as this time constant
-REACH = 3.0
-LONGEST_STOP = 4.5  # seconds, at the deceleration seen
+REACH = 4.0
+LONGEST_STOP = 5.5  # seconds, at the deceleration seen
 ALIKE = 1.2  # the ratio of two ways or gaps up to which they count as the same
 USUAL_SCATTER = 0.04  # of the logarithm of a stop's way, before any is measured. It counts as two stops
 MOST_SCATTER = 0.12  # stops that differ by more were made under other conditions, which the weakest covers

@@ -29,6 +29,11 @@ class Brakes:
         self._watched, self._untested_until = math.nan, math.inf
         self._slowest = 1.0  # of the starts since a bound was recalled
 
+    @property
+    def velocity(self) -> list[float]:
+        """The robot's, of late."""
+        return self._finder.velocity
+
     def recall(self, bound: Braking) -> None:
         """Take up a saved bound, on probation."""
         self.bound, self._untested_until = bound, bound.driven + FIRST_MOTION
