@@ -21,6 +21,7 @@ MOST_PATCHES = 150  # of a view that are matched
 SCALES = (0.4, 0.05)  # metres: how far the guess may be off, and how far a patch that fits
 SUPPORT = 4.0  # patches that must face a direction for motion along it to be measured
 SCENERY = 1.0  # metres, the least deviation of their places: more than the front of any vehicle has
+CROWD = 3 * SUPPORT  # more patches than people who walk in step have
 MAJORITY = 0.6  # share of them that must agree
 SLIP = 0.1  # share of the way and the turn by which good odometry is off
 LEG = 0.3  # seconds between keyframes, while the robot moves
@@ -56,7 +57,7 @@ class Match:
 def match(patches: Patches, targets: Patches, guess: Pose, slip: tuple[float, ...] = (0.0, 0.0, 0.0)) -> Match:
     """Improve a guess. It stays where few patches tell, or they disagree.
 
-    The odometry may be off by ``slip`` (x, y, yaw). More takes patches that cannot all be of one vehicle.
+    The odometry may be off by ``slip`` (x, y, yaw). More takes patches that cannot all be of one vehicle or group.
     """
     if min(len(patches.places), len(targets.places)) < SUPPORT:
         return Match(guess, (), False, 0.0, 0.0)
@@ -74,7 +75,8 @@ def match(patches: Patches, targets: Patches, guess: Pose, slip: tuple[float, ..
     for row, (change, usual) in enumerate(zip((moved.real, moved.imag, turn - guess.yaw), slip, strict=True)):
         support, near, squares = (value.real for value in sums[row][:3])
         spread = (squares - abs(sums[row][3]) ** 2 / max(support, 1e-9)) / max(support, 1e-9)
-        measured.append(support > max(SUPPORT, MAJORITY * near) and (abs(change) < usual or spread > SCENERY**2))
+        is_scenery = spread > SCENERY**2 and support > CROWD
+        measured.append(support > max(SUPPORT, MAJORITY * near) and (abs(change) < usual or is_scenery))
     has_turn = measured[2] and leverage > SUPPORT * PATCH**2 + SLIP**2 * support * spread  # a round room shows none
     directions = tuple(way for way, wanted in zip((axis, 1j * axis), measured, strict=False) if wanted and has_turn)
     motion = Pose(guess.place + along(shift - guess.place, directions), turn if has_turn else guess.yaw)
