@@ -14,6 +14,7 @@ from ccg_monitor.perception.registering.calibration import MountFit
 from ccg_monitor.perception.registering.registration import Leg, Match
 from ccg_monitor.perception.sensors.rules import Mount
 from ccg_monitor.sim import faults
+from ccg_monitor.sim.crowds import Crowd
 from ccg_monitor.sim.drivers import roaming
 
 CORRIDOR = [[(-30, y), (30, y)] for y in (-1.2, 1.2)]
@@ -132,3 +133,11 @@ def test_one_skid_in_a_sharp_turn_does_not_move_the_mount():
     for told, seen, turn in [*legs, (0.23 - 0.21j, -0.16 + 0.03j, -1.58)]:
         assert fit.add(Leg(None, None, Match(Pose(seen, turn), (1, 1j), True, 1.0, 0.0)), told, mount) is None
     assert fit.is_placed
+
+
+def test_people_who_walk_in_step_through_an_empty_hall_do_not_outvote_the_odometry():
+    times = np.array([-1.0, 1e3])
+    group = Crowd([(times, start - 1.0 * times) for start in (7 + 1.5j, 7.5 - 1.5j, 8 + 3j, 6.5 - 3j)])
+    stage = Stage(hall=NO_HALL, walkers=group.discs).run(5.0, standing)
+    assert not stage.monitor._surroundings.perception.doubt
+    assert sum(len(movers.sizes) for movers in stage.monitor._surroundings.perception.movers) >= 4
