@@ -186,7 +186,8 @@ def test_a_vertical_laser_and_a_body_without_size_are_survived():
         status = scene.show(scan(np.full(90, 1.0 + tenth / 100), now := START + tenth / 10, view=2.0)).status(
             arc(2.0), now
         )
-    assert status == "unsafe" and len(scenery(scene.surroundings, scene.pose(scene.end)).cells["occupied"])
+    shown = scenery(scene.surroundings, scene.pose(scene.end), with_map=True)
+    assert status == "unsafe" and len(shown.cells["occupied"])
 
 
 def test_the_odometry_of_another_frame_is_converted_and_a_turn_swings_the_body_round_it():
