@@ -8,6 +8,7 @@ on. Needs ROS and Linux. Takes about ten minutes.
 
 import argparse
 import functools
+import itertools
 import os
 import random
 import subprocess
@@ -115,15 +116,18 @@ def guarding(nav2):
 
 def slow():
     """The node at a fifth of a core's speed. The same scene at full speed is in `guarding`."""
-    for name, clouds in SENSORS.items():
+    for way, (name, clouds) in itertools.product(("priority", "signals"), SENSORS.items()):
         with guarded(clouds, bare="") as scene:
             scene.spin(WARM_UP)
-            with Slowed(scene.monitor.process, 0.2):
+            with Slowed(scene.monitor.process, 0.2, way):
                 scene.spin(2.0)
                 ours, statuses = scene.load()
         causes = Counter(heard.values["cause"] for heard in statuses)
-        lost = sum(causes[cause] for cause in OVERRUNS)
-        print(f"Slowed, with {name}: {lost} overruns in {len(statuses)}, {ours / 0.2:.0f}% busy; {dict(causes)}")
+        lost, gap = sum(causes[cause] for cause in OVERRUNS), np.diff([heard.time for heard in statuses]).max()
+        print(
+            f"Slowed by {way}, with {name}: {lost} overruns in {len(statuses)} verdicts, at most {gap:.2f} s apart; "
+            f"{ours / 0.2:.0f}% busy; {dict(causes)}"
+        )
 
 
 def busy():

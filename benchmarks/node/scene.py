@@ -42,18 +42,24 @@ RELAY = 'node.create_subscription(Twist, "bare_in", node.create_publisher(Twist,
 BARE_GUARD = EMPTY.replace(', (Twist, "cmd_vel")', "") + RELAY.replace("bare_in", "cmd_vel_raw")
 BRAKE = """
 import os, signal, sys, time
+pid, share, way = int(sys.argv[1]), float(sys.argv[2]), sys.argv[3]
 os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 try:
     os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
 except PermissionError:
-    pass
-pid, share = int(sys.argv[1]), float(sys.argv[2])
-while True:
+    way = "signals"
+    print("  Without the right to real-time priority, only signals can slow the node")
+while os.getppid() != 1:
     began = time.monotonic()
-    os.kill(pid, signal.SIGCONT)
+    if way == "signals":
+        os.kill(pid, signal.SIGCONT)
     time.sleep(0.005 * share)
-    os.kill(pid, signal.SIGSTOP)
-    time.sleep((time.monotonic() - began) * (1 / share - 1))
+    end = began + (time.monotonic() - began) / share
+    if way == "signals":
+        os.kill(pid, signal.SIGSTOP)
+        time.sleep(max(end - time.monotonic(), 0.0))
+    while way == "priority" and time.monotonic() < end:
+        pass
 """
 CLOUD_SOURCE = {"sources.cloud.topic": "points", "sources.cloud.mount": [0.0, 0.0, 0.5, 0.0, 0.0, 0.0]}
 
@@ -135,13 +141,17 @@ class Scene:
 
 
 class Slowed:
-    """Lets a process run on one core for a share of every 5 ms, as a stand-in for a slower computer."""
+    """Lets a process run on one core for a share of every 5 ms, as a stand-in for a slower computer.
 
-    def __init__(self, process, share):
+    With the ``way`` "priority", a real-time process fills the rest. With "signals" it is stopped and continued, which
+    is harsher: that wakes each of its threads 400 times a second, out of the same share.
+    """
+
+    def __init__(self, process, share, way):
         self._process = process
         for thread in Path(f"/proc/{process.pid}/task").iterdir():
             os.sched_setaffinity(int(thread.name), {max(os.sched_getaffinity(0))})
-        self._brake = subprocess.Popen([sys.executable, "-S", "-c", BRAKE, str(process.pid), str(share)])
+        self._brake = subprocess.Popen([sys.executable, "-S", "-c", BRAKE, str(process.pid), str(share), way])
 
     def __enter__(self):
         return self

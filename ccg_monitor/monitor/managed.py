@@ -115,9 +115,11 @@ class ManagedMonitor(Monitor):
         self._observe(Unreadable(topic.key.removesuffix(".topic"), time, 0.0, "", None, why))
         self._reject(topic, Unknown.UNUSABLE(topic=topic.name, why=why), time)
 
-    def catch_up(self, time: float) -> None:
-        """Do the first part of ``step`` now, so that a command can be answered before the rest."""
-        self._catch_up(time)
+    def study(self, time: float, pause: Callable[[], None]) -> None:
+        """Learn and audit after a verdict. From now on, ``step`` does so itself only when something is unusual."""
+        self._studies_later = True
+        self._timeline.advance(time)
+        self._study(time, pause)
 
     def release_clouds(self) -> bool:
         """Have the clouds that wait used next, and tell whether any do. From now on, a verdict leaves that to this."""
@@ -125,7 +127,7 @@ class ManagedMonitor(Monitor):
         return self._surroundings.perception.release_clouds()
 
     def digest(self, time: float, pause: Callable[[], None]) -> None:
-        """Do the work on the sensors' messages. Commands may be vetted in each ``pause``, between its stages."""
+        """Do the work on the sensors' messages. Commands and verdicts may come in each ``pause``."""
         perception = self._surroundings.perception
         perception.map.pause = pause
         try:

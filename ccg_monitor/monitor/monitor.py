@@ -30,6 +30,7 @@ from ccg_monitor.monitor.alarm import Alarm
 from ccg_monitor.monitor.model_file import check_target, read_model, write_model
 from ccg_monitor.monitor.planning import Verdicts
 from ccg_monitor.monitor.verdict import Verdict
+from ccg_monitor.perception.mapping.local_map import no_pause
 from ccg_monitor.perception.observations import Observation
 from ccg_monitor.prediction import saved
 from ccg_monitor.prediction.audit import Audit
@@ -53,7 +54,7 @@ class Monitor:
     What a caller can put right raises a ``ValueError`` that names the cause.
     """
 
-    _robot = ""
+    _robot, _studies_later = "", False
 
     def __init__(self, parameters: Mapping[str, object] | str | PathLike[str] | None = None) -> None:
         """``parameters`` are dotted keys with their values, or the path of a parameter file."""
@@ -96,9 +97,11 @@ class Monitor:
 
     def step(self, time: float) -> Verdict:
         """Learn from what has come, audit the tubes that are due, and judge the future. Call it once per period."""
-        self._catch_up(time)
+        self._timeline.advance(time)
         if self._predictor is not None:
-            self._predictor.rebuild(time)
+            self._predictor.watch(self._timeline.clock.state_time(time))
+            if self._predictor.is_eager or not self._studies_later:
+                self._study(time, no_pause)
         path = self._path(time)
         self._allowed = float(path[1][0]) if path else math.nan
         guard, decision = self._guard, None
@@ -296,12 +299,15 @@ class Monitor:
         self._surroundings.perception.forget()
         self._surroundings.sight.last = None
 
-    def _catch_up(self, time: float) -> None:
-        self._timeline.advance(time)
-        if self._predictor is not None:
-            now = self._timeline.clock.state_time(time)
-            self._predictor.learn(now)
-            self._audits += self._predictor.audit(now)
+    def _study(self, time: float, pause: Callable[[], None]) -> None:
+        """Do the work that comes in batches. Commands and verdicts may come in each ``pause``."""
+        if (predictor := self._predictor) is not None:
+            pause()
+            predictor.learn()
+            audits = predictor.audit(self._timeline.clock.state_time(time), pause)
+            self._audits += audits
+            if predictor.rebuild(time) and self._studies_later and self._guard is not None:
+                predictor.prepare_stops()
 
     def _take_audits(self) -> tuple[Audit, ...]:
         audits, self._audits = self._audits, []

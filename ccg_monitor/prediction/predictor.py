@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -99,8 +99,8 @@ class Predictor:
         """Learn from now on. What came before was another profile's."""
         self._learned_until = self.states.end
 
-    def learn(self, now: float) -> None:
-        """Learn from the new states. While they may be late that is put off, since they may answer other commands."""
+    def watch(self, now: float) -> None:
+        """Cut the new states into steps. While they may be late that is put off: they may answer other commands."""
         if 0 <= now - self._watched[0] < self.dynamics.period / 2 and self.states.end == self._watched[1]:
             return
         self._watched = now, self.states.end
@@ -118,7 +118,14 @@ class Predictor:
             self._put_off = 0
         self._cut_steps(now)
         self._eager = EAGER if self._startle.max() > UNUSUAL or self.estimator.fit is None else self._eager - 1
-        if self._eager > 0 or len(self._ends) >= self._batch:
+
+    @property
+    def is_eager(self) -> bool:
+        """Whether something is so unusual that no verdict should be given before it has been learned from."""
+        return self._eager > 0
+
+    def learn(self) -> None:
+        if self.is_eager or len(self._ends) >= self._batch:
             self._learn_steps()
 
     @property
@@ -168,11 +175,13 @@ class Predictor:
         newest = self._steps(np.array([states.end]), now, self.commands.held(now))[0]
         return np.fmax(np.abs(fit.models.surprise(newest)[0]), 0.0)
 
-    def rebuild(self, now: float) -> None:
-        """Fit the model set again if that is due."""
+    def rebuild(self, now: float) -> bool:
+        """Fit the model set again if that is due, and tell whether it was."""
+        before = self.estimator.fit
         self.estimator.rebuild_if_due(now, self.config.rebuild_period)
         if self.estimator.changes != self._changes:
             self._changes, self._changed_at = self.estimator.changes, now
+        return self.estimator.fit is not before
 
     def refutation(self) -> Reason:
         """Return how the data contradict the configured noise."""
@@ -299,20 +308,21 @@ class Predictor:
         if not self._open or basis.now > self._open[-1].basis.now:
             self._open.append(_Open(basis, plan, prediction, published, self.commands.latest, outlook))
 
-    def audit(self, now: float | None) -> list[Audit]:
+    def audit(self, now: float | None, pause: Callable[[], None] = lambda: None) -> list[Audit]:
         """Audit the predictions whose states and commands have all come; with None all, as the history breaks off."""
         audits: list[Audit] = []
         dt = self.dynamics.period
         until = math.inf if now is None else min(self.states.end, now - self.dynamics.lead * dt)
         if now is None:
             self._learn_steps()
-        if self._open and self._eager <= 0 and not self._open[0].due(until - (self._batch - 1) * dt, dt):
+        if self._open and not self.is_eager and not self._open[0].due(until - (self._batch - 1) * dt, dt):
             return audits
         while self._open and self._open[0].due(until, dt):
             waiting = self._open.popleft()
             with contextlib.suppress(NoTubeError):  # the model set says nothing about the commands that came
                 audits.append(self._audit(waiting))
             audits.append(self._audit_published(waiting))
+            pause()
         if now is None:
             self._learned_until = self._scored_until = math.nan
         return audits

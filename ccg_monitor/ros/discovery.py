@@ -12,10 +12,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ccg_monitor.errors import InputError
 from ccg_monitor.messages.fields import RosMessage, frame_of, stamp_of
+from ccg_monitor.ros import backlog
 from ccg_monitor.ros.executor import take
 from ccg_monitor.ros.wire import READERS
 
 PATIENCE = 1.0  # seconds of silence after which another of a topic's types is tried
+SCAN = "sensor_msgs/msg/LaserScan"
 # What may be published once, or only when it changes.
 SELDOM = (
     "nav_msgs/msg/OccupancyGrid",
@@ -31,7 +33,7 @@ LARGE = ("sensor_msgs/msg/PointCloud2",)
 BURSTY = ("sensor_msgs/msg/Range", "nav_msgs/msg/Odometry", "visualization_msgs/msg/Marker")
 BURST = 128  # messages
 # The checks of some ROS releases refuse the greatest float32, which drivers use for "no limit" and "no echo".
-UNCHECKED = {"sensor_msgs/msg/Range": ("range", "max_range"), "sensor_msgs/msg/LaserScan": ("range_max",)}
+UNCHECKED = {"sensor_msgs/msg/Range": ("range", "max_range"), SCAN: ("range_max",)}
 BEST_EFFORT = (ReliabilityPolicy.BEST_EFFORT, DurabilityPolicy.VOLATILE)  # matches every publisher
 LATCHED = (ReliabilityPolicy.RELIABLE, DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -74,6 +76,7 @@ class Listener:
     """Hears one topic, of whatever type, from reliable and best-effort publishers alike. ``poll`` keeps it up to date.
 
     ``hear`` gets the type's name and the message, or the ``InputError`` for one that is too large to be read.
+    With the ``depth`` of a backlog, its messages are one.
     """
 
     _readers = READERS
@@ -145,11 +148,12 @@ class Listener:
         message_type = message_class(type_name)
         self.take()
         self.close()  # a node cannot have one topic in two types
-        qos = quality(policies, BURST if type_name in BURSTY and self._depth > 1 else self._depth)
+        qos = quality(policies, max(BURST, self._depth) if type_name in BURSTY and self._depth > 1 else self._depth)
         hear = self._on_bytes if type_name in self._readers else self._on_message
         self._subscription = self._node.create_subscription(
             message_type, self.topic, hear, qos, raw=type_name in self._readers
         )
+        self._subscription.is_backlog = self._depth == backlog.DEPTH
         self.type_name, self._policies, self._subscribed = type_name, policies, time.monotonic()
         self._node.get_logger().info(f"Listening to {self._subscription.topic_name} ({type_name})")
 
@@ -172,6 +176,7 @@ class SourceListener(Listener):
     """Hears an obstacle source. Clouds that come faster than verdicts are left in DDS, which keeps only the newest.
 
     That is only for one publisher of one frame, with stamps: else a sensor could go unheard, or be misplaced.
+    Likewise, a scan is dropped if a newer one already waits.
     """
 
     def __init__(self, node: Any, topic: str, hear: Callable[[str, Any], None], depth: int, period: float) -> None:
@@ -211,6 +216,12 @@ class SourceListener(Listener):
             self._clouds.append((stamp_of(message), frame_of(message)))
         if self.is_skipping:
             self._subscription.is_resting = True
+        for _ in range(self._depth) if self.type_name == SCAN and self._publishers == 1 else ():
+            if not (newer := backlog.fetch(self._subscription, self._node.refuse)) or newer[0] is None:
+                break
+            if frame_of(newer[0]) != frame_of(message):
+                super()._on_message(message)
+            message = newer[0]
         super()._on_message(message)
 
 

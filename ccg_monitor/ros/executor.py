@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import time
 import traceback
 from collections.abc import Callable
@@ -15,21 +14,27 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.subscription import Subscription
 from rclpy.timer import Timer
 
+from ccg_monitor.ros import backlog
+
 EVENT_INTERVAL = 1.0  # seconds between looks for what only rclpy waits for, such as a publisher that does not match
 LONGEST_WAIT = 0.1  # seconds, so that a signal is noticed
+FRESH = 0.01  # seconds for which the backlog is not looked at again
 
 
 def take(subscription: Any, refuse: Callable[[str, Exception], None]) -> bool:
     """Hand a waiting message to a subscription's callback, and tell whether there was one."""
-    with subscription.handle:
-        try:
-            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-        except Exception as error:
-            refuse(subscription.topic_name, error)
-            return True
-    if taken is not None:
+    if (taken := backlog.fetch(subscription, refuse)) and taken[0] is not None:
         subscription.callback(taken[0])
     return taken is not None
+
+
+def fire(timer: Any) -> None:
+    """Call a timer's callback if it is due. An earlier callback may have reset it."""
+    with timer.handle:
+        if not timer.handle.is_timer_ready():
+            return
+        timer.handle.call_timer()
+    timer.callback()
 
 
 class LeanExecutor(SingleThreadedExecutor):
@@ -37,13 +42,15 @@ class LeanExecutor(SingleThreadedExecutor):
 
     rclpy builds a wait set and a task for every message, and never frees a callback group whose message it could not
     convert. ``refuse`` is told of the topic and the error of such a message. A subscription is left alone while its
-    attribute ``is_resting`` is true.
+    attribute ``is_resting`` is true. Those with ``is_backlog`` are emptied before each other callback, and meanwhile
+    ``node.arrival`` tells when the present message came, if that is known. The keys of ``node.owed`` are jobs,
+    which are done after the messages and timers.
     """
 
     def __init__(self, node: Any, refuse: Callable[[str, Exception], None]) -> None:
         super().__init__()
-        self._node, self._take = node, functools.partial(take, refuse=refuse)
-        self._events_due = self._requests_due = 0.0
+        self._node, self._refuse = node, refuse
+        self._events_due = self._requests_due = self._caught_up = 0.0
         self._counts = (0, 0)
         self._wait_set: Any = None
         self.add_node(node)
@@ -55,11 +62,17 @@ class LeanExecutor(SingleThreadedExecutor):
         return not isinstance(entity, Subscription | Timer) and super().can_execute(entity)
 
     def spin_once(self, timeout_sec: float | None = None) -> None:
-        subscriptions, timers = self._wait(LONGEST_WAIT if timeout_sec is None else timeout_sec)
+        owed, seconds = self._node.owed, LONGEST_WAIT if timeout_sec is None else timeout_sec
+        subscriptions, timers = self._wait(0.0 if owed else seconds)
+        self._attempt(self._catch_up)
         for subscription in subscriptions:
-            self._attempt(self._take, subscription)
+            if not getattr(subscription, "is_backlog", False):
+                self._run(take, subscription, self._refuse)
         for timer in timers:
-            self._attempt(self._fire, timer)
+            self._run(fire, timer)
+        for job in list(owed):
+            del owed[job]
+            self._run(job)
         if (now := time.monotonic()) >= self._events_due or self._is_asked(now):
             self._events_due = now + EVENT_INTERVAL
             self._attempt(self._serve, now + LONGEST_WAIT / 4)
@@ -89,6 +102,19 @@ class LeanExecutor(SingleThreadedExecutor):
             [one for index, one in enumerate(timers) if wait_set.is_ready("timer", index)],
         )
 
+    def _run(self, work: Callable[..., object], *arguments: Any) -> None:
+        if time.monotonic() - self._caught_up > FRESH:
+            self._attempt(self._catch_up)
+        self._attempt(work, *arguments)
+
+    def _catch_up(self) -> None:
+        node, is_wall_clock = self._node, not self._node.get_clock().ros_time_is_active
+        subscriptions = [one for one in node.subscriptions if getattr(one, "is_backlog", False)]
+        for arrival, subscription, message in backlog.waiting(subscriptions, self._refuse, is_wall_clock=is_wall_clock):
+            node.arrival = arrival
+            self._attempt(subscription.callback, message)
+        node.arrival, self._caught_up = 0.0, time.monotonic()
+
     def _is_asked(self, now: float) -> bool:
         """Tell whether a service has a request. They are many, so they are looked at only now and then."""
         if now < self._requests_due:
@@ -104,20 +130,13 @@ class LeanExecutor(SingleThreadedExecutor):
         self._requests_due = now + LONGEST_WAIT * (not is_asked)
         return is_asked
 
-    def _attempt(self, work: Callable[[Any], object], argument: Any) -> None:
+    def _attempt(self, work: Callable[..., object], *arguments: Any) -> None:
         try:
-            work(argument)
+            work(*arguments)
         except InvalidHandle:  # an earlier callback has destroyed it
             pass
         except Exception:
             self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
-
-    def _fire(self, timer: Any) -> None:
-        with timer.handle:
-            if not timer.handle.is_timer_ready():  # an earlier callback has reset it
-                return
-            timer.handle.call_timer()
-        timer.callback()
 
     def _serve(self, deadline: float) -> None:
         with contextlib.suppress(TimeoutException):

@@ -12,12 +12,12 @@ from ccg_monitor.messages.feed import Topic
 from ccg_monitor.messages.fields import RosMessage, frame_name, frame_of
 from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.reasons import Hint, Reason, Unknown
-from ccg_monitor.ros.discovery import CommandListener, Listener, SourceListener
+from ccg_monitor.ros import backlog
+from ccg_monitor.ros.discovery import SCAN, CommandListener, Listener, SourceListener
 from ccg_monitor.ros.tf import TF, TfInput
 
-SCAN = "sensor_msgs/msg/LaserScan"
 # Every state and command counts, but a queue of old scans would only delay the newest.
-DEPTHS = {"state": 50, "input": 50, "source": 3, "footprint": 3, "profile": 10, "path": 2}
+DEPTHS = {"state": backlog.DEPTH, "input": backlog.DEPTH, "source": 3, "footprint": 3, "profile": 10, "path": 2}
 
 
 def resolved(node: Any, topic: Topic) -> str:
@@ -115,7 +115,7 @@ class Inputs:
                     yield Hint.OTHER_VERSION(topic=topic.name, found=name, key=topic.key)
 
     def _hear(self, topics: list[Topic], type_name: str, message: RosMessage) -> None:
-        received = self._node.now()
+        received = self._node.arrival or self._node.now()
         for topic in topics:
             if isinstance(message, InputError):
                 self._problems[topic] = Unknown.UNUSABLE(topic=topic.name, why=message)

@@ -23,6 +23,7 @@ from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.monitor.model_file import check_target
 from ccg_monitor.monitor.verdict import Verdict
 from ccg_monitor.reasons import NO_REASON, Hint, Reason, Unknown, internal_error
+from ccg_monitor.ros.executor import fire
 from ccg_monitor.ros.health import HealthReport
 from ccg_monitor.ros.inputs import Inputs, check_name
 from ccg_monitor.ros.journal import Journal
@@ -68,6 +69,9 @@ class MonitorNode(LifecycleNode):
         self._verdict = Verdict(Status.UNKNOWN, self._idle)
         self._last_cycle = self._clock_moved = self._polled = time.monotonic()
         self._last_now = 0.0
+        self.arrival = 0.0  # of the message that is being heard, if the executor knows it
+        self.owed: dict[Callable[[], None], None] = {}  # jobs for the executor, in order
+        self._is_cycling = False
 
         answer_every_transition(self)
         self._settings = Parameters(self, arguments, self._apply)
@@ -179,9 +183,10 @@ class MonitorNode(LifecycleNode):
             limit = undo.enter_context(closing(SpeedLimit(self, config))) if config.path.topic else None
             relay = Relay(self, monitor, self._fail, journal.recorder.decision) if config.guard.enabled else None
             undo.pop_all()
-        inputs.pause = relay.serve if relay else inputs.pause
+        pacing = Pacing(inputs.use_clouds, relay.serve if relay else inputs.pause, self._cycle_if_due)
+        inputs.pause = pacing.pause
         toggle = self._offer(toggle_type, config.nav2.toggle_service, self._toggle) if toggle_type else None
-        return _Configured(monitor, inputs, relay, Pacing(inputs.use_clouds), journal, limit, toggle)
+        return _Configured(monitor, inputs, relay, pacing, journal, limit, toggle)
 
     def _stand_down(self, reason: Reason) -> None:
         self._idle = reason
@@ -220,16 +225,34 @@ class MonitorNode(LifecycleNode):
 
     def _cycle(self, other_timer: Any) -> None:
         other_timer.reset()
-        began = time.monotonic()
-        verdict = Verdict(Status.UNKNOWN) if self._parts is None else self._judge(self._parts, began)
+        began, self._is_cycling = time.monotonic(), True
+        try:
+            verdict = Verdict(Status.UNKNOWN) if self._parts is None else self._judge(self._parts, began)
+        finally:
+            self._is_cycling = False
         self._publish(Verdict(Status.UNKNOWN, self._idle) if self._idle else verdict)
         self._health.count_cycle(time.monotonic() - began)
         self._last_cycle = began
         if self._parts:
             self._record(self._parts)
-            self._parts.pacing.after_verdict(self._parts.monitor.config)
+        self.owed |= dict.fromkeys((self._study, self._use_clouds))
         if began - self._polled > POLL_INTERVAL / 2:
-            self._do_chores()
+            self.owed[self._do_chores] = None
+
+    def _cycle_if_due(self) -> None:
+        for timer in () if self._is_cycling else (self._ros_timer, self._steady_timer):
+            fire(timer)
+
+    def _study(self) -> None:
+        try:
+            if self._parts:
+                self._parts.monitor.study(self.now(), self._parts.pacing.pause)
+        except Exception as error:
+            self._fail(error)
+
+    def _use_clouds(self) -> None:
+        if self._parts:
+            self._parts.pacing.after_verdict(self._parts.monitor.config)
 
     def _record(self, parts: _Configured) -> None:
         try:
@@ -241,14 +264,9 @@ class MonitorNode(LifecycleNode):
         verdict, relay = Verdict(Status.UNKNOWN), parts.relay
         try:
             parts.pacing.before_verdict(parts.monitor.config)
-            if relay:
-                relay.serve()
-                parts.monitor.catch_up(self.now())
-                relay.serve()
             verdict = parts.monitor.step(self.now())
             if relay:
                 relay.send_unasked(verdict.decision)
-                relay.serve()
         except Exception as error:
             self._fail(error)
         fault = self._clock_fault(began, self.now())

@@ -1,4 +1,4 @@
-"""When the node works on clouds, so that a slow computer skips some and misses no verdict."""
+"""What comes first on a computer that cannot do everything: a verdict that is due, then a command, then the rest."""
 
 from __future__ import annotations
 
@@ -7,28 +7,46 @@ from collections.abc import Callable
 
 from ccg_monitor.config import Config
 
-SHARE = 0.2  # of the time, that clouds may take
+SHARE = 0.2  # of the time, that clouds may take; and commands, while other work waits
 
 
 class Pacing:
-    """Work that fits into its share of a period comes just before each verdict. Longer work comes after some."""
+    """Clouds that fit into their share of a period come just before each verdict. Slower ones come after some."""
 
-    def __init__(self, work: Callable[[], bool]) -> None:
-        """``work`` tells whether there was any."""
-        self._work, self._began, self._seconds = work, 0.0, 0.0
+    def __init__(self, clouds: Callable[[], bool], command: Callable[[], None], cycle: Callable[[], None]) -> None:
+        """Each does the work of its name if there is any. ``clouds`` also tells whether there was."""
+        self._clouds, self._command, self._cycle = clouds, command, cycle
+        self._began = self._seconds = 0.0  # of the work on clouds
+        self._command_due, self._is_pausing, self._are_clouds_done = 0.0, False, False
+
+    def pause(self) -> None:
+        """Call this between the stages of long work."""
+        if self._is_pausing:
+            return
+        self._is_pausing = True
+        try:
+            self._cycle()
+            if (began := time.monotonic()) >= self._command_due:
+                self._command()
+                self._command_due = began + (time.monotonic() - began) / SHARE
+        finally:
+            self._is_pausing = False
 
     def before_verdict(self, config: Config) -> None:
-        if self._seconds <= SHARE * config.period:
-            self._run()
+        self._are_clouds_done = not self._is_pausing and self._seconds <= SHARE * config.period
+        if self._are_clouds_done:
+            self._use_clouds()
+        self.pause()
 
     def after_verdict(self, config: Config) -> None:
         """However slow the work, no source is left to time out."""
+        if self._are_clouds_done:
+            return
         longest = min((source.timeout for source in config.active_sources.values()), default=0.0) / 2 - config.period
-        rested = time.monotonic() - self._began
-        if self._seconds > SHARE * config.period and rested > min(self._seconds / SHARE, longest):
-            self._run()
+        if time.monotonic() - self._began > min(self._seconds / SHARE, longest):
+            self._use_clouds()
 
-    def _run(self) -> None:
+    def _use_clouds(self) -> None:
         began = time.monotonic()
-        if self._work():
+        if self._clouds():
             self._began, self._seconds = began, (self._seconds + time.monotonic() - began) / 2

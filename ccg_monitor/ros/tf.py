@@ -11,6 +11,7 @@ from ccg_monitor.errors import InputError
 from ccg_monitor.messages.feed import Topic
 from ccg_monitor.messages.fields import RosMessage
 from ccg_monitor.reasons import Hint, Reason
+from ccg_monitor.ros import backlog
 from ccg_monitor.ros.discovery import BEST_EFFORT, LATCHED, message_class, quality
 
 TF = "tf2_msgs/msg/TFMessage"
@@ -34,8 +35,9 @@ class TfInput:
                 except InputError:
                     self._node.get_logger().info("Not listening to tf: tf2_msgs is not installed", once=True)
                     return
-                hear, qos = functools.partial(self._on_message, topic), quality(POLICIES[topic.role], depth=100)
+                hear, qos = functools.partial(self._on_message, topic), quality(POLICIES[topic.role], backlog.DEPTH)
                 self._subscriptions[topic] = self._node.create_subscription(message_type, topic.name, hear, qos)
+                self._subscriptions[topic].is_backlog = True
                 self._since = time.monotonic()
 
     def hints(self, *, needed: bool) -> Iterator[Reason]:
