@@ -1,5 +1,7 @@
 """The array type that the package passes around, and what old versions of NumPy lack."""
 
+from __future__ import annotations
+
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +12,15 @@ Array: TypeAlias = "np.ndarray[Any, Any]"
 def kron(left: Array, right: Array) -> Array:
     """The Kronecker product of two matrices. That of NumPy 1.21 fails on an empty one."""
     return np.einsum("ij,kl->ikjl", left, right).reshape(len(left) * len(right), left.shape[1] * right.shape[1])
+
+
+def is_among(numbers: Array, wanted: Array | list[int]) -> Array:
+    """As ``np.isin``, which takes several times as long for a few numbers."""
+    if not len(wanted):
+        return np.zeros(numbers.shape, bool)
+    ordered = np.array(wanted)
+    ordered.sort()
+    return np.asarray(ordered.take(ordered.searchsorted(numbers), mode="clip") == numbers)
 
 
 Seed: TypeAlias = "np.random.Generator | int | None"

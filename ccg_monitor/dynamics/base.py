@@ -214,7 +214,7 @@ class Dynamics(ABC):
 
     def load(self, wanted: Array, limits: Array) -> float:
         """Return how many times too large the sizes of a command are for some limits; at least 1."""
-        return float(loads(wanted, limits).max(initial=1.0))
+        return float(np.max(loads(wanted, limits), initial=1.0))
 
     def braking_limits(self, config: Config, values: Array) -> Array | None:
         """Return how large each part of a command may be, by the braking seen; None if the model alone decides."""
@@ -229,8 +229,9 @@ class Dynamics(ABC):
         return None
 
 
-def loads(wanted: Array, limits: Array) -> Array:
-    return np.asarray(np.divide(wanted, limits, out=np.where(wanted > 0, math.inf, 0.0), where=limits > 0))
+def loads(wanted: Array, limits: Array) -> list[float]:
+    pairs = zip(wanted.tolist(), limits.tolist(), strict=True)
+    return [want / limit if limit > 0 else math.inf if want > 0 else 0.0 for want, limit in pairs]
 
 
 def steps_until_still(moving: Array, least: int, most: int) -> int:

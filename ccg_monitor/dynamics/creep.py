@@ -8,7 +8,8 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
-from ccg_monitor.reach.planar import ANGLES, integrate
+from ccg_monitor.kernels import integrate
+from ccg_monitor.reach.planar import ANGLES
 from ccg_monitor.reach.tubes import PlanarTube
 from ccg_monitor.timeline.commands import CommandHistory
 

@@ -33,9 +33,10 @@ from ccg_monitor.dynamics.units import COMMANDED, TO_SPEED
 from ccg_monitor.dynamics.velocity import VelocityLearner
 from ccg_monitor.dynamics.weighted import RECENT
 from ccg_monitor.errors import InputError, NoTubeError
+from ccg_monitor.kernels import body_velocities, integrate
 from ccg_monitor.learning.online import Learned
 from ccg_monitor.learning.samples import Samples
-from ccg_monitor.reach.planar import Slack, body_velocities, integrate, planar_tube
+from ccg_monitor.reach.planar import Slack, planar_tube
 from ccg_monitor.reach.plans import Forecaster
 from ccg_monitor.reach.strays import Strays, widened_planar
 from ccg_monitor.reach.tight import Forecast
@@ -177,7 +178,7 @@ class Planar(Dynamics):
         """The velocities lie anywhere between the model's and the braking bound's. That alone says how far it goes."""
         dt, start = self.period, (signal[0] + origin.signal[0]) / 2
         start[0] += min(max(start[0], -self._noise[0]), self._noise[0])
-        scales = np.append(self.gains[:2], self.learner.settled_gains[2]), self.creep(config)
+        scales = np.array((*self.gains[:2], self.learner.settled_gains[2])), self.creep(config)
         forth, back = self.brakes.stop(config, (origin.time, plan[0]), plan[1], start, signal, scales)
         is_driving, calm = (
             max(forth[:, 0].max(), back[:, 0].max()) > COMMANDED and config.learning.calibrate,
@@ -232,15 +233,14 @@ class Planar(Dynamics):
     @property
     def gains(self) -> Array:
         """Never below 1 in size, since a weak base may recover."""
-        gains = self.learner.gains
-        return np.asarray(np.where(gains < -0.2, -1.0, 1.0) * np.maximum(np.abs(gains), 1.0))
+        return np.array([min(gain, -1.0) if gain < -0.2 else max(gain, 1.0) for gain in self.learner.gains.tolist()])
 
     @property
     def settled_gains(self) -> Array:
         return self.learner.settled_gains
 
     def load(self, wanted: Array, limits: Array) -> float:
-        forward, sideways, turn = loads(wanted, limits).tolist()
+        forward, sideways, turn = loads(wanted, limits)
         return float(max(math.hypot(forward, sideways), turn, 1.0))
 
     def braking_limits(self, config: Config, values: Array) -> Array | None:

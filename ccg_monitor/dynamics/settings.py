@@ -17,7 +17,7 @@ def per_field(key: str, values: Sequence[float], size: int) -> Array:
     """Return a number for each field, from none (zeros), one for all, or one each."""
     if len(values) not in (0, 1, size):
         raise InputError(f"{key} has {len(values)} numbers; it needs one, or {size}")
-    return np.zeros(size) + (values if len(values) else 0.0)
+    return np.zeros(size) + values if len(values) else np.zeros(size)
 
 
 def known_noise(config: NoiseConfig, size: int) -> KnownNoise | None:

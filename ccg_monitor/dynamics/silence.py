@@ -6,8 +6,8 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.dynamics.units import TO_SPEED
+from ccg_monitor.kernels import body_velocities
 from ccg_monitor.learning.samples import lagged
-from ccg_monitor.reach.planar import body_velocities
 from ccg_monitor.timeline.commands import SETTLING, CommandHistory, Silence
 from ccg_monitor.timeline.states import StateHistory
 

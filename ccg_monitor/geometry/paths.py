@@ -28,7 +28,7 @@ def center_of(tube: PlanarTube) -> PlanarTube:
 
 def overrunning(tube: PlanarTube, shifts: Array) -> PlanarTube:
     """Return the tube of a robot that gets further along its way, by as much as the furthest of some shifts leads."""
-    if np.abs(shifts).max(initial=0.0) < NEGLIGIBLE:
+    if max(map(abs, shifts.tolist()), default=0.0) < NEGLIGIBLE:
         return tube
     path = as_complex(tube.centers[:, :2])
     progress, way = np.append(0.0, np.cumsum(np.abs(np.diff(path)))), unit(path[-1:] - path[0])

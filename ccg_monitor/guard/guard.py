@@ -206,7 +206,7 @@ class Guard:
             self._stop_began = now
         elif not (insist or self._stop_is_recent(now)):
             decision = replace(decision, send=False)
-        self._sent = None if np.array_equal(decision.values, self._fallback()) else command
+        self._sent = None if list(decision.values) == self._fallback().tolist() else command
         self.last, self._answered = decision, now
         if decision.send:
             self._timeline.add_command(command)

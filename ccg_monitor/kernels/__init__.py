@@ -5,5 +5,6 @@ lengths do not fit raise ``ValueError``. Every kernel lets the interpreter's loc
 """
 
 from ccg_monitor.kernels.motion import *  # noqa: F403
+from ccg_monitor.kernels.paths import *  # noqa: F403
 from ccg_monitor.kernels.places import *  # noqa: F403
 from ccg_monitor.kernels.sensors import *  # noqa: F403

@@ -19,8 +19,8 @@ typedef const char *Kernel(const Array *arrays, const double *numbers);
 
 typedef double complex Point;
 
-Kernel aim, align, brake, cluster, columns, deviations, distinct, ground, manoeuvres, means, nearest, outline, patches, project, simulate, smooth,
-    sweep, trace, tube, weaken, wedges;
+Kernel aim, align, brake, cluster, columns, deviations, distinct, ground, interpolate, manoeuvres, means, nearest, outline,
+    patches, project, rates, simulate, smooth, sweep, trace, travel, tube, ways, weaken, wedges;
 
 enum { LEFT = 1, RIGHT = 2, ABOVE = 4, BELOW = 8, PIERCED = 16, SILENT = 32 }; /* what `trace` finds */
 
@@ -40,6 +40,7 @@ static inline double length(Point a) { return sqrt(dot(a, a)); }
 static inline Point times(Point a, Point b) { return CMPLX(dot(conj(a), b), cross(conj(a), b)); } /* without C's care for infinity */
 static inline Point left_of(Point a) { return CMPLX(-cimag(a), creal(a)); }
 static inline Point unit(Point a) { return dot(a, a) > 1e-24 ? a * (1 / length(a)) : 1; }
+static inline Point place_of(const double *pose) { return CMPLX(pose[0], pose[1]); }
 static inline Point heading(double yaw) { return CMPLX(cos(yaw), sin(yaw)); }
 
 static inline double from_segment(Point place, Point start, Point end) {

@@ -59,7 +59,8 @@ static PyObject *call(const char *name, Kernel *kernel, const char *kinds, Index
     ROW(deviations, "ddddddD", 1) ROW(distinct, "ddB", 2) ROW(ground, "qddddDD", 3) ROW(manoeuvres, "ddddD", 2) \
     ROW(means, "dddddDD", 7) ROW(nearest, "ddddQ", 2) ROW(outline, "ddD", 0) ROW(patches, "dDDQ", 3) \
     ROW(project, "bdDQ", 9) ROW(simulate, "dddbDD", 2) ROW(smooth, "dD", 3) ROW(sweep, "ddddddddddD", 6) \
-    ROW(trace, "dqddDBQ", 7) ROW(tube, "dddddDDDDDD", 7) ROW(weaken, "DdbqbB", 16) ROW(wedges, "ddbdB", 7)
+    ROW(trace, "dqddDBQ", 7) ROW(tube, "dddddDDDDDD", 7) ROW(weaken, "DdbqbB", 16) ROW(wedges, "ddbdB", 7) \
+    ROW(interpolate, "ddD", 2) ROW(travel, "ddD", 1) ROW(rates, "dD", 1) ROW(ways, "dD", 4)
 
 #define FUNCTION(name, kinds, numbers)                                                         \
     static PyObject *call_##name(PyObject *module, PyObject *const *given, Py_ssize_t count) { \

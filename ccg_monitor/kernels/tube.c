@@ -4,7 +4,6 @@
 #define WAYS 6            /* a polygon has a pair of sides for each */
 #define BOUNDS (WAYS + 6) /* for each step: along those ways, of the three velocities, and of their sums */
 
-static Point place_of(const double *pose) { return CMPLX(pose[0], pose[1]); }
 
 /* The normal of the first side of a row's polygon. The last is as the one before, so that its step can be cut short. */
 static Point normal_of(const double *centers, Index row, Index steps) { return heading((centers[2] + centers[3 * (row - (row == steps)) + 2]) / 2); }

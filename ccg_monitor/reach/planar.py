@@ -26,23 +26,6 @@ SIDES = 2 * kernels.WAYS
 ANGLES = np.arange(SIDES // 2) * (2 * np.pi / SIDES)
 
 
-def body_velocities(poses: Array, period: float) -> Array:
-    """Return the velocities (N − 1, 3) that lead through poses (N, 3) with an unwrapped yaw."""
-    velocities = (poses[1:] - poses[:-1]) / period
-    moves = (velocities[:, 0] + 1j * velocities[:, 1]) * np.exp(-0.5j * (poses[1:, 2] + poses[:-1, 2]))
-    velocities[:, 0], velocities[:, 1] = moves.real, moves.imag
-    return np.asarray(velocities)
-
-
-def integrate(pose: Array, velocities: Array, period: float) -> Array:
-    """Return the poses (K + 1, 3) that velocities (K, 3) lead through: the inverse of ``body_velocities``."""
-    forward, sideways, turn = velocities.T
-    moves = (forward + 1j * sideways) * np.exp(1j * (pose[2] + period * (turn.cumsum() - turn / 2)))
-    poses = np.zeros((len(velocities) + 1, 3))
-    poses[1:, 0], poses[1:, 1], poses[1:, 2] = moves.real, moves.imag, turn
-    return pose + period * poses.cumsum(axis=0)
-
-
 class Slack(NamedTuple):
     """What a measured pose may be off by, beside the noise that is learned."""
 
@@ -70,7 +53,7 @@ def planar_tube(
     the position is one 2-D event, and the heading and the three velocities together cost less than two more.
     """
     velocities, steps = forecast.states, len(forecast.states)
-    rho, centers = noise_radius(risk, steps), integrate(pose, velocities, period)
+    rho, centers = noise_radius(risk, steps), kernels.integrate(pose, velocities, period)
     bounds = (_worst_case if second_order else _first_order)(response, forecast, centers, period, rho)
     times, drift = span[0] + period * np.arange(steps + 1), 0 * velocities if forecast.drift is None else forecast.drift
     # The measured start is as uncertain as one step's noise makes the next measurement.

@@ -5,10 +5,12 @@ The body is probed a little inside its outline, since a surface that it grazes i
 
 from __future__ import annotations
 
+import cmath
 import math
 
 import numpy as np
 
+from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.body import INSET
 from ccg_monitor.geometry.polygons import as_complex, unit
@@ -42,7 +44,8 @@ class Sight:
     def beyond(self, tube: PlanarTube) -> Array:
         """Return unseen points that the body covers on the centre path, or on a rim that is beyond the tolerance."""
         body, path, yaws = self._map.body, as_complex(tube.centers[:, :2]), tube.centers[:, 2]
-        travel = np.append(0.0, np.cumsum(np.abs(np.diff(path)) + body.arm * np.abs(np.diff(yaws))))
+        travel = np.zeros(len(path))
+        travel[1:] = (np.abs(path[1:] - path[:-1]) + body.arm * np.abs(yaws[1:] - yaws[:-1])).cumsum()
         count = min(math.ceil(travel[-1] / STRIDE), MOST_POSES)
         marks = travel[-1] * np.arange(1, count + 1) / max(count, 1)
         places, headings = np.interp(marks, travel, path), np.interp(marks, travel, yaws)
@@ -108,13 +111,7 @@ class Sight:
         return complex(self._ways(poses[None], least)[0])
 
     def _ways(self, poses: Array, least: float) -> Array:
-        yaws, pivots = poses[..., 2], as_complex(poses[..., :2])
-        pivots = pivots + self._track.pivot * np.exp(1j * yaws) if self._track.pivot else pivots
-        shifts = pivots - pivots[:, :1]
-        excess = np.abs(shifts) - INSET * np.abs(yaws - yaws[:, :1])  # a turn on the spot slips a little
-        most = excess.max(axis=1)
-        first = shifts[np.arange(len(most)), (excess >= np.minimum(most, INSET)[:, None]).argmax(axis=1)]
-        return np.asarray(first / np.maximum(np.abs(first), 1e-12) * (most > least))
+        return kernels.ways(poses, self._track.pivot, INSET, least)  # a turn on the spot slips a little
 
     def is_blind(self, pose: Array, way: complex) -> bool:
         """Tell whether a part of the body leads into unknown space, with no beam aimed that way further on."""
@@ -126,6 +123,6 @@ class Sight:
 
     def _ahead(self, pose: Array, way: complex) -> Array:
         """Return the points just ahead of the body, along a direction."""
-        turn = np.exp(1j * pose[2])
+        turn = cmath.exp(1j * pose[2])
         local = self._map.body.inner_outline + (INSET + STRIDE) * way / turn
         return np.asarray(complex(pose[0], pose[1]) + turn * local[self._map.body.signed_distance(local) > 0])

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 
 MAX_ROWS = 200_000
@@ -47,7 +48,4 @@ class Series:
 
     def interpolate(self, times: Array) -> Array:
         """Return the values at some times, by straight lines between the rows and level beyond them."""
-        known, result = self.times, np.empty((*times.shape, self._rows.shape[1] - 1))
-        for index, column in enumerate(self.values.T):
-            result[..., index] = np.interp(times, known, column)
-        return result
+        return kernels.interpolate(self._rows.T, self._count, times)

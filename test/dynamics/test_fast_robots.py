@@ -7,10 +7,11 @@ from support.fast_robots import ride
 
 from ccg_monitor import Monitor
 from ccg_monitor.dynamics.car import STEERING, turn_range
+from ccg_monitor.kernels import integrate
 from ccg_monitor.learning.enclosure import Enclosure
 from ccg_monitor.learning.online import ConstantNoise, OnlineModelSet
 from ccg_monitor.learning.samples import regressors
-from ccg_monitor.reach.planar import Slack, integrate, planar_tube
+from ccg_monitor.reach.planar import Slack, planar_tube
 from ccg_monitor.reach.plans import Forecaster, Plan
 from ccg_monitor.sim.linear_system import Plant
 

@@ -7,7 +7,8 @@ import pytest
 
 from ccg_monitor import kernels
 from ccg_monitor.dynamics.braking.laws import distance
-from ccg_monitor.reach.planar import ANGLES, corners, integrate, side_normals
+from ccg_monitor.kernels import integrate
+from ccg_monitor.reach.planar import ANGLES, corners, side_normals
 
 pytestmark = pytest.mark.parametrize("seed", range(4))
 STEPS, DT = 7, 0.1
@@ -137,3 +138,35 @@ def test_a_tube_without_a_heading_error_has_the_given_bounds_and_its_slack(seed)
     assert found[1] == pytest.approx(centers[:, None, :2] + corners(normals, support + 0.005))
     assert found[2] == pytest.approx(np.maximum(np.append(0.03, 0.02 * np.abs(velocities[:, 2])), 0.001))
     assert found[3] == pytest.approx(bounds[:, 6:9] + drift) and found[4] == pytest.approx(DT * drift.cumsum(axis=0))
+
+
+def test_interpolate_is_that_of_numpy_on_the_columns_in_use(seed):
+    random, count = np.random.default_rng(seed), 1 + 5 * seed
+    table = random.normal(size=(4, 20))
+    table[0, :count].sort()
+    times = np.r_[random.normal(0, 2, 40), table[0], math.inf, -math.inf].reshape(2, -1)
+    expected = np.stack([np.interp(times, table[0, :count], row[:count]) for row in table[1:]], axis=-1)
+    assert kernels.interpolate(table, count, times) == pytest.approx(expected)
+    assert np.isnan(kernels.interpolate(table, count, np.array(math.nan))).tolist() == [True] * 3
+
+
+def test_a_step_moves_along_its_middle_heading_and_velocities_undo_that(seed):
+    random = np.random.default_rng(seed)
+    start, velocities = random.normal(size=3), random.normal(0, 3, (STEPS, 3))
+    poses = integrate(start, velocities, DT)
+    moves = DT * (velocities[:, :2] @ (1, 1j)) * np.exp(0.5j * (poses[1:, 2] + poses[:-1, 2]))
+    assert poses[0] == pytest.approx(start)
+    assert np.diff(poses, axis=0) == pytest.approx(np.c_[moves.real, moves.imag, DT * velocities[:, 2]])
+    assert kernels.body_velocities(poses, DT) == pytest.approx(velocities)
+
+
+def test_a_way_leads_to_the_first_pose_with_enough_progress(seed):
+    random, pivot = np.random.default_rng(seed), 0.1j * seed
+    paths = (random.normal(size=(200, STEPS, 3)) * 10 ** random.uniform(-3.5, -1, (200, 1, 3))).cumsum(axis=1)
+    places = paths[..., :2] @ (1, 1j) + pivot * np.exp(1j * paths[..., 2])
+    shifts = places - places[:, :1]
+    progress = np.abs(shifts) - 0.03 * np.abs(paths[..., 2] - paths[:, :1, 2])
+    rows = np.where(progress.max(axis=1) >= 0.03, (progress >= 0.03).argmax(axis=1), progress.argmax(axis=1))
+    expected = np.exp(1j * np.angle(shifts[np.arange(200), rows])) * (progress.max(axis=1) > 0.004)
+    assert 0 < np.count_nonzero(expected) < 200
+    assert kernels.ways(paths, pivot, 0.03, 0.004) == pytest.approx(expected)

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from ccg_monitor.kernels import body_velocities, integrate
 from ccg_monitor.learning.enclosure import Enclosure
 from ccg_monitor.learning.online import OnlineModelSet
-from ccg_monitor.reach.planar import Slack, body_velocities, integrate, planar_tube
+from ccg_monitor.reach.planar import Slack, planar_tube
 from ccg_monitor.reach.plans import Forecaster, Plan, linear_radii
 
 STEPS, LAGS, PERIOD, RISK = 6, 2, 0.1, 0.05

@@ -13,7 +13,7 @@ from ccg_monitor.arrays import Array
 from ccg_monitor.dynamics.braking import laws
 from ccg_monitor.dynamics.braking.laws import LEAD, STEP
 from ccg_monitor.dynamics.units import COMMANDED, TO_SPEED
-from ccg_monitor.reach.planar import body_velocities
+from ccg_monitor.kernels import body_velocities
 from ccg_monitor.timeline.timeline import Timeline
 
 DIRECTIONS = ("forwards", "backwards", "sideways", "turning")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ccg_monitor import kernels
-from ccg_monitor.arrays import Array
+from ccg_monitor.arrays import Array, is_among
 from ccg_monitor.config import Config
 from ccg_monitor.geometry.body import Body
 from ccg_monitor.geometry.obstacles import NOTHING, Obstacles
@@ -80,12 +80,12 @@ class LocalMap:
             tracker.review(view, detector.velocity(view))
             grid, moved = self.grids[view.optics.layer], tracker.tracks["number"][tracker.tracks["moved"] == view.time]
             if len(moved):  # they are no longer where they were
-                grid.keep(~np.isin(grid.cells["track"], moved))
+                grid.keep(~is_among(grid.cells["track"], moved))
             if len(moving := tracker.moving(view.time)["number"]):
                 for lane in detector.lanes(view, numbers, moving):
                     tracker.confine(lane)
         detector.remember(view, pose, numbers)
-        return numbers, np.isin(numbers, list(tracker.movers)) if tracker.movers else numbers < -1
+        return numbers, is_among(numbers, list(tracker.movers))
 
     def advance(self, time: float, pose: Pose) -> None:
         """Note where the body is. Drop what it has driven over, and the last returns of things that walked off."""
@@ -98,7 +98,7 @@ class LocalMap:
             cells = grid.cells
             distances = np.abs(cells["place"] - pose.place) - self.body.reach
             if len(walking):  # near the body, somebody who has left the view may still stand there
-                walked = np.isin(cells["track"], walking)
+                walked = is_among(cells["track"], walking)
                 patience = np.where(distances[walked] < LINK, max(self.config.blind.memory, COASTING), COASTING)
                 cells["expiry"][walked] = cells["time"][walked] + patience
             under = (distances < 0) & (time - cells["time"] > 2 * SPACING) & self.is_pose_trusted

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccg_monitor import kernels
-from ccg_monitor.arrays import Array
+from ccg_monitor.arrays import Array, is_among
 from ccg_monitor.geometry.polygons import as_complex, as_xy, unit
 from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.perception.moving.lanes import Lane, Returns, lanes
@@ -74,7 +74,7 @@ class Detector:
         if settled := [past for past in self._past if view.time - past.view.time >= SETTLED]:
             scenery = np.concatenate([past.places for past in settled])
             if movers:
-                scenery = scenery[~np.isin(np.concatenate([past.tracks for past in settled]), movers)]
+                scenery = scenery[~is_among(np.concatenate([past.tracks for past in settled]), movers)]
             new = new[~kernels.is_near(places[new], scenery, CLEARANCE)]
         if not len(new):
             return Detections(places[:0], np.empty(0), np.empty(0, bool), of_hits) if is_tracking else None

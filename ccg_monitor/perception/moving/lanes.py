@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccg_monitor import kernels
-from ccg_monitor.arrays import Array
+from ccg_monitor.arrays import Array, is_among
 from ccg_monitor.perception.moving.walking import LEAST_SIZE, NOISE, SLOWEST, SWERVE
 
 _AXES = np.exp(1j * np.linspace(0, math.pi / 2, 90, endpoint=False))
@@ -33,13 +33,13 @@ class Lane(NamedTuple):
 def lanes(now: Returns, earlier: list[Returns], moving: Array, sensor: complex) -> Iterator[Lane]:
     """Yield the lane of each boxy thing whose near side has stayed on its line. ``earlier`` has the oldest first."""
     groups = kernels.cluster(now.places, LEAST_SIZE)
-    for group in np.unique(groups[np.isin(now.tracks, moving)]):
+    for group in np.unique(groups[is_among(now.tracks, moving)]):
         places, own = now.places[groups == group], np.unique(now.tracks[groups == group])
-        then = next((returns for returns in earlier if np.isin(returns.tracks, own).any()), None)
+        then = next((returns for returns in earlier if is_among(returns.tracks, own).any()), None)
         if then is None or not (axis := _box_axis(places)):
             continue
         parts = kernels.cluster(then.places, LEAST_SIZE)
-        before = then.places[np.isin(parts, parts[np.isin(then.tracks, own)])]
+        before = then.places[is_among(parts, parts[is_among(then.tracks, own)])]
         for normal in axis * 1j ** np.arange(4):
             edge = places[(places / normal).real.argmax()]
             rate = -((edge - before) / normal).real.min() / (then.time - now.time)

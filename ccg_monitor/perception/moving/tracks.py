@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ccg_monitor.arrays import Array
+from ccg_monitor.arrays import Array, is_among
 from ccg_monitor.geometry.obstacles import NOTHING, Obstacles
 from ccg_monitor.geometry.polygons import unit
 from ccg_monitor.perception.moving import walking
@@ -83,7 +83,7 @@ class Tracker:
 
     def confine(self, lane: Lane) -> None:
         """Keep a vehicle's pieces to its lane, until they are next seen."""
-        motions, own = self.tracks["motion"], np.isin(self.tracks["number"], lane.tracks)
+        motions, own = self.tracks["motion"], is_among(self.tracks["number"], lane.tracks)
         motions["edge"][own], motions["normal"][own], motions["sway"][own] = lane[1:]
 
     def restart(self) -> None:
@@ -136,7 +136,7 @@ class Tracker:
         is_confirmed = novel & (tracks["times"][:, -3] >= tracks["since"]) & (time - tracks["since"] >= SETTLED / 2)
         is_confirmed &= way > 2 * CLEARANCE
         is_moving = is_steady & (is_confirmed | (time - tracks["moved"] < COASTING))
-        tracks["moved"][slice(None) if departed is None else is_moving & np.isin(tracks["number"], departed)] = time
+        tracks["moved"][slice(None) if departed is None else is_moving & is_among(tracks["number"], departed)] = time
         begun = (tracks["scale"] == 0) & (tracks["moved"] == time)
         tracks["audited"][begun] = tracks["motion"][begun]
         tracks["scale"][begun], tracks["score"][begun] = self.scale, 0.0

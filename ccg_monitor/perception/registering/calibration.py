@@ -20,6 +20,7 @@ USUAL_OFFSET = 0.15  # seconds, the deviation before any evidence
 DECISIVE = 4.0  # twice the logarithm of the odds at which one explanation beats another
 LEGS = 100  # that tell something, and are remembered
 ASIDE = 0.05  # metres or radians to which a mount must be known, and by which it must be off to be corrected
+_PRIOR = np.diag((1e-9, 1e-9, 1, 1)) / (2 * ASIDE) ** 2  # on the correction of a mount
 
 
 class Timing:
@@ -117,7 +118,7 @@ class MountFit:
         for _ in range(3):  # one skid in a sharp turn would outweigh all other legs, so those that misfit count less
             squares = (columns[4] - estimate @ columns[:4]) ** 2
             weighted = columns[:4] / (1 + squares / (DECISIVE * (1 + np.sort(squares)[len(d) // 2 :][:1].sum())))
-            inverse = np.linalg.inv(weighted @ columns[:4].T + np.diag((1e-9, 1e-9, 1, 1)) / (2 * ASIDE) ** 2)
+            inverse = np.linalg.inv(weighted @ columns[:4].T + _PRIOR)
             estimate = inverse @ (weighted @ columns[4])
         scatter = max((((columns[4] - estimate @ columns[:4]) ** 2).sum() + 4) / max(len(d), 1), SLIP)
         scatter *= max(4 * scatter, 1.0)  # errors that are larger than slip come in runs
