@@ -3,7 +3,7 @@
     python -m benchmarks.node [load latency guarding slow busy] [--nav2 EXECUTABLE]
 
 Each stands beside a bare rclpy node in the same run, which has the same subscriptions, or passes commands straight
-on. Needs ROS and Linux. Takes about ten minutes.
+on. Needs ROS and Linux. Takes about twenty minutes.
 """
 
 import argparse
@@ -39,8 +39,9 @@ SENSORS = {"a laser": None, "and 640 × 480 points": ((480, 640), 15), "and 32 r
 OVERRUNS = ("overrun", "node_stalled")
 
 
-def guarded(clouds, bare=BARE_GUARD, command_rate=20.0, peer=None):
-    scene = Scene({"guard.enabled": True, **(CLOUD_SOURCE if clouds else {})}, bare, command_rate, "cmd_vel_raw", peer)
+def guarded(clouds, bare=BARE_GUARD, command_rate=20.0, peer=None, timeout=0.5):
+    cloud = {**CLOUD_SOURCE, "sources.cloud.timeout": timeout} if clouds else {}
+    scene = Scene({"guard.enabled": True, "scan.timeout": timeout, **cloud}, bare, command_rate, "cmd_vel_raw", peer)
     if clouds:
         scene.add_clouds(*clouds)
     return scene
@@ -116,8 +117,9 @@ def guarding(nav2):
 
 def slow():
     """The node at a fifth of a core's speed. The same scene at full speed is in `guarding`."""
-    for way, (name, clouds) in itertools.product(("priority", "signals"), SENSORS.items()):
-        with guarded(clouds, bare="") as scene:
+    settings = ("priority", 0.5), ("priority", 1.0), ("signals", 1.0)
+    for (way, timeout), (name, clouds) in itertools.product(settings, SENSORS.items()):
+        with guarded(clouds, bare="", timeout=timeout) as scene:
             scene.spin(WARM_UP)
             with Slowed(scene.monitor.process, 0.2, way):
                 scene.spin(2.0)
@@ -125,8 +127,8 @@ def slow():
         causes = Counter(heard.values["cause"] for heard in statuses)
         lost, gap = sum(causes[cause] for cause in OVERRUNS), np.diff([heard.time for heard in statuses]).max()
         print(
-            f"Slowed by {way}, with {name}: {lost} overruns in {len(statuses)} verdicts, at most {gap:.2f} s apart; "
-            f"{ours / 0.2:.0f}% busy; {dict(causes)}"
+            f"Slowed by {way}, with {name}, time-outs of {timeout} s: {lost} overruns in {len(statuses)} verdicts, "
+            f"at most {gap:.2f} s apart; {ours / 0.2:.0f}% busy; {dict(causes)}"
         )
 
 

@@ -116,7 +116,7 @@ class ManagedMonitor(Monitor):
         self._reject(topic, Unknown.UNUSABLE(topic=topic.name, why=why), time)
 
     def study(self, time: float, pause: Callable[[], None]) -> None:
-        """Learn and audit after a verdict. From now on, ``step`` does so itself only when something is unusual."""
+        """Learn and audit after a verdict. From now on, ``step`` learns only from what is unusual."""
         self._studies_later = True
         self._timeline.advance(time)
         self._study(time, pause)

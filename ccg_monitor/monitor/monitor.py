@@ -100,7 +100,9 @@ class Monitor:
         self._timeline.advance(time)
         if self._predictor is not None:
             self._predictor.watch(self._timeline.clock.state_time(time))
-            if self._predictor.is_eager or not self._studies_later:
+            if self._studies_later:
+                self._predictor.react(time)
+            else:
                 self._study(time, no_pause)
         path = self._path(time)
         self._allowed = float(path[1][0]) if path else math.nan

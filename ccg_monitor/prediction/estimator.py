@@ -87,6 +87,11 @@ class Estimator:
         is_usual = (pooled.models.surprise(samples[-newest:]) ** 2).mean(axis=0).max() <= ALLOWANCE
         return bool(is_usual and (pooled.noise <= SURGE_ALLOWANCE * self.fit.noise).all())
 
+    @property
+    def is_outdated(self) -> bool:
+        """Whether steps have come that the model set was not made for at all: the first, or those of a change."""
+        return self._built == -math.inf
+
     def rebuild_if_due(self, now: float, rebuild_period: float) -> None:
         waiting = 0 <= now - self._built < rebuild_period * (1 - 1e-3)
         if self._fresh and not waiting and self.window.informative >= self._dynamics.learner.min_samples:

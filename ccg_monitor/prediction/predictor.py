@@ -68,7 +68,7 @@ class _Open:
 
 
 class Predictor:
-    """Learns from a timeline. Times are on the state's clock, but for those of ``rebuild`` and ``doubt``."""
+    """Learns from a timeline. Times are on the state's clock, but in ``react``, ``rebuild`` and ``doubt``."""
 
     def __init__(self, config: Config, dynamics: Dynamics) -> None:
         dynamics.check(config)
@@ -119,14 +119,16 @@ class Predictor:
         self._cut_steps(now)
         self._eager = EAGER if self._startle.max() > UNUSUAL or self.estimator.fit is None else self._eager - 1
 
-    @property
-    def is_eager(self) -> bool:
-        """Whether something is so unusual that no verdict should be given before it has been learned from."""
-        return self._eager > 0
-
     def learn(self) -> None:
-        if self.is_eager or len(self._ends) >= self._batch:
+        if self._eager > 0 or len(self._ends) >= self._batch:
             self._learn_steps()
+
+    def react(self, now: float) -> None:
+        """Do what of ``learn`` and ``rebuild`` no verdict may be given without: test for a change, and follow it."""
+        if self._eager > 0:
+            self._learn_steps()
+        if self.estimator.is_outdated:
+            self.rebuild(now)
 
     @property
     def _batch(self) -> int:
@@ -315,7 +317,7 @@ class Predictor:
         until = math.inf if now is None else min(self.states.end, now - self.dynamics.lead * dt)
         if now is None:
             self._learn_steps()
-        if self._open and not self.is_eager and not self._open[0].due(until - (self._batch - 1) * dt, dt):
+        if self._open and self._eager <= 0 and not self._open[0].due(until - (self._batch - 1) * dt, dt):
             return audits
         while self._open and self._open[0].due(until, dt):
             waiting = self._open.popleft()
