@@ -100,7 +100,11 @@ class SensorSource(Source):
             last = sensor.last
             if last and last[1].assumed and isinstance(placement_of(last[0], source, self._track), Placement):
                 self._start_again(sensor)
-            self._use(self.sensors[sensor.frame], now)
+            if not self._is_put_off(sensor := self.sensors[sensor.frame], now):
+                self._use(sensor, now)
+            if sensor.views and not abs(now - sensor.heard) < source.timeout:
+                sensor.views.clear()
+                self._map.is_changed = True
         if len(dead := self.dead(now)) == len(self.sensors):
             silent = self._fault or self._because(Unknown.SOURCE_SILENT)
             return self._because(Unknown.SOURCE_FROZEN) if self._is_frozen else silent
@@ -109,17 +113,17 @@ class SensorSource(Source):
         delay = max(sensor.delay for sensor in self.sensors.values())
         return self._because(Unknown.SOURCE_LATE, seconds=delay) if delay > source.timeout else NO_REASON
 
-    def _use(self, sensor: Sensor, now: float) -> None:
-        """A message without a pose or a transform waits for them, until it is too old.
+    def _is_put_off(self, sensor: Sensor, now: float) -> bool:
+        """A cloud takes long, so it waits until it is released: by the caller, or by a verdict unless it is overdue."""
+        if sensor.kind is not Cloud or self._map.is_paced:
+            return sensor.kind is Cloud and sensor.used > -math.inf
+        timeout = self._rules.source.timeout
+        patience = min(1.5 * self._map.config.period, 0.75 * timeout)
+        return 0 <= now - sensor.used < patience and abs(now - sensor.heard) < timeout
 
-        A cloud takes long, so only the newest is used, and it waits for the next verdict unless that is overdue.
-        """
-        track, source, is_cloud, ready = self._track, self._rules.source, sensor.kind is Cloud, []
-        patience = is_cloud * min(
-            math.inf if self._map.is_paced else 1.5 * self._map.config.period, source.timeout * 0.75
-        )
-        if 0 <= now - sensor.used < patience and abs(now - sensor.heard) < source.timeout:
-            return
+    def _use(self, sensor: Sensor, now: float) -> None:
+        """A message without a pose or a transform waits for them, until it is too old. Of clouds, the newest counts."""
+        track, source, ready = self._track, self._rules.source, []
         messages = [message for message in sensor.waiting if abs(now - message.received) < source.timeout]
         sensor.waiting.clear()
         for message in messages:
@@ -131,11 +135,10 @@ class SensorSource(Source):
                 sensor.waiting.append(message)
             else:
                 ready.append((message, mount, time))
-        for placed in ready[-1:] if is_cloud else ready:
+        for placed in ready[-1:] if sensor.kind is Cloud else ready:
             self._fault, sensor.used, self._map.is_changed = sensor.take(*placed), now, True
-        if sensor.views and not abs(now - sensor.heard) < source.timeout:
-            sensor.views.clear()
-            self._map.is_changed = True
+        if self._map.is_paced:
+            sensor.used = now
 
 
 class GridSource(Source):
