@@ -39,9 +39,10 @@ SENSORS = {"a laser": None, "and 640 × 480 points": ((480, 640), 15), "and 32 r
 OVERRUNS = ("overrun", "node_stalled")
 
 
-def guarded(clouds, bare=BARE_GUARD, command_rate=20.0, peer=None, timeout=0.5):
-    cloud = {**CLOUD_SOURCE, "sources.cloud.timeout": timeout} if clouds else {}
-    scene = Scene({"guard.enabled": True, "scan.timeout": timeout, **cloud}, bare, command_rate, "cmd_vel_raw", peer)
+def guarded(clouds, bare=BARE_GUARD, command_rate=20.0, peer=None, period=0.1):
+    cloud = {**CLOUD_SOURCE, "sources.cloud.timeout": 5 * period} if clouds else {}
+    values = {"guard.enabled": True, "period": period, "scan.timeout": 5 * period, **cloud}
+    scene = Scene(values, bare, command_rate, "cmd_vel_raw", peer)
     if clouds:
         scene.add_clouds(*clouds)
     return scene
@@ -117,9 +118,9 @@ def guarding(nav2):
 
 def slow():
     """The node at a fifth of a core's speed. The same scene at full speed is in `guarding`."""
-    settings = ("priority", 0.5), ("priority", 1.0), ("signals", 1.0)
-    for (way, timeout), (name, clouds) in itertools.product(settings, SENSORS.items()):
-        with guarded(clouds, bare="", timeout=timeout) as scene:
+    settings = ("priority", 0.1), ("priority", 0.2), ("signals", 0.2)
+    for (way, period), (name, clouds) in itertools.product(settings, SENSORS.items()):
+        with guarded(clouds, bare="", period=period) as scene:
             scene.spin(WARM_UP)
             with Slowed(scene.monitor.process, 0.2, way):
                 scene.spin(2.0)
@@ -127,7 +128,7 @@ def slow():
         causes = Counter(heard.values["cause"] for heard in statuses)
         lost, gap = sum(causes[cause] for cause in OVERRUNS), np.diff([heard.time for heard in statuses]).max()
         print(
-            f"Slowed by {way}, with {name}, time-outs of {timeout} s: {lost} overruns in {len(statuses)} verdicts, "
+            f"Slowed by {way}, {name}, a period of {period} s: {lost} overruns in {len(statuses)} verdicts, "
             f"at most {gap:.2f} s apart; {ours / 0.2:.0f}% busy; {dict(causes)}"
         )
 
