@@ -40,8 +40,7 @@ OVERRUNS = ("overrun", "node_stalled")
 
 
 def guarded(clouds, bare=BARE_GUARD, command_rate=20.0, peer=None, period=0.1):
-    cloud = {**CLOUD_SOURCE, "sources.cloud.timeout": 5 * period} if clouds else {}
-    values = {"guard.enabled": True, "period": period, "scan.timeout": 5 * period, **cloud}
+    values = {"guard.enabled": True, "period": period, **(CLOUD_SOURCE if clouds else {})}
     scene = Scene(values, bare, command_rate, "cmd_vel_raw", peer)
     if clouds:
         scene.add_clouds(*clouds)

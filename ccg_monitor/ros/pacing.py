@@ -17,7 +17,8 @@ class Pacing:
         """Each does the work of its name if there is any. ``clouds`` also tells whether there was."""
         self._clouds, self._command, self._cycle = clouds, command, cycle
         self._began = self._seconds = 0.0  # of the work on clouds
-        self._command_due, self._is_pausing, self._are_clouds_done = 0.0, False, False
+        self._command_due = self._period = 0.0
+        self._is_pausing = self._are_clouds_done = False
 
     def pause(self) -> None:
         """Call this between the stages of long work."""
@@ -28,11 +29,12 @@ class Pacing:
             self._cycle()
             if (began := time.monotonic()) >= self._command_due:
                 self._command()
-                self._command_due = began + (time.monotonic() - began) / SHARE
+                self._command_due = began + min((time.monotonic() - began) / SHARE, self._period)
         finally:
             self._is_pausing = False
 
     def before_verdict(self, config: Config) -> None:
+        self._period = config.period
         self._are_clouds_done = not self._is_pausing and self._seconds <= SHARE * config.period
         if self._are_clouds_done:
             self._use_clouds()

@@ -1,0 +1,48 @@
+"""The node learns and audits after each verdict, and says when clouds are used. Neither may cost a warning."""
+
+import numpy as np
+
+from ccg_monitor.monitor.managed import ManagedMonitor
+from ccg_monitor.sim.drivers import roaming
+from ccg_monitor.sim.robot import Dynamics, Robot
+from ccg_monitor.sim.simulation import EPOCH, Sensors, Simulation, point_cloud, twist_values
+from ccg_monitor.sim.world import World
+
+FIELD = {"scan.topic": "", "limits.speed": 5.0}
+
+
+def test_a_change_of_dynamics_is_told_as_soon_and_as_many_tubes_are_audited():
+    robot = Robot(Dynamics())
+    simulation = Simulation(robot, World.room(-30, -30, 30, 30), Sensors(scan_rate=0.0), roaming(1))
+    _, later = monitors = ManagedMonitor(FIELD), ManagedMonitor(FIELD)
+    verdicts, changes = [], []
+    for step in range(1, 360):
+        for item in simulation.run(step / 10):
+            for monitor in monitors:
+                monitor.receive(item.topic, item.type_name, item.message, item.time)
+            if item.topic == "cmd_vel":
+                robot.command(np.multiply(twist_values(item.message), 1.0 if step < 280 else -1.0))
+        verdicts.append([monitor.step(EPOCH + step / 10) for monitor in monitors])
+        changes.append([monitor.changes for monitor in monitors])
+        later.study(EPOCH + step / 10, lambda: None)
+    first = np.argmax(changes, axis=0)
+    assert 280 < first[1] <= first[0] and verdicts[first[1]][1].status != "safe"
+    audits = [sum(len(verdict.audits) for verdict in own) for own in zip(*verdicts, strict=True)]
+    assert audits[0] > 250 and abs(audits[0] - audits[1]) <= 6
+
+
+def test_no_verdict_works_on_a_cloud_that_was_not_released_and_its_source_times_out():
+    monitor = ManagedMonitor({"scan.topic": "", "blind.allow": True, "sources.camera.topic": "cloud"})
+    sensors = Sensors(scan_rate=0.0, command_rate=0.0)
+    simulation = Simulation(Robot(Dynamics()), World.room(-9, -9, 9, 9), sensors, roaming())
+    wall = np.float32([(2.0, y, z) for y in np.linspace(-1, 1, 60) for z in np.linspace(0.2, 1, 20)])
+    causes = []
+    for step in range(1, 40):
+        now = EPOCH + step / 10
+        for item in simulation.run(step / 10):
+            monitor.receive(item.topic, item.type_name, item.message, item.time)
+        monitor.receive("cloud", "sensor_msgs/msg/PointCloud2", point_cloud(now, wall + step / 1e4), now)
+        if not 20 < step < 35 and monitor.release_clouds():
+            monitor.digest(now, lambda: None)
+        causes.append(monitor.step(now).reason.cause)
+    assert causes[19] == causes[-1] == "" and set(causes[30:34]) == {"source_silent"}
