@@ -41,10 +41,10 @@ def located(stamp):
 
 
 def measure(values, model):
-    """Return the median seconds of all that a period asks of the monitor, and of a rotation of the cloud."""
+    """Yield for each period the seconds of all that it asks of the monitor, those of a rotation, and the way so far."""
     monitor = Monitor({"footprint.points": BODY, "guard.enabled": True, "learning.file": model, **values})
     world, robot, random = World(HALL, field()), Robot(Dynamics()), np.random.default_rng(0)
-    simulation, periods, rotations = Simulation(robot, world, SENSORS, lambda time, pose: (0.0, 0.0, 0.0)), [], [0.0]
+    simulation, rotation = Simulation(robot, world, SENSORS, lambda time, pose: (0.0, 0.0, 0.0)), 0.0
     for step in range(PERIODS):
         simulation.driver = along_lane if step > 15 else simulation.driver
         now, arrivals = EPOCH + robot.time, []
@@ -54,15 +54,12 @@ def measure(values, model):
             points = CAMERA.cloud(world, robot.pose, (0.2, 0.0, 0.0), random).astype(np.float32)
             points = np.vstack([points, np.full((640 * 480 - len(points), 3), np.nan, np.float32)])
             arrivals.append(("points", "sensor_msgs/msg/PointCloud2", point_cloud(now, points)))
-            rotations.append(
-                timeit.timeit(functools.partial(np.matmul, points, TURN), timer=time.thread_time, number=1)
-            )
+            rotation = timeit.timeit(functools.partial(np.matmul, points, TURN), timer=time.thread_time, number=1)
         began = time.thread_time()
         for arrival in arrivals:
             monitor.receive(*arrival, now)
         received, costs = time.thread_time() - began, run(monitor, simulation, 0.1)
-        periods.append(received + sum(costs["verdict"] + costs["command"]))
-    return np.median(periods[25:]), np.median(rotations), robot.pose[0]
+        yield received + sum(costs["verdict"] + costs["command"]), rotation, robot.pose[0]
 
 
 def main():
@@ -70,7 +67,10 @@ def main():
     run(trained, Simulation(Robot(Dynamics()), World(HALL), SENSORS, roaming(1, speed=1.5, reach=3.0)), 25.0)
     with tempfile.TemporaryDirectory() as folder:
         trained.save(model := f"{folder}/model.json")
-        (plain, _, far), (camera, rotation, near), (zones, _, _) = (measure(v, model) for v in ({}, WITH_CAMERA, ZONES))
+        # In turns, so that a busy moment slows all alike.
+        rows = np.array(list(zip(*(measure(values, model) for values in ({}, WITH_CAMERA, ZONES)), strict=True)))
+    (plain, _, _), (camera, rotation, _), (zones, _, _) = np.median(rows[25:], axis=0)
+    far, near, _ = rows[-1, :, 2]
     print(f"A laser alone: {1e3 * plain:.1f} ms a period; drove {far:.1f} m")
     added = camera - plain
     print(f"640 × 480 points add {1e3 * added:.1f} ms, {added / rotation:.1f} × a rotation; drove {near:.1f} m")

@@ -32,10 +32,16 @@ def with_tables(page: str) -> str:
 
 def _parameters() -> list[list[str]]:
     rows = [["Parameter", "Default", "Meaning"]]
+    twins = {key: key.replace("scan.", "sources.NAME.") for key in PARAMETERS if key.startswith("scan.")}
+    del twins["scan.topic"]  # the others are one definition
     for key, parameter in PARAMETERS.items():
+        if key in twins:
+            continue
+        keys = [*(twin for twin, same in twins.items() if same == key), key]
         values = [f"`{choice}`" for choice in parameter.choices if f"`{choice}`" not in parameter.description]
         choices = f" One of {', '.join(f'`{choice}`' for choice in parameter.choices)}." if values else ""
-        rows.append([f"`{key}`{'*' * parameter.live}", _shown(parameter.default), parameter.description + choices])
+        names = ", ".join(f"`{name}`{'*' * parameter.live}" for name in keys)
+        rows.append([names, _shown(parameter.default), parameter.description + choices])
     rows.append(["`profiles.NAME.KEY`*", "none", "The value of a live parameter in that profile."])
     return rows
 

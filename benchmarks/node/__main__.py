@@ -117,8 +117,7 @@ def guarding(nav2):
 
 def slow():
     """The node at a fifth of a core's speed. The same scene at full speed is in `guarding`."""
-    settings = ("priority", 0.1), ("priority", 0.2), ("signals", 0.2)
-    for (way, period), (name, clouds) in itertools.product(settings, SENSORS.items()):
+    for way, period, (name, clouds) in itertools.product(("priority", "signals"), (0.1, 0.2), SENSORS.items()):
         with guarded(clouds, bare="", period=period) as scene:
             scene.spin(WARM_UP)
             with Slowed(scene.monitor.process, 0.2, way):

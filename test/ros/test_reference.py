@@ -23,7 +23,7 @@ def example(language):
 
 def test_every_parameter_is_documented():
     cure = "run: python -m tools.reference docs/reference.md"
-    assert [key for key in PARAMETERS if f"| `{key}`" not in REFERENCE] == [], cure
+    assert [key for key in PARAMETERS if f" `{key}`" not in REFERENCE] == [], cure
     assert with_tables(REFERENCE) == REFERENCE, cure
 
 
