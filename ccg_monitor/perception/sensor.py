@@ -76,6 +76,7 @@ class Sensor:
         waiting = [*(self.last or ())[:1], *self.waiting]
         self.restart()
         self.waiting.extend(waiting)
+        self.used = -math.inf
         self.alignment.agreement, self._repetition, self.silence.blind[:] = Agreement(), Repetition(), False
         if isinstance(self._model, CloudModel):
             self._model.ground = Ground()

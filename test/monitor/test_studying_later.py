@@ -46,3 +46,5 @@ def test_no_verdict_works_on_a_cloud_that_was_not_released_and_its_source_times_
             monitor.digest(now, lambda: None)
         causes.append(monitor.step(now).reason.cause)
     assert causes[19] == causes[-1] == "" and set(causes[30:34]) == {"source_silent"}
+    monitor.clear_map()
+    assert monitor.step(now).margin < 2.0  # the last cloud is read again at once
