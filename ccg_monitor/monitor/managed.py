@@ -30,7 +30,9 @@ from ccg_monitor.prediction.audit import Audit, Coverage
 from ccg_monitor.prediction.summary import ModelSummary, summarise
 from ccg_monitor.reasons import NO_REASON, Reason, Unknown
 from ccg_monitor.surroundings.zones import frame_matrix
-from ccg_monitor.timeline.clock import Clock
+from ccg_monitor.timeline.clock import JUMP, Clock
+
+OLDEST = JUMP / 2  # seconds by which a message may be dated back, without the clock seeming to have jumped
 
 
 class ManagedMonitor(Monitor):

@@ -9,10 +9,9 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ccg_monitor.timeline.clock import JUMP
+from ccg_monitor.monitor.managed import OLDEST
 
 DEPTH = 256  # messages; enough for 1 kHz, since the node wakes at least every 0.1 s
-OLDEST = JUMP / 2  # seconds by which a message is dated back at most, or the clock would seem to have jumped
 CREDIBLE = 60.0  # seconds; an arrival that is longer ago was noted on another clock
 
 Refuse = Callable[[str, Exception], None]
