@@ -54,7 +54,7 @@ def queued(peer):
     import rclpy
 
     node = rclpy.create_node("reader", namespace=peer.node.get_namespace())
-    readers = [node.create_subscription(Int32, topic, print, backlog.DEPTH) for topic in "ab"]
+    readers = [node.create_subscription(Int32, topic, lambda _: None, backlog.DEPTH) for topic in "ab"]
     writers, sent = [node.create_publisher(Int32, topic, 10) for topic in "ab"], []
     peer.until(lambda: all(writer.get_subscription_count() for writer in writers))
     for number in range(6):
