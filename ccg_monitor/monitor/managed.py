@@ -122,6 +122,8 @@ class ManagedMonitor(Monitor):
         self._studies_later = True
         self._timeline.advance(time)
         self._study(time, pause)
+        if self._guard is not None and self._predictor is not None:
+            self._predictor.prepare_stops()
 
     def release_clouds(self) -> bool:
         """Have the clouds that wait used next, and tell whether any do. From now on, a verdict leaves that to this."""

@@ -308,8 +308,7 @@ class Monitor:
             predictor.learn()
             audits = predictor.audit(self._timeline.clock.state_time(time), pause)
             self._audits += audits
-            if predictor.rebuild(time) and self._studies_later and self._guard is not None:
-                predictor.prepare_stops()
+            predictor.rebuild(time)
 
     def _take_audits(self) -> tuple[Audit, ...]:
         audits, self._audits = self._audits, []

@@ -115,8 +115,10 @@ class SensorSource(Source):
 
     def _is_put_off(self, sensor: Sensor, now: float) -> bool:
         """A cloud takes long, so it waits until it is released: by the caller, or by a verdict unless it is overdue."""
-        if sensor.kind is not Cloud or self._map.is_paced:
-            return sensor.kind is Cloud and sensor.used > -math.inf
+        if sensor.kind is not Cloud:
+            return False
+        if self._map.is_paced:
+            return sensor.used > -math.inf
         timeout = self._rules.source.timeout
         patience = min(1.5 * self._map.config.period, 0.75 * timeout)
         return 0 <= now - sensor.used < patience and abs(now - sensor.heard) < timeout

@@ -85,7 +85,7 @@ class Predictor:
         self._open: deque[_Open] = deque()
         self._responses: list[Forecaster] = []
         self._learned_until = self._scored_until = math.nan
-        self._watched = math.nan, math.nan  # when it last learned, and up to which state
+        self._watched = math.nan, math.nan  # when it last watched, and up to which state
         self._changes, self._changed_at = 0, -math.inf
         self._ends: list[float] = []  # of the steps that wait to be learned from
         self._startle, self._eager = np.zeros(len(dynamics.signal_names)), 0
@@ -177,13 +177,11 @@ class Predictor:
         newest = self._steps(np.array([states.end]), now, self.commands.held(now))[0]
         return np.fmax(np.abs(fit.models.surprise(newest)[0]), 0.0)
 
-    def rebuild(self, now: float) -> bool:
-        """Fit the model set again if that is due, and tell whether it was."""
-        before = self.estimator.fit
+    def rebuild(self, now: float) -> None:
+        """Fit the model set again if that is due."""
         self.estimator.rebuild_if_due(now, self.config.rebuild_period)
         if self.estimator.changes != self._changes:
             self._changes, self._changed_at = self.estimator.changes, now
-        return self.estimator.fit is not before
 
     def refutation(self) -> Reason:
         """Return how the data contradict the configured noise."""

@@ -216,13 +216,19 @@ class SourceListener(Listener):
             self._clouds.append((stamp_of(message), frame_of(message)))
         if self.is_skipping:
             self._subscription.is_resting = True
-        for _ in range(self._depth) if self.type_name == SCAN and self._publishers == 1 else ():
+        if self.type_name == SCAN and self._publishers == 1:
+            message = self._newest(message)
+        super()._on_message(message)
+
+    def _newest(self, scan: RosMessage) -> RosMessage:
+        """Return the last scan that waits. One that is followed by another sensor's is heard on the way."""
+        for _ in range(self._depth):
             if not (newer := backlog.fetch(self._subscription, self._node.refuse)) or newer[0] is None:
                 break
-            if frame_of(newer[0]) != frame_of(message):
-                super()._on_message(message)
-            message = newer[0]
-        super()._on_message(message)
+            if frame_of(newer[0]) != frame_of(scan):
+                super()._on_message(scan)
+            scan = newer[0]
+        return scan
 
 
 class CommandListener(Listener):

@@ -21,11 +21,10 @@ LONGEST_WAIT = 0.1  # seconds, so that a signal is noticed
 FRESH = 0.01  # seconds for which the backlog is not looked at again
 
 
-def take(subscription: Any, refuse: Callable[[str, Exception], None]) -> bool:
-    """Hand a waiting message to a subscription's callback, and tell whether there was one."""
+def take(subscription: Any, refuse: backlog.Refuse) -> None:
+    """Hand a waiting message to a subscription's callback."""
     if (taken := backlog.fetch(subscription, refuse)) and taken[0] is not None:
         subscription.callback(taken[0])
-    return taken is not None
 
 
 def fire(timer: Any) -> None:
@@ -47,7 +46,7 @@ class LeanExecutor(SingleThreadedExecutor):
     which are done after the messages and timers.
     """
 
-    def __init__(self, node: Any, refuse: Callable[[str, Exception], None]) -> None:
+    def __init__(self, node: Any, refuse: backlog.Refuse) -> None:
         super().__init__()
         self._node, self._refuse = node, refuse
         self._events_due = self._requests_due = self._caught_up = 0.0

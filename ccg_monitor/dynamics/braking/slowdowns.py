@@ -102,9 +102,8 @@ class Finder:
     def watch(self, gains: Array, noise: Array, scatter: float) -> Iterator[Measurement]:
         """Look at the latest motion. ``noise`` and ``scatter`` are those of the velocities over one period."""
         states, period = self._timeline.states, self._timeline.config.period
-        quiet = min(
-            3 * float(noise[0]) * period / LEAST_DROP, SETTLED
-        )  # so that a stop from a creep shows above the noise
+        # Long enough for a stop from a creep to show above the noise.
+        quiet = min(3 * float(noise[0]) * period / LEAST_DROP, SETTLED)
         span = max(max(SPAN, period) * (1 + 4 * scatter), quiet)
         if states.span < span or not 0 < states.end - self._watched < states.span:  # the history has broken off
             self._trends = [_Trend() for _ in range(3)]
