@@ -43,14 +43,10 @@ class Catalogue(Enum):
     """Each member has a template for its text, and may have a note for the reference. Calling it gives the reason."""
 
     def __init__(self, template: str, note: str = "") -> None:
-        self.template, self.note = template, note
+        self.template, self.note, self.word = template, note, self._name_.lower()
 
     def __call__(self, **details: object) -> Reason:
         return _reason(self.word, self.template.format(**details))
-
-    @property
-    def word(self) -> str:
-        return self.name.lower()
 
 
 class Violation(Catalogue):

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -38,8 +37,7 @@ class Learner(Protocol):
     def forget(self) -> None: ...
 
 
-@dataclass(frozen=True)
-class Origin:
+class Origin(NamedTuple):
     """The last measurement, from which a prediction starts."""
 
     time: float
@@ -51,15 +49,13 @@ class Origin:
     stalled: bool  # the base ignores its commands, and may go on so or start at any moment
 
 
-@dataclass(frozen=True)
-class Prediction:
+class Prediction(NamedTuple):
     tube: Tube
     forecast: Forecast
     radii: Array  # (K, n) half-widths of what is scored for each state
 
 
-@dataclass(frozen=True)
-class Stop:
+class Stop(NamedTuple):
     """How a stop runs, given the model's centre prediction of it."""
 
     steps: int
@@ -232,7 +228,3 @@ class Dynamics(ABC):
 def loads(wanted: Array, limits: Array) -> list[float]:
     pairs = zip(wanted.tolist(), limits.tolist(), strict=True)
     return [want / limit if limit > 0 else math.inf if want > 0 else 0.0 for want, limit in pairs]
-
-
-def steps_until_still(moving: Array, least: int, most: int) -> int:
-    return min(max(least, int(np.flatnonzero(moving).max(initial=0)) + 2), most)

@@ -13,7 +13,7 @@ import numpy as np
 from ccg_monitor.arrays import Array
 from ccg_monitor.dynamics.units import TO_SPEED
 from ccg_monitor.dynamics.weighted import median
-from ccg_monitor.learning.samples import Samples
+from ccg_monitor.learning.samples import Samples, by_lag
 
 MOVING = 0.05  # m/s from which a step tells of the jitter
 EXPLAINED = 3.0  # standard deviations that the jitter accounts for
@@ -28,16 +28,16 @@ def scatter(samples: Samples) -> float:
     Each run of velocities is compared with the parabola that fits it. Manoeuvres are left out by taking the half of the
     runs with the steadier commands, and the median of those.
     """
-    runs = np.concatenate([samples.targets[:, None], samples.states], axis=1) * TO_SPEED
-    sizes = (runs.mean(axis=1) ** 2).sum(axis=1)
-    moving, degrees = sizes > MOVING**2, runs.shape[1] - 3
+    runs = np.concatenate([samples.targets[None], samples.states.swapaxes(0, 1)])
+    sizes = runs.mean(axis=0) ** 2 @ TO_SPEED**2
+    moving, degrees = sizes > MOVING**2, len(runs) - 3
     if degrees < 1 or not moving.any():
         return 0.0
-    runs, sizes = runs[moving], sizes[moving]
-    changes = ((np.ptp(samples.inputs[moving], axis=1) * TO_SPEED) ** 2).sum(axis=1) / sizes
-    steady = changes <= median(changes)
-    misfits = ((_beyond_parabola(runs.shape[1]) @ runs[steady]) ** 2).sum(axis=(1, 2))
-    return float(np.sqrt(median(misfits / sizes[steady]) / degrees))
+    changes = (np.ptp(by_lag(samples.inputs), axis=0) ** 2 @ TO_SPEED**2)[moving] / sizes[moving]
+    misfits = ((_beyond_parabola(len(runs)) @ runs.reshape(len(runs), -1)) ** 2).sum(axis=0).reshape(
+        -1, 3
+    ) @ TO_SPEED**2
+    return float(np.sqrt(median((misfits[moving] / sizes[moving])[changes <= median(changes)]) / degrees))
 
 
 @lru_cache

@@ -10,7 +10,7 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.config import Config
-from ccg_monitor.dynamics.base import Dynamics, Origin, Prediction, Stop, loads, steps_until_still
+from ccg_monitor.dynamics.base import Dynamics, Origin, Prediction, Stop, loads
 from ccg_monitor.dynamics.braking.slowdowns import direction_of
 from ccg_monitor.dynamics.braking.stops import Brakes
 from ccg_monitor.dynamics.car import turn_range, turn_tolerance
@@ -33,7 +33,7 @@ from ccg_monitor.dynamics.units import COMMANDED, TO_SPEED
 from ccg_monitor.dynamics.velocity import VelocityLearner
 from ccg_monitor.dynamics.weighted import RECENT
 from ccg_monitor.errors import InputError, NoTubeError
-from ccg_monitor.kernels import body_velocities, integrate
+from ccg_monitor.kernels import body_velocities, envelope, integrate
 from ccg_monitor.learning.online import Learned
 from ccg_monitor.learning.samples import Samples
 from ccg_monitor.reach.planar import Slack, planar_tube
@@ -144,7 +144,6 @@ class Planar(Dynamics):
     def predict(
         self, config: Config, response: Forecaster, origin: Origin, forecast: Forecast, scale: Array
     ) -> Prediction:
-        forecast = forecast.widened(scale, damped=config.learning.calibrate)
         if forecast.drift is None and origin.saturation is not None:
             slowest = origin.saturation.slowest((origin.signal[0] + forecast.states[0]) / 2, forecast.states)
             if slowest is not None:
@@ -160,6 +159,7 @@ class Planar(Dynamics):
             self.risk.future_noise,
             slack,
             second_order=not config.learning.calibrate,
+            scale=scale,
         )
         return Prediction(
             tube, forecast, np.maximum(integrals + STAMP_JITTER * np.abs(forecast.states), slack.least / 2)
@@ -167,7 +167,7 @@ class Planar(Dynamics):
 
     @staticmethod
     def slack(config: Config) -> Slack:
-        x, y, yaw = per_field("state.uncertainty", config.state.uncertainty, 3)
+        x, y, yaw = per_field("state.uncertainty", config.state.uncertainty, 3).tolist()
         return Slack(STAMP_JITTER, math.hypot(x, y), yaw, config.learning.least_radius)
 
     def widened(self, tube: Tube, strays: Strays) -> Tube:
@@ -176,34 +176,24 @@ class Planar(Dynamics):
 
     def stop(self, config: Config, origin: Origin, signal: Array, plan: tuple[float, Future], least: int) -> Stop:
         """The velocities lie anywhere between the model's and the braking bound's. That alone says how far it goes."""
-        dt, start = self.period, (signal[0] + origin.signal[0]) / 2
-        start[0] += min(max(start[0], -self._noise[0]), self._noise[0])
-        scales = np.array((*self.gains[:2], self.learner.settled_gains[2])), self.creep(config)
-        forth, back = self.brakes.stop(config, (origin.time, plan[0]), plan[1], start, signal, scales)
-        is_driving, calm = (
-            max(forth[:, 0].max(), back[:, 0].max()) > COMMANDED and config.learning.calibrate,
-            signal.copy(),
-        )
-        if is_driving:
-            calm[:, 0] = np.minimum(np.maximum(signal[:, 0], -back[:, 0]), forth[:, 0])
-        lowest, highest = (
-            np.minimum(calm, np.where(back > 0, -back, calm)),
-            np.maximum(calm, np.where(forth > 0, forth, calm)),
-        )
-        speeds = np.maximum(-lowest, highest)
-        if not (speeds[-1] * TO_SPEED).max() <= 2 * REMAINDER:
+        dt, noise, start = self.period, float(self._noise[0]), ((signal[0] + origin.signal[0]) / 2).tolist()
+        start[0] += min(max(start[0], -noise), noise)
+        gains = [*self.gains.tolist()[:2], float(self.learner.settled_gains[2])]
+        limits = self.brakes.stop(config, (origin.time, plan[0]), plan[1], start, signal, (gains, self.creep(config)))
+        is_driving = bool(config.learning.calibrate and np.count_nonzero(limits[::3] > COMMANDED))
+        found, left = envelope(signal, limits, TO_SPEED, dt, confined=is_driving)
+        if not left[-1] <= 2 * REMAINDER * dt or left[0] == math.inf:
             raise NoTubeError(Unknown.NO_STANDSTILL(steps=len(signal)))
-        to_go = dt * speeds[::-1].cumsum(axis=0)[::-1]
-        left = (to_go * TO_SPEED).max(axis=1)
-        steps = steps_until_still(left > max(REMAINDER, REMAINING_SHARE * left[0]), least, len(signal))
-        shift, doubt = ((lowest + highest) / 2 - signal)[:steps], (highest - lowest)[:steps] / 2
-        doubt[-1] += to_go[steps] / dt if steps < len(to_go) else CREEP_TIME * speeds[-1] / dt
-        return Stop(steps, shift, doubt, calm[:steps], np.array((not is_driving, 1.0, 1.0)))
+        moving = int(np.count_nonzero(left > max(REMAINDER, REMAINING_SHARE * float(left[0]))))
+        steps = min(max(least, moving + 1, 2), len(signal))
+        doubt, to_go = found[2, :steps], found[3]
+        doubt[-1] += to_go[steps] / dt if steps < len(to_go) else CREEP_TIME * to_go[-1] / dt**2
+        return Stop(steps, found[1, :steps], doubt, found[0, :steps], np.array((not is_driving, 1.0, 1.0)))
 
     def score(self, prediction: Prediction, actual: Array) -> tuple[Array, bool, bool]:
         tube = prediction.tube
         assert isinstance(tube, PlanarTube)
-        shares = np.diff(tube.times)[:, None] / self.period
+        shares = (tube.times[1:, None] - tube.times[:-1, None]) / self.period
         errors = self.period * (self.signal(actual) - shares * tube.velocities).cumsum(axis=0)
         scores = (np.abs(errors) / prediction.radii).max(axis=0)
         worst = float(tube.gauge(actual)[1:].max())
@@ -220,13 +210,13 @@ class Planar(Dynamics):
         return super().holds(config, tube, actual)
 
     def moved(self, actual: Array) -> bool:
-        travel = np.abs(actual - actual[0]).max(axis=0)
-        return bool(math.hypot(travel[0], travel[1]) >= 0.02 or travel[2] >= 0.05)
+        x, y, yaw = np.abs(actual - actual[0]).max(axis=0).tolist()
+        return math.hypot(x, y) >= 0.02 or yaw >= 0.05
 
     def naive_errors(self, tube: Tube, commands: Array, actual: Array) -> Array | None:
         if self._steered:
             return None
-        shares = np.diff(tube.times[: len(actual)])[:, None] / self.period
+        shares = (tube.times[1 : len(actual), None] - tube.times[: len(actual) - 1, None]) / self.period
         projected = integrate(actual[0], shares * commands, self.period)
         return np.hypot(*(projected - actual)[:, :2].T)
 

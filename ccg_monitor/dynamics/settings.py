@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,10 +15,17 @@ from ccg_monitor.learning.online import KnownNoise
 
 
 def per_field(key: str, values: Sequence[float], size: int) -> Array:
-    """Return a number for each field, from none (zeros), one for all, or one each."""
+    """Return a number for each field, from none (zeros), one for all, or one each. The array is shared."""
+    return _per_field(key, tuple(values), size)
+
+
+@lru_cache(maxsize=256)
+def _per_field(key: str, values: tuple[float, ...], size: int) -> Array:
     if len(values) not in (0, 1, size):
         raise InputError(f"{key} has {len(values)} numbers; it needs one, or {size}")
-    return np.zeros(size) + values if len(values) else np.zeros(size)
+    numbers = np.zeros(size) + (values or 0.0)
+    numbers.flags.writeable = False
+    return numbers
 
 
 def known_noise(config: NoiseConfig, size: int) -> KnownNoise | None:

@@ -31,7 +31,7 @@ from ccg_monitor.dynamics.weighted import (
     weighted_fit,
 )
 from ccg_monitor.learning.online import KnownNoise, Learned, OnlineModelSet, Risk
-from ccg_monitor.learning.samples import Samples
+from ccg_monitor.learning.samples import Samples, by_lag
 
 STATE_LAGS = 8
 COMMAND_MEMORY = 0.7  # seconds of past commands that a step can depend on
@@ -122,15 +122,16 @@ class VelocityLearner:
         self.settled_gains = self.gains if self.steered else _settled_gains(learned.models, self.gains)
         if self._known is None:
             assert isinstance(sigma, VaryingNoise)
-            steady = sigma.weights * (np.arange(len(PRIOR_NOISE)) < STEADY) * passing_share(learned.errors)[:, None]
-            learned.models.passing = replace(sigma, weights=steady, floor=np.zeros(3))
+            is_steady = np.arange(len(PRIOR_NOISE)) < STEADY
+            learned.models.passing = sigma.with_part(is_steady * passing_share(learned.errors)[:, None])
         return learned
 
 
 def _rough_gains(samples: Samples) -> Array:
     """Return the median of velocity over command for each velocity, drawn towards 1 while few steps tell."""
-    gains, commands = np.ones(3), samples.inputs.mean(axis=1)
-    telling = (np.abs(commands * TO_SPEED) > COMMANDED) & (np.ptp(samples.inputs, axis=1) < np.abs(commands))
+    gains, inputs = np.ones(3), by_lag(samples.inputs)
+    commands = inputs.mean(axis=0)
+    telling = (np.abs(commands * TO_SPEED) > COMMANDED) & (np.ptp(inputs, axis=0) < np.abs(commands))
     for i in np.flatnonzero(telling.any(axis=0)):
         ratios = samples.targets[telling[:, i], i] / commands[telling[:, i], i]
         gains[i] = median(np.concatenate([ratios, np.ones(10)]))

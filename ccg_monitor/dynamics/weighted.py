@@ -67,6 +67,19 @@ def spans(commands: Array) -> list[Array]:
 
 
 @dataclass(frozen=True)
+class SplitNoise:
+    """Two deviations from the same features."""
+
+    features: Callable[[Array, Array], Array]
+    weights: Array  # (n, F, 2)
+    floors: Array  # (n, 1, 2) variances
+
+    def __call__(self, states: Array, inputs: Array) -> tuple[Array, Array]:
+        both = np.sqrt((self.features(states, inputs) @ self.weights + self.floors).T, order="C")
+        return both[0], both[1]
+
+
+@dataclass(frozen=True)
 class VaryingNoise:
     features: Callable[
         [Array, Array], Array
@@ -81,6 +94,11 @@ class VaryingNoise:
 
     def __call__(self, states: Array, inputs: Array) -> Array:
         return np.sqrt(self.variance(self.features(states, inputs))).T
+
+    def with_part(self, shares: Array) -> SplitNoise:
+        """Return it together with the part that has these shares (n, F) of its weights, and no floor."""
+        floors = self.floor[:, None, None] ** 2 * (1, 0)
+        return SplitNoise(self.features, np.stack((self.weights, self.weights * shares), axis=2), floors)
 
     def constant(self, sigma: Array) -> VaryingNoise:
         return replace(self, weights=np.outer(sigma**2, np.eye(len(self.steps))[0]))

@@ -7,7 +7,7 @@ import dataclasses
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.geometry.polygons import as_complex, as_xy, unit
+from ccg_monitor.geometry.polygons import as_complex, as_xy
 from ccg_monitor.reach.tubes import PlanarTube
 
 NEGLIGIBLE = 0.004  # metres
@@ -26,17 +26,22 @@ def center_of(tube: PlanarTube) -> PlanarTube:
     )
 
 
-def overrunning(tube: PlanarTube, shifts: Array) -> PlanarTube:
+def overrunning(tube: PlanarTube, shifts: list[complex]) -> PlanarTube:
     """Return the tube of a robot that gets further along its way, by as much as the furthest of some shifts leads."""
-    if max(map(abs, shifts.tolist()), default=0.0) < NEGLIGIBLE:
+    if max(map(abs, shifts), default=0.0) < NEGLIGIBLE:
         return tube
     path = as_complex(tube.centers[:, :2])
-    progress, way = np.append(0.0, np.cumsum(np.abs(np.diff(path)))), unit(path[-1:] - path[0])
-    if (metres := (shifts / way).real.max(initial=0.0)) < NEGLIGIBLE or progress[-1] < NEGLIGIBLE:
+    chord = complex(path[-1] - path[0])
+    way = chord / abs(chord) if abs(chord) > 1e-12 else 1.0
+    if (metres := max((shift / way).real for shift in shifts)) < NEGLIGIBLE:
         return tube
-    added = as_xy(metres * way * progress / progress[-1])
-    centers = tube.centers + np.column_stack((added, 0 * progress))
-    return dataclasses.replace(tube, centers=centers, polygons=tube.polygons + added[:, None])
+    progress = np.abs(path[1:] - path[:-1]).cumsum()
+    if (length := float(progress[-1])) < NEGLIGIBLE:
+        return tube
+    added, centers, corners = progress * (metres * way / length), tube.centers.copy(), as_complex(tube.polygons.copy())
+    centers[1:, :2] += as_xy(added)
+    corners[1:] += added[:, None]
+    return dataclasses.replace(tube, centers=centers, polygons=as_xy(corners))
 
 
 def standing(pose: Array, time: float = 0.0) -> PlanarTube:

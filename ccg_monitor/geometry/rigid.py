@@ -9,6 +9,9 @@ import numpy as np
 
 from ccg_monitor.arrays import Array
 
+IDENTITY = np.eye(4)
+IDENTITY.flags.writeable = False
+
 
 def is_rotation(x: float, y: float, z: float, w: float) -> bool:
     """Tell whether a quaternion is of unit length, give or take coarse rounding."""
@@ -55,7 +58,7 @@ def from_mount(mount: Sequence[float] | Array) -> Array:
 
 
 def inverse(motion: Array) -> Array:
-    result = np.eye(4)
+    result = IDENTITY.copy()
     result[:3, :3] = motion[:3, :3].T
     result[:3, 3] = -result[:3, :3] @ motion[:3, 3]
     return result

@@ -1,4 +1,4 @@
-"""The compiled module, and arrays as it takes them."""
+"""The compiled module. It converts the arrays that it reads, if their type or layout is not the one it needs."""
 
 from __future__ import annotations
 
@@ -16,10 +16,5 @@ except ImportError as error:
 loops = _loops
 
 
-def flat(values: object, kind: type = float) -> Array:
-    array: Array = np.ascontiguousarray(values, kind)
-    return array if array.flags.aligned else array.copy()
-
-
 def with_heights(places: Array, heights: Array | None) -> tuple[Array, Array]:
-    return flat(places, complex), np.zeros(len(places)) if heights is None else flat(heights)
+    return places, np.zeros(len(places)) if heights is None else heights

@@ -13,14 +13,21 @@
 typedef ptrdiff_t Index;
 typedef struct {
     void *data;
-    Index count; /* of doubles, bytes or 64-bit integers */
+    Index count; /* of its numbers; a point is two */
 } Array;
 typedef const char *Kernel(const Array *arrays, const double *numbers);
 
 typedef double complex Point;
 
-Kernel aim, align, brake, cluster, columns, deviations, distinct, ground, interpolate, manoeuvres, means, nearest, outline,
-    patches, project, rates, simulate, smooth, sweep, trace, travel, tube, ways, weaken, wedges;
+Kernel aim, align, brake, cluster, columns, deviations, distinct, envelope, gauge, ground, interpolate, manoeuvres, means, merge, nearest,
+    outline, patches, probes, project, rates, simulate, smooth, strengthen, sweep, trace, travel, tube, ways, weaken, wedges;
+
+/* Points whose places and heights lie so many doubles apart, and which of them are the last in their cell of a grid. */
+typedef struct {
+    const double *xy, *z;
+    Index xy_step, z_step;
+} Spread;
+const char *last_in_cells(Spread points, Index count, const double *sizes, uint8_t *is_last);
 
 enum { LEFT = 1, RIGHT = 2, ABOVE = 4, BELOW = 8, PIERCED = 16, SILENT = 32 }; /* what `trace` finds */
 
@@ -29,11 +36,20 @@ extern const char BAD_LENGTH[], BAD_NUMBER[], NO_MEMORY[];
 #define PI 3.14159265358979323846
 #define FAR 1e9 /* a coordinate beyond this is taken for no place at all, as NaN is */
 
+/* A loop that is compiled twice, and runs eight floats wide on a processor that can. Its results are the same. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define WIDE __attribute__((target_clones("avx2", "default")))
+#else
+#define WIDE
+#endif
+
 static inline double least(double a, double b) { return a < b ? a : b; }
 static inline double most(double a, double b) { return a > b ? a : b; }
-static inline int is_place(double x, double y, double z) { return fabs(x) < FAR && fabs(y) < FAR && fabs(z) < FAR; }
+static inline int64_t whole(double a) { return (int64_t)a - (a < (double)(int64_t)a); } /* floor without a call, below 2^63 */
+static inline int is_place(double x, double y, double z) { return (fabs(x) < FAR) & (fabs(y) < FAR) & (fabs(z) < FAR); }
 static inline int is_size(double size) { return size >= 1e-6 && size < FAR; }
 static inline void *zeros(Index count, size_t size) { return calloc((size_t)count + 1, size); }
+static inline void *scratch(Index count, size_t size) { return malloc(((size_t)count + 1) * size); }
 static inline double dot(Point a, Point b) { return creal(a) * creal(b) + cimag(a) * cimag(b); }
 static inline double cross(Point a, Point b) { return creal(a) * cimag(b) - cimag(a) * creal(b); }
 static inline double length(Point a) { return sqrt(dot(a, a)); }
@@ -43,9 +59,32 @@ static inline Point unit(Point a) { return dot(a, a) > 1e-24 ? a * (1 / length(a
 static inline Point place_of(const double *pose) { return CMPLX(pose[0], pose[1]); }
 static inline Point heading(double yaw) { return CMPLX(cos(yaw), sin(yaw)); }
 
+static inline double inner(const double *a, const double *b, Index count) { /* in four sums, which do not wait for each other */
+    double sums[4] = {0};
+    Index j = 0;
+    for (; j + 4 <= count; j += 4)
+        for (int i = 0; i < 4; i++)
+            sums[i] += a[j + i] * b[j + i];
+    for (; j < count; j++)
+        sums[0] += a[j] * b[j];
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
 static inline double from_segment(Point place, Point start, Point end) {
     Point along = end - start, offset = place - start;
     return length(offset - along * least(most(dot(offset, along) / most(dot(along, along), 1e-24), 0), 1));
+}
+
+/* The distance from a place to a polygon's outline, negative inside. One corner is a point. */
+static inline double from_outline(const Point *corners, Index sides, Point z) {
+    double square = INFINITY, sign = 1;
+    for (Index to = 0, from = sides - 1; to < sides; from = to++) {
+        Point along = corners[to] - corners[from], offset = z - corners[from];
+        sign = ((cimag(corners[from]) > cimag(z)) != (cimag(corners[to]) > cimag(z))) & ((cross(along, offset) > 0) == (cimag(along) > 0)) ? -sign : sign;
+        offset -= along * least(most(dot(offset, along) / most(dot(along, along), 1e-24), 0), 1);
+        square = least(square, dot(offset, offset));
+    }
+    return sign * sqrt(square);
 }
 
 /* atan2 of finite numbers to 1e-5, as a polynomial. It is several times as fast as the library's. */

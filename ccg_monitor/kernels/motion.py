@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.kernels.binding import flat, loops
+from ccg_monitor.kernels.binding import loops
 
 WAYS = 6  # directions in which a tube's positions are bounded
 
@@ -24,8 +24,8 @@ def means(
     its half-width; for the last command, the other two. From now on come the rows of the ``future``, with its radius,
     but for the last row, which lasts for ever and is exact. Where a command that is NaN has a part, the mean is NaN.
     """
-    centers, radii = np.empty((2, len(edges) - 1, len(future[1])))
-    loops.means(*map(flat, (edges, *sent, *future)), centers, radii, *times, *shares)
+    centers, radii = np.empty(shape := (len(edges) - 1, len(future[1]))), np.empty(shape)
+    loops.means(edges, *sent, *future, centers, radii, *times, *shares)
     return centers, radii
 
 
@@ -38,7 +38,7 @@ def simulate(model: Array, start: Array, inputs: Array, scaled: Array, averaged:
     n, p = model.shape
     steps = len(inputs) + 1 - (p - start.size - 1) // len(scaled)
     states, regressors = np.empty((steps, n)), np.empty((steps, p))
-    loops.simulate(flat(model), flat(start), flat(inputs), flat(scaled, bool), states, regressors, n, averaged)
+    loops.simulate(model, start, inputs, scaled, states, regressors, n, averaged)
     return states, regressors
 
 
@@ -51,22 +51,32 @@ def manoeuvres(states: Array, inputs: Array, scales: tuple[Array, Array], explai
     moved towards its mean by up to the share ``explained`` of that.
     """
     squares = np.empty((3, len(states), 8))
-    loops.manoeuvres(*map(flat, (states, inputs, *scales)), squares, explained, least)
+    loops.manoeuvres(states, inputs, *scales, squares, explained, least)
     return squares
 
 
 def deviations(
-    centers: Array, gains: tuple[Array, Array], whitened: Array, noise: tuple[Array, Array], dt: float
+    centers: Array,
+    gains: tuple[Array, Array],
+    errors: tuple[Array, Array],
+    noise: tuple[Array, Array],
+    scale: Array,
+    numbers: tuple[float, float, bool],
 ) -> Array:
-    """Return what the model's error and the noise of each velocity do along a path, to first order: (2, 3, K, 12).
+    """Return what the model's error and the noise do along a path, to first order: (K, 12).
 
     The last axis has the position along the `WAYS` normals of a step, its velocities, and their sums up to it.
     ``gains`` are each velocity's own impulse response (≥ K, 3), and nothing or else the (3, K, K) gains of all three on
-    the first. ``whitened`` (3, K, q) is each step's error per axis of a unit ball. ``noise`` is two (K, 3) deviations:
-    of a step's noise, and of the part of it that the next step takes back.
+    the first. ``errors`` are each step's error per axis of a unit ball (3, K, q), and nothing or else (3, K, 12) more.
+    ``noise`` is two (K, 3) deviations: of a step's noise, and of the part of it that the next step takes back.
+    ``scale`` (3,) multiplies the balls and the noise. ``numbers`` are the period, the deviations of noise that count,
+    and whether a velocity's error and its noise add as squares; else they add in full.
+
+    With coupled gains, what the three velocities cause adds as squares. Without, the first two add in full, and so do
+    error and noise in the last six columns.
     """
-    found = np.empty((2, 3, len(centers) - 1, WAYS + 6))
-    loops.deviations(*map(flat, (centers, *gains, whitened, *noise)), found, dt)
+    found = np.empty((len(centers) - 1, WAYS + 6))
+    loops.deviations(centers, *gains, errors[0], *noise, scale, errors[1], found, *numbers)
     return found
 
 
@@ -80,13 +90,9 @@ def tube(
     is wanted, the four of a `Slack`, and 1 if a step's error is its velocity's and not its integral's growth.
     """
     count = len(centers) - 1
-    polygons, headings, (radii, integrals) = (
-        np.empty((count + 1, 2 * WAYS, 2)),
-        np.empty(count + 1),
-        np.empty((2, count, 3)),
-    )
-    found = np.array(centers, float, order="C"), polygons, headings, radii, integrals, np.empty((2, count))
-    loops.tube(*map(flat, (*steps, *start)), *found, *numbers)
+    rows = np.array(centers, float, order="C"), np.empty((count + 1, 2 * WAYS, 2)), np.empty(count + 1)
+    found = *rows, np.empty((count, 3)), np.empty((count, 3)), np.empty((2, count))
+    loops.tube(*steps, *start, *found, *numbers)
     return found
 
 
@@ -99,5 +105,24 @@ def brake(laws: Array, targets: Array, rising: Array, step: float, parts: int, l
     lesser of the target and ``rising`` (K). Those two have a row for each base, or are one vector for all.
     """
     speeds = np.empty((len(laws), rising.shape[-1]))
-    loops.brake(flat(laws), flat(targets), flat(rising), speeds, step, parts, lead, targets.ndim == 1)
+    loops.brake(laws, targets, rising, speeds, step, parts, lead, targets.ndim == 1)
     return speeds
+
+
+def envelope(signal: Array, limits: Array, units: Array, period: float, *, confined: bool) -> tuple[Array, Array]:
+    """Bound velocities that lie anywhere between a ``signal`` (K, 3) and ``limits`` (6, K), three forth and three back.
+
+    A limit of 0 is none. If ``confined``, the first velocity of the signal is cut to its limits first. Return four
+    (K, 3): that signal, the bounds' middle less the given signal, their half-width, and the longest way from each step
+    to the end, which is infinite before a NaN. Return too the greatest (K,) of those ways times their ``units``.
+    """
+    found, left = np.empty((4, len(signal), 3)), np.empty(len(signal))
+    loops.envelope(signal, limits, units, found, left, period, confined)
+    return found, left
+
+
+def gauge(centers: Array, polygons: Array, heading_radii: Array, poses: Array) -> Array:
+    """Return for each pose the least factor on that row's polygon and heading radius with which they hold it."""
+    found = np.empty(len(poses))
+    loops.gauge(centers, polygons, heading_radii, poses, found)
+    return found

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.kernels.binding import flat, loops
+from ccg_monitor.kernels.binding import loops
 
 
 def interpolate(table: Array, count: int, times: Array) -> Array:
@@ -14,21 +14,21 @@ def interpolate(table: Array, count: int, times: Array) -> Array:
     The first row of ``table`` has ascending times, and each other row a value. Only ``count`` columns are in use.
     """
     found = np.empty((*times.shape, len(table) - 1))
-    loops.interpolate(flat(table), flat(times), found, count, table.shape[1])
+    loops.interpolate(table, times, found, count, table.shape[1])
     return found
 
 
 def integrate(pose: Array, velocities: Array, period: float) -> Array:
     """Return the poses (K + 1, 3) that velocities (K, 3) lead through. A step moves along its middle heading."""
     poses = np.empty((len(velocities) + 1, 3))
-    loops.travel(flat(pose), flat(velocities), poses, period)
+    loops.travel(pose, velocities, poses, period)
     return poses
 
 
 def body_velocities(poses: Array, period: float) -> Array:
     """Return the velocities (N − 1, 3) that lead through poses (N, 3): the inverse of `integrate`."""
     velocities = np.empty((max(len(poses) - 1, 0), 3))
-    loops.rates(flat(poses), velocities, period)
+    loops.rates(poses, velocities, period)
     return velocities
 
 
@@ -39,5 +39,5 @@ def ways(paths: Array, pivot: complex, slip: float, least: float) -> Array:
     towards the first pose with a progress of ``slip``, or else the one with the most.
     """
     found = np.empty(len(paths), complex)
-    loops.ways(flat(paths), found, pivot.real, pivot.imag, slip, least)
+    loops.ways(paths, found, pivot.real, pivot.imag, slip, least)
     return found

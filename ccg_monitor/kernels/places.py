@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.kernels.binding import flat, loops, with_heights
+from ccg_monitor.kernels.binding import loops, with_heights
 
 
 def distinct(places: Array, side: float, heights: Array | None = None, layer: float = math.inf) -> Array:
@@ -34,21 +35,44 @@ def is_near(places: Array, targets: Array, radius: float, heights: tuple[Array, 
 def cluster(places: Array, link: float) -> Array:
     """Return for each place the index of the first that it can reach in hops shorter than ``link``."""
     labels = np.empty(len(places), np.int64)
-    loops.cluster(flat(places, complex), labels, link)
+    loops.cluster(places, labels, link)
     return labels
 
 
 def outline(corners: Array, places: Array) -> Array:
     """Return the distance from places, of any shape, to a polygon's boundary; negative inside."""
     distances = np.empty(np.shape(places))
-    loops.outline(flat(corners, complex), flat(places, complex), distances)
+    loops.outline(corners, places, distances)
     return distances
+
+
+class Probing(NamedTuple):
+    """Where `probes` puts its points. Lengths are metres."""
+
+    stride: float  # of the body's fastest point between two poses, at most
+    poses: int  # at most
+    tolerance: float  # by which a polygon's corner may be off its centre without being probed
+    inset: float  # by which that probe is further inside than the tolerance
+    outside: float  # by which a point must be beyond the body at the first pose
+    x: float  # a shift of that pose; 0 for none
+    y: float
+
+
+def probes(centers: Array, polygons: Array, body: tuple[Array, Array, float], rule: Probing) -> Array:
+    """Return places that a body covers along a tube. The body is its corners, points inside it, and a radius.
+
+    They are those points at even poses of the centre path; the body's front beyond each corner of the last polygon, and
+    of those a quarter of the rows apart before it; and the points again at the shifted first pose.
+    """
+    found, count = np.empty((rule.poses + 1) * len(body[1]) + 8 * polygons.shape[1], complex), np.empty(1, np.int64)
+    loops.probes(centers, polygons, body[0], body[1], found, count, body[2], *rule)
+    return found[: count[0]]
 
 
 def sweep(
     tube: tuple[Array, ...],
     body: tuple[Array, float],
-    obstacles: tuple[Array, Array, Array | float],
+    obstacles: tuple[Array, Array, Array],
     limits: tuple[float, float],
     *,
     timed: bool,
@@ -59,10 +83,9 @@ def sweep(
     ``tube`` is the times, centres, polygons, heading radii and both bulges of a `PlanarTube`. ``body`` is (P, M) convex
     parts, and a radius that grows them. ``obstacles`` are the (N,) ends of segments and a radius that grows them, or
     three (N, times) arrays for discs that move. No result is above the second of the ``limits``, and the search ends
-    at one below the first. With ``timed``, the result is when each is first touched. With ``shared``, only the least
-    result is right, which is much faster. A number that is not finite raises ``ValueError``.
+    at one below the first. With ``timed``, the result is when each is first touched. With ``shared``, only the first
+    is given, and is the least of all, which is much faster. A number that is not finite raises ``ValueError``.
     """
-    (parts, radius), (starts, ends, radii) = body, obstacles
-    found, places = np.empty(len(starts)), (flat(part, complex) for part in (parts, starts, ends))
-    loops.sweep(*map(flat, tube), *places, flat(radii), found, parts.shape[1], radius, *limits[::-1], timed, shared)
+    (parts, radius), found = body, np.empty(len(obstacles[0]))
+    loops.sweep(*tube, parts, *obstacles, found, parts.shape[1], radius, limits[1], limits[0], timed, shared)
     return found

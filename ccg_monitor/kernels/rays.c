@@ -6,6 +6,7 @@
 #define DEGREE (PI / 180)
 #define MOST_NEIGHBOURS 10
 #define BLOCK 256 /* points */
+#define LANES 4
 
 const char *smooth(const Array *arrays, const double *numbers) {
     const double *ranges = arrays[0].data, step = numbers[0], noise = numbers[1], width = numbers[2];
@@ -15,22 +16,29 @@ const char *smooth(const Array *arrays, const double *numbers) {
         return BAD_LENGTH;
     if (!is_size(step) || !is_size(noise) || !is_size(width))
         return BAD_NUMBER;
+    struct { double total, moment; } *sums = scratch(count, sizeof *sums); /* of a surface's reciprocals before each beam */
+    if (!sums)
+        return NO_MEMORY;
     for (Index start = 0, end; start < count; start = end) {
         end = start + 1;
         while (end < count && ranges[start] > 0 && ranges[end] > 0 &&
                fabs(ranges[end] - ranges[end - 1]) < 7 * noise + 2 * step * ranges[end])
             end++;
-        for (Index i = start; i < end; i++) {
-            Index half = end - start > 2 ? (Index)least(width / (step * ranges[i]) + 0.5, MOST_NEIGHBOURS) : 0;
-            Index size = 2 * half + 1 < end - start ? 2 * half + 1 : end - start;
-            Index first = i - half < start ? start : i - half + size > end ? end - size : i - half;
-            double n = (double)size, middle = (n - 1) / 2, total = 0, moment = 0;
-            for (Index k = 0; k < size; k++)
-                total += 1 / ranges[first + k], moment += ((double)k - middle) / ranges[first + k];
-            double range = 1 / (total / n + moment * 12 / most(n * n * n - n, 1) * ((double)(i - first) - middle));
-            fitted[i] = half && fabs(range - ranges[i]) < 4.5 * noise ? range : ranges[i];
+        sums[0].total = sums[0].moment = 0;
+        for (Index i = 0; i < end - start; i++)
+            fitted[start + i] = 1 / ranges[start + i], sums[i + 1].total = sums[i].total + fitted[start + i],
+            sums[i + 1].moment = sums[i].moment + (double)i * fitted[start + i];
+        for (Index i = 0, beams = end - start; i < beams; i++) {
+            double own = ranges[start + i];
+            Index half = beams > 2 ? (Index)least(width / step * fitted[start + i] + 0.5, MOST_NEIGHBOURS) : 0;
+            Index size = 2 * half + 1 < beams ? 2 * half + 1 : beams, first = i < half ? 0 : i - half + size > beams ? beams - size : i - half;
+            double n = (double)size, middle = (double)first + (n - 1) / 2, total = sums[first + size].total - sums[first].total;
+            double moment = sums[first + size].moment - sums[first].moment - middle * total;
+            double range = (n * n * n - n) / (total * (n * n - 1) + 12 * moment * ((double)i - middle));
+            fitted[start + i] = half && fabs(range - own) < 4.5 * noise ? range : own;
         }
     }
+    free(sums);
     return NULL;
 }
 
@@ -43,13 +51,14 @@ static inline float degrees(float y, float x) {
     return y < 0 ? -a : a;
 }
 
-/* Rows of x, y, z and the squared range, and the pixel of each point: -1 for one that is not valid. */
+/* Rows of x, y and z, and the pixel of each point: -1 for one that is not valid. */
 typedef struct {
-    float rows[4][BLOCK];
+    float rows[3][BLOCK];
     int32_t pixels[BLOCK];
+    uint32_t keys[BLOCK]; /* the bits of its squared range, which rank as that does, but for the last byte: its index */
 } Block;
 
-static void read_block(Block *block, const uint8_t *bytes, const Index *at, Index step, Index size, const double *m, int count) {
+WIDE static void read_block(Block *block, const uint8_t *bytes, const Index *at, Index step, Index size, const double *m, int count) {
     float *xs = block->rows[0], *ys = block->rows[1], *zs = block->rows[2], f[12];
     for (int i = 0; i < count && size == 8; i++) { /* these may be far from their origin, so they are moved as they are */
         double p[3];
@@ -73,130 +82,169 @@ static void read_block(Block *block, const uint8_t *bytes, const Index *at, Inde
     }
 }
 
-static void find_pixels(Block *block, float limit, int count) {
+WIDE static void find_pixels(Block *block, float limit, int count) {
     for (int i = 0; i < count; i++) {
-        float x = block->rows[0][i], y = block->rows[1][i], z = block->rows[2][i], level = x * x + y * y;
+        float x = block->rows[0][i], y = block->rows[1][i], z = block->rows[2][i], level = x * x + y * y, square = level + z * z;
         float across = degrees(y, x) + 180, up = 2 * degrees(z, sqrtf(level)) + 180;
         int32_t pixel = (int32_t)(up < ROWS - 1 ? up : ROWS - 1) * COLUMNS + (int32_t)(across < COLUMNS - 1 ? across : COLUMNS - 1);
-        block->pixels[i] = (block->rows[3][i] = level + z * z) < limit ? pixel : -1;
+        uint32_t bits;
+        memcpy(&bits, &square, sizeof bits);
+        block->pixels[i] = square < limit ? pixel : -1, block->keys[i] = bits / BLOCK * BLOCK + (uint32_t)i;
     }
 }
 
 const char *project(const Array *arrays, const double *numbers) {
     const uint8_t *data = arrays[0].data;
     const double *m = arrays[1].data, farthest = numbers[8];
-    double *points = arrays[2].data;
-    int64_t *counts = arrays[3].data;
+    Point *places = arrays[2].data;
+    double *rises = arrays[3].data;
+    int64_t *sizes = arrays[4].data, *pixels = arrays[5].data, *counts = arrays[6].data;
     for (int i = 0; i < 8; i++)
         if (!(numbers[i] >= 0 && numbers[i] < FAR))
             return BAD_NUMBER;
     Index rows = (Index)numbers[0], columns = (Index)numbers[1], row_step = (Index)numbers[2], step = (Index)numbers[3];
-    Index size = (Index)numbers[4], at[3] = {(Index)numbers[5], (Index)numbers[6], (Index)numbers[7]};
+    Index size = (Index)numbers[4], at[3] = {(Index)numbers[5], (Index)numbers[6], (Index)numbers[7]}, kept = arrays[3].count;
     double total = (double)rows * (double)columns, last = most(most((double)at[0], (double)at[1]), (double)at[2]);
     if ((size != 4 && size != 8) || !is_size(farthest) || total > FAR)
         return BAD_NUMBER;
     last += (double)(rows - 1) * (double)row_step + (double)(columns - 1) * (double)step + (double)size;
-    if ((total > 0 && last > (double)arrays[0].count) || arrays[1].count != 12 || arrays[3].count != 2 ||
-        (double)arrays[2].count < 5 * least(total, COLUMNS * ROWS))
+    if ((total > 0 && last > (double)arrays[0].count) || arrays[1].count != 12 || arrays[6].count != 2 ||
+        (double)kept < least(total, COLUMNS * ROWS) || arrays[2].count != 2 * kept || arrays[4].count != kept || arrays[5].count != kept)
         return BAD_LENGTH;
-    int32_t *taken = zeros(COLUMNS * ROWS, sizeof(int32_t)), count = 0; /* one more than the index of each pixel's point */
+    int32_t *taken = zeros(COLUMNS * ROWS + kept, sizeof(int32_t)), count = 0; /* one more than the index of each pixel's point */
     if (!taken)
         return NO_MEMORY;
+    uint32_t *keys = (uint32_t *)taken + COLUMNS * ROWS;
     Block block;
-    counts[1] = 0;
+    Index valid = 0;
     for (Index row = 0; row < rows; row++)
         for (Index column = 0; column < columns; column += BLOCK) {
-            int number = columns - column < BLOCK ? (int)(columns - column) : BLOCK;
+            int number = columns - column < BLOCK ? (int)(columns - column) : BLOCK, runs = 0, ends[BLOCK + 1];
+            uint32_t best = UINT32_MAX, bests[BLOCK + 1];
             read_block(&block, data + row * row_step + column * step, at, step, size, m, number);
             find_pixels(&block, (float)(farthest * farthest), number);
-            for (int first = 0, end; first < number; first = end) { /* a run of points in one pixel */
-                int32_t pixel = block.pixels[first];
-                float square = block.rows[3][first];
-                int best = first;
-                for (end = first + 1; end < number && block.pixels[end] == pixel; end++)
-                    best = block.rows[3][end] < square ? end : best, square = block.rows[3][end] < square ? block.rows[3][end] : square;
+            for (int i = 0, pixel = -2; i < number; pixel = block.pixels[i++]) { /* runs of points in one pixel, without a branch */
+                int is_first = block.pixels[i] != pixel;
+                best |= -(uint32_t)is_first, runs += is_first;
+                bests[runs] = best = block.keys[i] < best ? block.keys[i] : best, ends[runs] = i + 1;
+            }
+            for (int run = 1, first = 0; run <= runs; first = ends[run++]) {
+                int32_t pixel = block.pixels[first], i = (int32_t)(bests[run] % BLOCK);
                 if (pixel < 0)
                     continue;
-                int is_new = !taken[pixel];
-                double *point = points + 5 * ((is_new ? taken[pixel] = ++count : taken[pixel]) - 1);
-                if (is_new || square < point[0] * point[0] + point[1] * point[1] + point[2] * point[2])
-                    point[0] = block.rows[0][best], point[1] = block.rows[1][best], point[2] = block.rows[2][best];
-                point[3] = (is_new ? 0 : point[3]) + end - first, point[4] = pixel, counts[1] += end - first;
+                if (!taken[pixel])
+                    keys[count] = UINT32_MAX, sizes[count] = 0, pixels[count] = pixel, taken[pixel] = ++count;
+                Index p = taken[pixel] - 1;
+                if (bests[run] < keys[p])
+                    keys[p] = bests[run], places[p] = CMPLX(block.rows[0][i], block.rows[1][i]), rises[p] = block.rows[2][i];
+                sizes[p] += ends[run] - first, valid += ends[run] - first;
             }
         }
-    counts[0] = count;
+    counts[0] = count, counts[1] = valid;
     free(taken);
     return NULL;
 }
 
-typedef struct {
-    double bearing, elevation, range, echoed;
-} Ray;
-
-static Ray aimed(const double *origin, const double *xy, double height) {
-    double x = xy[0] - origin[0], y = xy[1] - origin[1], z = height - origin[2], level = sqrt(x * x + y * y);
-    if (!is_place(x, y, z))
-        return (Ray){.range = -1};
-    return (Ray){angle(y, x), z == 0 ? 0 : angle(z, level), z == 0 ? level : sqrt(level * level + z * z), 0};
+/* Rows of bearings (0 to 360°), elevations and ranges. A place that is none has the range -1. */
+WIDE static float *aimed(const double *origin, const double *xy, const double *heights, Index count) {
+    float *rows = scratch(3 * count, sizeof(float));
+    for (Index i = 0; rows && i < count; i++) {
+        double a = xy[2 * i] - origin[0], b = xy[2 * i + 1] - origin[1], c = heights[i] - origin[2];
+        rows[i] = (float)a, rows[count + i] = (float)b, rows[2 * count + i] = (float)c;
+    }
+    for (Index i = 0; rows && i < count; i++) {
+        float x = rows[i], y = rows[count + i], z = rows[2 * count + i], level = x * x + y * y, range = sqrtf(level + z * z);
+        float bearing = degrees(y, x) + 180, elevation = degrees(z, sqrtf(level));
+        rows[i] = range < (float)FAR ? bearing : 0, rows[count + i] = range < (float)FAR ? elevation : 0, rows[2 * count + i] = range < (float)FAR ? range : -1;
+    }
+    return rows;
 }
 
-/* Rays are sorted into buckets a degree wide, a column of `rows` of them after another. */
-static Index column_of(double bearing) { return (Index)((bearing + 3 * PI) * (1 / DEGREE)); }
-static Index row_of(double elevation, Index rows) { return (Index)least(most(elevation * (1 / PI) + 0.5, 0) * (double)rows, (double)rows - 1); }
-static Index bucket_of(Ray ray, Index rows) { return column_of(ray.bearing) % COLUMNS * rows + row_of(ray.elevation, rows); }
+/* Rays are sorted into buckets a degree wide, a column of `rows` of them after another. `span` is the elevation at
+ * which the rows begin, and how many there are to a degree. */
+static Index row_of(double elevation, const double *span, Index rows) { return (Index)least(most((elevation - span[0]) * span[1], 0), (double)rows - 1); }
 
 const char *aim(const Array *arrays, const double *numbers) {
-    const double *ends = arrays[0].data, *heights = arrays[1].data;
     const uint8_t *echoed = arrays[2].data;
-    int64_t *starts = arrays[4].data;
-    Index count = arrays[1].count, rows = arrays[4].count / COLUMNS;
-    if (arrays[0].count != 2 * count || arrays[2].count != count || arrays[3].count != 4 * count || rows < 1 || arrays[4].count != COLUMNS * rows + 2)
+    float *sorted = arrays[3].data;
+    int32_t *starts = arrays[4].data;
+    double *span = arrays[5].data, top = -90;
+    Index count = arrays[1].count, rows = arrays[4].count / COLUMNS, width = count + LANES;
+    if (arrays[0].count != 2 * count || arrays[2].count != count || arrays[3].count != 4 * width || rows < 1 || arrays[4].count != COLUMNS * rows + 2 ||
+        arrays[5].count != 2 || count > INT32_MAX / 2 || rows > ROWS)
         return BAD_LENGTH;
-    Ray *rays = zeros(count, sizeof(Ray)), *sorted = arrays[3].data;
-    if (!rays)
-        return NO_MEMORY;
-    memset(starts, 0, (size_t)arrays[4].count * sizeof *starts);
+    float *rays = aimed(numbers, arrays[0].data, arrays[1].data, count);
+    int32_t *buckets = scratch(count, sizeof(int32_t));
+    if (!rays || !buckets)
+        return free(rays), free(buckets), NO_MEMORY;
+    memset(starts, 0, (size_t)arrays[4].count * sizeof *starts), memset(sorted, 0, (size_t)arrays[3].count * sizeof *sorted), span[0] = 90;
     for (Index r = 0; r < count; r++)
-        rays[r] = aimed(numbers, ends + 2 * r, heights[r]), rays[r].echoed = echoed[r], starts[2 + bucket_of(rays[r], rows)]++;
+        span[0] = least(span[0], rays[count + r]), top = most(top, rays[count + r]);
+    span[1] = (double)rows / most(top - span[0], 1e-3);
+    for (Index r = 0; r < count; r++) {
+        buckets[r] = (int32_t)((Index)least(rays[r], COLUMNS - 1) * rows + row_of(rays[count + r], span, rows));
+        starts[buckets[r] + 2] += rays[2 * count + r] >= 0;
+    }
     for (Index bucket = 0; bucket < COLUMNS * rows; bucket++)
         starts[bucket + 2] += starts[bucket + 1];
     for (Index r = 0; r < count; r++)
-        sorted[starts[bucket_of(rays[r], rows) + 1]++] = rays[r];
-    free(rays);
+        if (rays[2 * count + r] >= 0) {
+            float *ray = sorted + starts[buckets[r] + 1]++;
+            ray[0] = rays[r], ray[width] = rays[count + r], ray[2 * width] = rays[2 * count + r], ray[3 * width] = echoed[r];
+        }
+    free(rays), free(buckets);
     return NULL;
 }
 
+/* What every processor works on at once. A comparison gives -1 where it holds. */
+typedef float Floats __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+typedef int32_t Masks __attribute__((vector_size(4 * LANES)));
+
+static inline Floats size_of(Floats values) { return (Floats)((Masks)values & INT32_MAX); }
+
 const char *trace(const Array *arrays, const double *numbers) {
-    const Ray *rays = arrays[0].data;
-    const int64_t *starts = arrays[1].data;
-    const double *xy = arrays[2].data, *z = arrays[3].data, width = numbers[3], spread = numbers[4], graze = numbers[5], tolerance = numbers[6];
-    double *beyond = arrays[4].data;
-    uint8_t *flags = arrays[5].data;
-    int64_t *agreeing = arrays[6].data;
-    Index count = arrays[0].count / 4, places = arrays[3].count, rows = arrays[1].count / COLUMNS;
-    if (rows < 1 || arrays[1].count != COLUMNS * rows + 2 || arrays[2].count != 2 * places || arrays[4].count != places ||
-        arrays[5].count != places || arrays[6].count != places)
+    const float *rays = arrays[0].data, same = (float)(1e-4 / DEGREE), tolerance = (float)numbers[6];
+    const int32_t *starts = arrays[1].data;
+    const double *span = arrays[2].data, width = numbers[3] / DEGREE, spread = numbers[4] / DEGREE, graze = numbers[5] / DEGREE;
+    double *beyond = arrays[5].data;
+    uint8_t *flags = arrays[6].data;
+    int64_t *agreeing = arrays[7].data;
+    Index stride = arrays[0].count / 4, places = arrays[4].count, rows = arrays[1].count / COLUMNS;
+    if (rows < 1 || arrays[1].count != COLUMNS * rows + 2 || arrays[2].count != 2 || arrays[3].count != 2 * places || arrays[5].count != places ||
+        arrays[6].count != places || arrays[7].count != places)
         return BAD_LENGTH;
-    if (!is_size(width) || !(spread >= 0 && spread <= PI / 4))
+    if (!is_size(numbers[3]) || !(spread >= 0 && numbers[4] <= PI / 4))
         return BAD_NUMBER;
+    float *to = aimed(numbers, arrays[3].data, arrays[4].data, places);
+    if (!to)
+        return NO_MEMORY;
     for (Index p = 0; p < places; p++) {
-        Ray to = aimed(numbers, xy + 2 * p, z[p]);
-        double window = least(most(width / most(to.range, 1e-9), spread), PI / 4), shortest = INFINITY;
-        Index bottom = row_of(to.elevation - window, rows), top = row_of(to.elevation + window, rows), agreed = 0;
-        int found = 0;
-        for (Index column = column_of(to.bearing - window), last = to.range < 0 ? -1 : column_of(to.bearing + window); column <= last; column++) {
-            const int64_t *buckets = starts + column % COLUMNS * rows;
-            for (int64_t r = buckets[bottom] > 0 ? buckets[bottom] : 0; r < buckets[top + 1] && r < count; r++) {
-                double left = rays[r].bearing - to.bearing, up = rays[r].elevation - to.elevation;
-                left += left > PI ? -2 * PI : left < -PI ? 2 * PI : 0;
-                int counts = (rays[r].range >= 0) & (fabs(left) <= window) & (fabs(up) <= window), echoed = rays[r].echoed > 0;
-                shortest = least(shortest, counts ? rays[r].range : INFINITY);
-                agreed += counts & echoed & (fabs(rays[r].range - to.range) < tolerance);
-                found |= counts * ((left >= -1e-4) * LEFT | (left <= 1e-4) * RIGHT | (up >= -1e-4) * ABOVE | (up <= 1e-4) * BELOW |
-                                   (fabs(up) * to.range <= graze) * (PIERCED | !echoed * SILENT));
+        float bearing = to[p], elevation = to[places + p], range = to[2 * places + p];
+        double inverse = 1 / most(range, 1e-9);
+        float window = (float)least(most(width * inverse, spread), 45), level = (float)(graze * inverse);
+        Index bottom = row_of(elevation - window, span, rows), top = row_of(elevation + window, span, rows) + 1;
+        Index last = range < 0 ? -1 : (Index)(bearing + window + COLUMNS);
+        Masks found = {0}, agreed = {0}, shortest = found + INT32_MAX; /* the bits of a range rank as it does */
+        for (Index column = (Index)(bearing - window + COLUMNS), next; column <= last; column = next) {
+            Index turns = (column >= COLUMNS) + (column >= 2 * COLUMNS), wrap = (turns + 1) * COLUMNS;
+            next = top - bottom < rows ? column + 1 : last < wrap ? last + 1 : wrap; /* whole columns follow each other */
+            Index r = starts[(column - turns * COLUMNS) * rows + bottom], end = starts[(next - 1 - turns * COLUMNS) * rows + top];
+            float ahead = bearing - (float)((turns - 1) * COLUMNS);
+            for (; r < end && r >= 0 && r + LANES <= stride; r += LANES) {
+                Floats left = *(const Floats *)(rays + r) - ahead, up = *(const Floats *)(rays + stride + r) - elevation;
+                Floats own = *(const Floats *)(rays + 2 * stride + r);
+                Masks echoed = *(const Floats *)(rays + 3 * stride + r) > 0;
+                Masks counts = ((Masks){0, 1, 2, 3} < (int32_t)(end - r)) & (size_of(left) <= window) & (size_of(up) <= window);
+                shortest ^= (shortest ^ (Masks)own) & counts & ((Masks)own < shortest);
+                agreed -= counts & echoed & (size_of(own - range) < tolerance);
+                found |= counts & (((left >= -same) & LEFT) | ((left <= same) & RIGHT) | ((up >= -same) & ABOVE) | ((up <= same) & BELOW) |
+                                   ((size_of(up) <= level) & (PIERCED | (~echoed & SILENT))));
             }
         }
-        beyond[p] = found ? shortest - to.range : NAN, flags[p] = (uint8_t)found, agreeing[p] = agreed;
+        Floats ends = (Floats)shortest; /* NaN in a lane without a ray */
+        flags[p] = (uint8_t)(found[0] | found[1] | found[2] | found[3]), agreeing[p] = agreed[0] + agreed[1] + agreed[2] + agreed[3];
+        beyond[p] = flags[p] ? least(ends[0], least(ends[1], least(ends[2], least(ends[3], INFINITY)))) - range : NAN;
     }
+    free(to);
     return NULL;
 }

@@ -1,4 +1,4 @@
-"""Kernels on what sensors measure: scans, clouds, their rays, and the map."""
+"""Kernels on what sensors measure: scans, clouds and their rays."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.kernels.binding import flat, loops, with_heights
+from ccg_monitor.kernels.binding import loops
 
 PIXELS = 360 * 360  # of a cloud's range image: a degree wide and half a degree high
 LEFT, RIGHT, ABOVE, BELOW, PIERCED, SILENT = 1, 2, 4, 8, 16, 32
@@ -21,7 +21,7 @@ def smooth(ranges: Array, step: float, noise: float, width: float) -> Array:
     fitted to the reciprocal, which is smooth along a wall. A range that this would move by 4.5 deviations stays.
     """
     fitted = np.empty(len(ranges))
-    loops.smooth(flat(ranges, float), fitted, step, noise, width)
+    loops.smooth(ranges, fitted, step, noise, width)
     return fitted
 
 
@@ -38,15 +38,25 @@ class Packing(NamedTuple):
     z: int
 
 
-def project(data: Array, packing: Packing, matrix: Array, farthest: float) -> tuple[Array, int]:
-    """Move a cloud's points by a (3, 4) matrix. Return a row per pixel, and how many points were valid.
+class Projected(NamedTuple):
+    """The nearest point of each pixel that has any, to 3 parts in 100,000."""
 
-    A row is the pixel's nearest point, the number of its points, and its index.
+    places: Array
+    rises: Array
+    sizes: Array  # the number of the pixel's points
+    pixels: Array  # its index
+
+
+def project(data: Array, packing: Packing, matrix: Array, farthest: float) -> tuple[Projected, int]:
+    """Move a cloud's points by a (3, 4) matrix. Return its range image, and how many points were valid.
+
     Not valid are points that were all zero, which marks a missing return, and those that end up beyond ``farthest``.
     """
-    points, counts = np.empty((min(packing.rows * packing.columns, PIXELS), 5)), np.empty(2, np.int64)
-    loops.project(flat(data, np.uint8), flat(matrix, float), points, counts, *packing, farthest)
-    return points[: counts[0]], int(counts[1])
+    most, counts = min(packing.rows * packing.columns, PIXELS), np.empty(2, np.int64)
+    image = np.empty(most, complex), np.empty(most), np.empty(most, np.int64), np.empty(most, np.int64)
+    loops.project(data, matrix, *image, counts, *packing, farthest)
+    count, valid = counts.tolist()
+    return Projected(*(part[:count] for part in image)), valid
 
 
 class Traced(NamedTuple):
@@ -61,28 +71,29 @@ class Rays(NamedTuple):
     """A sensor's rays, sorted by their directions."""
 
     origin: tuple[float, float, float]
-    rows: Array
-    starts: Array
+    buckets: tuple[Array, Array, Array]
 
 
 def aim(origin: tuple[float, float, float], ends: Array, heights: Array, echoed: Array) -> Rays:
     """Prepare rays for `trace`, from the places and heights of their ends, and which of them came back."""
-    rays = Rays(origin, np.empty((len(ends), 4)), np.empty(360 * min(len(ends) // 1500 * 45 or 1, 180) + 2, np.int64))
-    loops.aim(*with_heights(ends, heights), flat(echoed, bool), rays.rows, rays.starts, *origin)
-    return rays
+    count = len(ends)
+    rows = min(count // 360, 90) if count > 1500 else 1
+    buckets = np.empty((4, count + 4), np.float32), np.empty(360 * rows + 2, np.int32), np.empty(2)
+    loops.aim(ends, heights, echoed, *buckets, *origin)
+    return Rays(origin, buckets)
 
 
 def trace(
     rays: Rays, points: tuple[Array, Array], window: tuple[float, float], graze: float, tolerance: float
 ) -> Traced:
-    """Find the rays that pass some points.
+    """Find the rays that pass some points, in single precision.
 
     A ray counts if both its bearing and its elevation are within the window of the point's: the wider of a length at
     the point's range and an angle, up to 45°. It is at the point's height if it is within ``graze`` metres of that.
     """
     count = len(points[0])
     traced = Traced(np.empty(count), np.empty(count, np.uint8), np.empty(count, np.int64))
-    loops.trace(rays.rows, rays.starts, *with_heights(*points), *traced, *rays.origin, *window, graze, tolerance)
+    loops.trace(*rays.buckets, *points, *traced, *rays.origin, *window, graze, tolerance)
     return traced
 
 
@@ -94,8 +105,26 @@ def patches(points: Array, size: float, spread: float, flatness: float) -> tuple
     between its neighbours'. A post is a whole surface of one patch, and its normal is 0.
     """
     (places, normals), count = np.empty((2, len(points)), complex), np.empty(1, np.int64)
-    loops.patches(flat(points, complex), places, normals, count, size, spread, flatness)
+    loops.patches(points, places, normals, count, size, spread, flatness)
     return places[: count[0]], normals[: count[0]]
+
+
+class Aligned(NamedTuple):
+    """A motion z ↦ shift + z·e^(i·turn), and how the patches fit under it.
+
+    A patch's error e is its distance from its target's line, and its weight is 1 / (1 + (e / narrowest)²)². It *votes*
+    if e is below the narrowest scale and a share of its range, and is *near* if e is below the widest.
+    """
+
+    shift: complex
+    turn: float
+    leverage: float  # the sum of the squared levers that fix the turn
+    axis: float  # the angle that the turned normals lie along most, by their weights
+    weight: float  # of all
+    misfit: float  # the sum of their weights times e², for an e of at most 1
+    # Three rows, in which a patch counts as far as it faces along that axis, across it, and in full. A post counts in
+    # full in each. Each has the number of voters, of near patches, and the voters' sums of range², x and y.
+    sums: tuple[list[float], ...]
 
 
 def align(
@@ -103,18 +132,18 @@ def align(
     targets: tuple[Array, Array],
     guess: tuple[complex, float],
     scales: tuple[float, float],
-) -> tuple[complex, float, float, Array, Array]:
-    """Find the motion z ↦ shift + z·e^(i·turn) that takes patches onto targets. Each is places, and unit normals.
+    share: float,
+) -> Aligned:
+    """Find the motion that takes patches onto targets. Each is places, and unit normals.
 
     A normal of 0 stands for a post, which is paired with posts alone. Errors well beyond a scale count for nothing; it
-    narrows from the first of ``scales`` to the second. Where the pairs tell nothing, the guess stays. Return the shift,
-    the turn, the sum of the squared levers that fix it, each patch's
-    distance from its target's line (infinite if it has none), and its turned normal.
+    narrows from the first of ``scales`` to the second. Where the pairs tell nothing, the guess stays.
     """
-    pose, count = np.array([guess[0].real, guess[0].imag, guess[1], 0.0]), len(patches[0])
-    errors, normals = np.empty(count), np.empty(count, complex)
-    loops.align(*(flat(part, complex) for part in (*patches, *targets)), pose, errors, normals, *scales)
-    return complex(pose[0], pose[1]), float(pose[2]), float(pose[3]), errors, normals
+    found = np.empty(22)
+    found[:3] = guess[0].real, guess[0].imag, guess[1]
+    loops.align(*patches, *targets, found, *scales, share)
+    x, y, turn, leverage, axis, weight, misfit, *sums = found.tolist()
+    return Aligned(complex(x, y), turn, leverage, axis, weight, misfit, (sums[:5], sums[5:10], sums[10:]))
 
 
 def ground(
@@ -128,8 +157,7 @@ def ground(
     height at 0 and the slope of the first such line, met or not, and the slope from the start to its first metre.
     """
     heights, firsts = np.empty(len(points[0])), np.empty((len(tilts), 3))
-    arrays = (flat(values, float) for values in (*points[1:], tilts, levels))
-    loops.ground(flat(points[0], np.int64), *arrays, heights, firsts, base, steepest, step)
+    loops.ground(*points, tilts, levels, heights, firsts, base, steepest, step)
     return heights, firsts
 
 
@@ -164,7 +192,7 @@ def columns(pixels: Array, ranges: Array, kinds: Array, gap: float) -> Columns:
     it is missing for more than ``gap`` metres, with such a ray in between. To end at a brink takes three voids.
     """
     found = Columns(np.empty(360), np.empty(360), np.empty(360, np.uint8), np.empty(360, np.int64))
-    loops.columns(flat(pixels, np.int64), flat(ranges, float), flat(kinds, np.uint8), *found, gap)
+    loops.columns(pixels, ranges, kinds, *found, gap)
     return found
 
 
@@ -178,63 +206,6 @@ def wedges(beams: tuple[Array, Array, Array], places: Array, origin: complex, li
     greatest range; and 1 if the last beam is next to the first. A place is ``WATCHED`` if its wedge has any reach,
     ``FREE`` if it lies within that, and ``GUARDED`` if it is watched and nearer than the second limit.
     """
-    found, (bearings, reach, silent) = np.empty(len(places), np.uint8), beams
-    arrays = flat(bearings), flat(reach), flat(silent, bool), flat(places, complex)
-    loops.wedges(*arrays, found, origin.real, origin.imag, *limits)
+    found = np.empty(len(places), np.uint8)
+    loops.wedges(*beams, places, found, origin.real, origin.imag, *limits)
     return found
-
-
-CELLS = np.dtype(
-    [
-        ("place", complex),  # of its last hit, as measured
-        ("height", float),
-        ("evidence", float),  # log-odds; it is occupied above 0
-        ("weight", float),  # of that hit, up to 1 for a solid one
-        ("blur", float),  # the deviation of that hit's range that came of its distance
-        ("born", float),  # when it was first hit
-        ("time", float),  # and when last
-        ("lapse", float),  # the longest time for which rays have missed it, only to hit it again
-        ("expiry", float),  # when it goes even unseen, since it was part of something that moved
-        ("sensor", np.int64),
-        ("track", np.int64),  # the thing that it may be part of; else −1
-        ("missed", bool),  # since its last hit
-        ("blocking", bool),  # whether it has kept beams from returning, from inside the stated minimum range
-        ("walked", bool),  # whether it is of something that has been seen to move
-    ],
-    align=True,
-)
-GONE, CLEARED, RENEWABLE, INSIDE = 1, 2, 4, 8
-
-
-class Weakening(NamedTuple):
-    """The view that `weaken` is about, and its rule."""
-
-    x: float
-    y: float
-    sensor: int
-    time: float
-    tolerance: float
-    least: float  # the ranges between which the view tells anything
-    most: float
-    lowest: float  # and the heights
-    highest: float
-    memory: float  # seconds for which any hit counts
-    patience: float  # and one that may well be missed, at most
-    miss: float  # log-odds of a miss
-    free: float  # and of a place that is free
-    sharp: float  # the blur beyond which a cell is weak
-    fleeting: float  # seconds after which a weak cell goes with its first miss
-    window: float  # metres beyond which cells are dropped
-
-
-def weaken(cells: Array, traced: Traced, sheltered: Array, rule: Weakening) -> Array:
-    """Take evidence from the ``CELLS`` that rays went through, in place. Return flags for what becomes of each.
-
-    A miss weighs as much as the cell's hit did. Silence is no miss of a ``sheltered`` cell, nor any ray of a cell
-    ``INSIDE`` the least range that has never blocked a beam. A weak cell, or one under silent rays, stays occupied for
-    four times its lapse, or as long as it was seen up to a quarter of the patience. One that is ``GONE`` is ``CLEARED``
-    if it was occupied and rays ended that. It is ``RENEWABLE`` if rays pass all round it, and one ended at its range.
-    """
-    fates = np.empty(len(cells), np.uint8)
-    loops.weaken(cells.view(float), *traced, flat(sheltered, bool), fates, *rule)
-    return fates

@@ -47,22 +47,22 @@ const char *simulate(const Array *arrays, const double *numbers) {
     Index lags = m ? (p - width - 1) / m : 0, averaged = (Index)least(numbers[1], (double)(width / n));
     if (lags < 1 || width % n || arrays[0].count != n * (width + lags * m + 1) || arrays[2].count != (steps + lags - 1) * m || arrays[5].count != steps * p)
         return BAD_LENGTH;
+    int is_scaled = 0;
+    for (Index j = 0; j < m; j++)
+        is_scaled |= scaled[j];
     for (Index k = 0; k < steps; k++) {
-        double *z = regressors + k * p, speed = 0;
-        for (Index j = 0; j < width; j++)
-            z[j] = !k ? start[j] : j < n ? states[(k - 1) * n + j] : z[j - n - p];
-        for (Index j = 0; j < averaged; j++)
+        double *z = regressors + k * p, *commands = z + width, speed = 0;
+        memcpy(z, k ? states + (k - 1) * n : start, (size_t)(k ? n : width) * sizeof *z);
+        if (k)
+            memcpy(z + n, z - p, (size_t)(width - n) * sizeof *z), memcpy(commands + m, commands - p, (size_t)((lags - 1) * m) * sizeof *z);
+        for (Index j = 0; j < averaged && is_scaled; j++)
             speed += z[j * n] / (double)averaged;
-        for (Index lag = 0; lag < lags; lag++)
+        for (Index lag = 0; lag < (k && !is_scaled ? 1 : lags); lag++)
             for (Index j = 0; j < m; j++)
-                z[width + lag * m + j] = inputs[(k + lags - 1 - lag) * m + j] * (scaled[j] ? speed : 1);
+                commands[lag * m + j] = inputs[(k + lags - 1 - lag) * m + j] * (scaled[j] ? speed : 1);
         z[p - 1] = 1;
-        for (Index i = 0; i < n; i++) {
-            double sums[2] = {0};
-            for (Index j = 0; j < p; j++)
-                sums[j % 2] += model[i * p + j] * z[j];
-            states[k * n + i] = least(1e100, most(-1e100, sums[0] + sums[1]));
-        }
+        for (Index i = 0; i < n; i++)
+            states[k * n + i] = least(1e100, most(-1e100, inner(model + i * p, z, p)));
     }
     return NULL;
 }
@@ -115,7 +115,8 @@ const char *brake(const Array *arrays, const double *numbers) {
         double kept = exp(-step / most(law[1], 1e-9)), speed = law[3], at = numbers[2] - law[0] / step;
         for (Index k = 0; k < steps; k++) {
             double sum = 0;
-            for (Index part = 0; part < parts; part++, at++) {
+            int stands = speed == 0 && at >= (double)known && targets[known - 1] == 0; /* for good */
+            for (Index part = 0; part < parts && !stands; part++, at++) {
                 double place = least(most(at, 0), (double)(known - 1)), before = speed;
                 Index i = (Index)place;
                 double target = targets[i] + (place - (double)i) * (targets[i + (i + 1 < known)] - targets[i]), gap = speed - target;
@@ -123,6 +124,25 @@ const char *brake(const Array *arrays, const double *numbers) {
                 sum += gap > 0 ? (before + speed) / 2 : speed;
             }
             speeds[n * steps + k] = sum / (double)parts;
+        }
+    }
+    return NULL;
+}
+
+const char *envelope(const Array *arrays, const double *numbers) {
+    const double *signal = arrays[0].data, *limits = arrays[1].data, *units = arrays[2].data, dt = numbers[0];
+    double *left = arrays[4].data, to_go[3] = {0};
+    Index steps = arrays[4].count, size = 3 * steps;
+    if (arrays[0].count != size || arrays[1].count != 2 * size || arrays[2].count != 3 || arrays[3].count != 4 * size)
+        return BAD_LENGTH;
+    for (Index k = steps - 1; k >= 0; k--) {
+        left[k] = 0;
+        for (Index i = 0; i < 3; i++) {
+            double forth = limits[i * steps + k], back = limits[size + i * steps + k], own = signal[3 * k + i], *found = (double *)arrays[3].data + 3 * k + i;
+            double calm = i == 0 && numbers[1] > 0 ? least(most(own, -back), forth) : own;
+            double lowest = back > 0 ? least(-back, calm) : calm, highest = forth > 0 ? most(forth, calm) : calm;
+            to_go[i] += isnan(own + forth + back) ? INFINITY : dt * most(-lowest, highest), left[k] = most(left[k], to_go[i] * units[i]);
+            found[0] = calm, found[size] = (lowest + highest) / 2 - own, found[2 * size] = (highest - lowest) / 2, found[3 * size] = to_go[i];
         }
     }
     return NULL;

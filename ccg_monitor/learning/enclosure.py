@@ -118,8 +118,10 @@ class Enclosure(NamedTuple):
         Without balls, the generators are the z_k themselves, (K, p).
         """
         if balls is None:
-            box = self.extents @ np.abs(self.inverse @ generators.T)
-            return np.concatenate([lengths(generators @ self.whiteners), box])
+            norms = lengths(generators @ self.whiteners)
+            if not len(self.extents):
+                return norms
+            return np.concatenate([norms, self.extents @ np.abs(self.inverse @ generators.T)])
         whitened = self.whiteners.transpose(0, 2, 1)[:, None] @ generators
         if whitened.size * balls.size <= MOST_PRODUCTS:  # βᵀ Gᵀ G β, bounded one β at a time
             norms = np.sqrt(balls.support(balls.support(whitened.swapaxes(2, 3) @ whitened)))

@@ -106,9 +106,13 @@ class OnlineModelSet(ProjectedModelSet):
         self.lift = lift
         self.measured: Array | None = None  # (n,) how far the true state may be from a measurement
         self.jitter: Array | float = 0.0  # (n,) deviation that the noise of measuring adds to a step's error
-        # Like ``sigma``: the part of that noise which the next step takes back, as when a measurement was off.
-        self.passing: Callable[[Array, Array], Array] | None = None
+        # As ``noise``, if a part of it is taken back.
+        self.passing: Callable[[Array, Array], tuple[Array, Array]] | None = None
         self.jolts: Array | None = None  # (n,) deviation of further steps of the states that a tube leaves room for
+
+    def noise(self, states: Array, inputs: Array) -> tuple[Array, Array | None]:
+        """Return ``sigma``, and the part of it that the next step takes back, as when a measurement was off."""
+        return self.passing(states, inputs) if self.passing else (self.sigma(states, inputs), None)
 
     def inputs(self, samples: Samples) -> Array:
         """Return the lagged inputs of some steps, as they stand in z."""
@@ -120,8 +124,10 @@ class OnlineModelSet(ProjectedModelSet):
         z = regressors(samples.states[:, : self.state_lags], self.inputs(samples))
         variance = (self.enclosure.sizes(z).T / self.radii) ** 2
         variance += self.sigma(samples.states, samples.inputs) ** 2 + self.bound**2 + self.jitter**2
-        explored = (np.abs(z @ self.unexplored) <= 1).all(axis=1, keepdims=True)
-        return explored * (samples.targets - z @ self.center.T) / np.sqrt(variance)
+        errors: Array = (samples.targets - z @ self.center.T) / np.sqrt(variance)
+        return (
+            errors * (np.abs(z @ self.unexplored) <= 1).all(axis=1, keepdims=True) if self.unexplored.size else errors
+        )
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,11 @@ def regressors(states: Array, inputs: Array) -> Array:
     return np.concatenate([states.reshape(count, -1), inputs.reshape(count, -1), np.ones((count, 1))], axis=1)
 
 
+def by_lag(values: Array) -> Array:
+    """Return (T, lags, n) values as (lags, T, n), over whose first axis NumPy reduces ten times as fast."""
+    return values.swapaxes(0, 1).copy()
+
+
 def lagged(series: Array, lags: int) -> Array:
     """Return every run of ``lags`` rows of a series (N, n), newest first, as (N − lags + 1, lags, n)."""
     return series.take(_runs(len(series), lags), axis=0)

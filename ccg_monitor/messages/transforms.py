@@ -101,7 +101,7 @@ class Transforms:
         """
         state_frame, body = frame_name(state_frame), self._body(frame)
         if frame and frame in (state_frame, body):
-            return Placement(np.eye(4), on_body=frame != state_frame)
+            return Placement(rigid.IDENTITY, on_body=frame != state_frame)
         to_body = self._chain(frame, body)
         # A moving link above the body in the chain is the robot's own motion: the frame is then part of the world.
         rides = to_body is not None and all(link.static for link in to_body[1])
@@ -152,7 +152,7 @@ class Transforms:
 
     @staticmethod
     def _product(links: list[_Link], stamp: float) -> Array:
-        matrix = np.eye(4)
+        matrix = rigid.IDENTITY
         for link in links:
             matrix = link.matrix(stamp) @ matrix
         return matrix

@@ -167,15 +167,13 @@ class Perception:
         return self.sensor_doubt or self.odometry_doubt
 
     @functools.cached_property
-    def overrun(self) -> Array:
+    def overrun(self) -> list[complex]:
         """The shifts by which the robot may get beyond the odometry's path, if that is ahead of the sensors in time."""
         if not (lateness := max((sensor.lateness for sensor in self.sensors), default=0.0)):
-            return np.empty(0)
-        places = self._track.poses(self._track.end - np.array((0.0, SPACING, lateness, 1.5 * lateness)))[:, :2] @ (
-            1,
-            1j,
-        )
-        return np.asarray((places[0] - places[1:]) * (lateness / SPACING, 1.0, 1 / 1.5))
+            return []
+        poses = self._track.poses(self._track.end - np.array((0.0, SPACING, lateness, 1.5 * lateness))).tolist()
+        now, *earlier = (complex(x, y) for x, y, _ in poses)
+        return [(now - then) * factor for then, factor in zip(earlier, (lateness / SPACING, 1.0, 1 / 1.5), strict=True)]
 
     def latest(self) -> list[tuple[str, View]]:
         """Return each living sensor's last view, with its source's key."""

@@ -25,7 +25,7 @@ def foresee(predictor: Predictor, now: float, path: tuple[Route, Array] | None =
     future = predictor.commands.held(now)
     predictor.habits.note(future.center)
     tolerance = dynamics.input_tolerance(dynamics.per_input("future.tolerance", config.future.tolerance))
-    future = replace(future, radius=future.radius + tolerance)
+    future = Future(future.center, future.radius + tolerance)
     if config.future.policy == "bounds":
         lower, upper = dynamics.input_range(
             dynamics.per_input("future.lower", config.future.lower),
@@ -121,10 +121,8 @@ def stopping_tube(predictor: Predictor, basis: Basis, future: Future) -> Tube:
         0 if predictor.dynamics.brakes else longest.response.models.input_lags
     )
     stop = predictor.dynamics.stop(basis.config, basis.origin, signal, (basis.now, future), max(basis.steps, braking))
-    basis, rows = (
-        replace(longest, steps=stop.steps, scale=basis.scale * stop.weights),
-        len(plan.inputs) - longest.steps + stop.steps,
-    )
+    rows = len(plan.inputs) - longest.steps + stop.steps
+    basis = longest._replace(steps=stop.steps, scale=basis.scale * stop.weights)
     forecast = predictor.forecast(basis, Plan(plan.states, plan.inputs[:rows], plan.input_radii[:rows]), stop.motion)
-    forecast = replace(forecast, states=forecast.states + stop.shift, drift=stop.doubt, audited=False)
+    forecast.states, forecast.drift, forecast.audited = forecast.states + stop.shift, stop.doubt, False
     return predictor.predict(basis, forecast).tube

@@ -6,7 +6,9 @@ import contextlib
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,8 +42,7 @@ UNUSUAL, EAGER = 3.0, 3  # and beyond which nothing waits for a batch, for so ma
 LONGEST_BATCH = 0.5  # seconds
 
 
-@dataclass(frozen=True)
-class Basis:
+class Basis(NamedTuple):
     """All that is known at the moment of a prediction, but for the commands."""
 
     config: Config
@@ -88,6 +89,7 @@ class Predictor:
         self._watched = math.nan, math.nan  # when it last watched, and up to which state
         self._changes, self._changed_at = 0, -math.inf
         self._ends: list[float] = []  # of the steps that wait to be learned from
+        self._has_learned = False  # in this period, so that the audits join that batch
         self._startle, self._eager = np.zeros(len(dynamics.signal_names)), 0
 
     @property
@@ -117,10 +119,11 @@ class Predictor:
                 self._cut_steps(time)
             self._put_off = 0
         self._cut_steps(now)
-        self._eager = EAGER if self._startle.max() > UNUSUAL or self.estimator.fit is None else self._eager - 1
+        self._eager = EAGER if max(self._startle.tolist()) > UNUSUAL or self.estimator.fit is None else self._eager - 1
 
     def learn(self) -> None:
-        if self._eager > 0 or len(self._ends) >= self._batch:
+        self._has_learned = self._eager > 0 or len(self._ends) >= self._batch
+        if self._has_learned:
             self._learn_steps()
 
     def react(self, now: float) -> None:
@@ -148,14 +151,14 @@ class Predictor:
 
     def _steps(self, ends: Array, now: float = math.inf, future: Future | None = None) -> tuple[Samples, Array]:
         """Return the steps that end at some times, and how far their inputs may be off."""
-        dynamics, learner, rows = self.dynamics, self.dynamics.learner, np.arange(len(ends))[:, None]
-        ago = np.arange(learner.state_lags + dynamics.extra_states, -1, -1)
-        signal = dynamics.signal(self.states.series.interpolate((ends[:, None] - dynamics.period * ago).ravel()))
-        signal = signal[rows * len(ago) + ago[dynamics.extra_states :]]
-        ago = np.arange(learner.input_lags, -1, -1)
-        means = self.commands.means((ends[:, None] + dynamics.period * (dynamics.lead - ago)).ravel(), now, future)
-        inputs, doubt = (values[rows * len(ago) + ago[1:]] for values in means)
-        return Samples(signal[:, 1:], inputs, signal[:, 0], np.ones(len(ends))), doubt
+        dynamics, learner, count, ends = self.dynamics, self.dynamics.learner, len(ends), ends[:, None]
+        times = ends + _grid(dynamics.period, -learner.state_lags - dynamics.extra_states, 0)
+        signal = dynamics.signal(self.states.series.interpolate(times.ravel()))
+        signal = signal.take(_newest_first(count, times.shape[1], learner.state_lags + 1), axis=0)
+        edges = ends + _grid(dynamics.period, dynamics.lead - learner.input_lags, dynamics.lead)
+        means, doubt = self.commands.means(edges.ravel(), now, future)
+        rows = _newest_first(count, edges.shape[1], learner.input_lags)
+        return Samples(signal[:, 1:], means.take(rows, axis=0), signal[:, 0], np.ones(count)), doubt.take(rows, axis=0)
 
     def _learn_steps(self) -> None:
         if not self._ends:
@@ -186,7 +189,7 @@ class Predictor:
     def refutation(self) -> Reason:
         """Return how the data contradict the configured noise."""
         fit = self.estimator.fit
-        if fit is None or fit.excess.max() <= REFUTED:
+        if fit is None or max(fit.excess.tolist()) <= REFUTED:
             return NO_REASON
         excess = self.dynamics.unexplained(fit, self.estimator.window.samples)
         worst = int(excess.argmax())
@@ -228,9 +231,9 @@ class Predictor:
             raise NoTubeError(Unknown.STATE_JUMPED(topic=config.state.topic))
         until = now + states.clock.latency + seconds
         steps = max(math.ceil((until - states.end) / dynamics.period - 1e-3), 1)
-        ago = np.arange(dynamics.learner.state_lags + dynamics.extra_states - 1, -1, -1)
-        recent, scale = states.series.interpolate(states.end - dynamics.period * ago), self.scale
-        start = recent[-1], np.array(states.measured), dynamics.signal(recent)[::-1]
+        times = states.end + _grid(dynamics.period, 1 - dynamics.learner.state_lags - dynamics.extra_states, 0)
+        recent, scale = states.series.interpolate(times), self.scale
+        start = recent[-1], np.array(states.measured), dynamics.signal(recent)[::-1].copy()
         origin = Origin(states.end, until, *start, dynamics.saturation, dynamics.stalled)
         if config.learning.calibrate and not origin.stalled:
             scale = np.maximum(scale, self._startle / STARTLE)
@@ -264,8 +267,8 @@ class Predictor:
 
     def plan(self, basis: Basis, future: Future | None) -> Plan:
         """Return the inputs up to now followed by a future, or with None the commands that were really sent."""
-        steps = self.dynamics.lead + np.arange(1 - basis.response.models.input_lags, basis.steps + 1)
-        edges = basis.origin.time + self.dynamics.period * steps
+        lead, lags = self.dynamics.lead, basis.response.models.input_lags
+        edges = basis.origin.time + _grid(self.dynamics.period, lead + 1 - lags, lead + basis.steps)
         means = self.commands.means(edges, basis.now if future else math.inf, future)
         inputs, radii = means if basis.origin.saturation is None else basis.origin.saturation.obeyed(*means)
         if basis.origin.stalled:
@@ -274,7 +277,7 @@ class Predictor:
 
     @staticmethod
     def require_inputs(basis: Basis, plan: Plan) -> None:
-        if np.isnan(plan.inputs).any():
+        if np.count_nonzero(np.isnan(plan.inputs)):
             raise NoTubeError(Unknown.INVALID_COMMAND(topic=basis.config.input.topic))
 
     def forecast(self, basis: Basis, plan: Plan, motion: Array | None = None) -> Forecast:
@@ -286,14 +289,14 @@ class Predictor:
     def predict(self, basis: Basis, forecast: Forecast) -> Prediction:
         with np.errstate(all="ignore"):
             prediction = self.dynamics.predict(basis.config, basis.response, basis.origin, forecast, basis.scale)
-        if not prediction.radii.max() < 1e15:
+        if np.count_nonzero(prediction.radii < 1e15) < prediction.radii.size:
             raise NoTubeError(Unknown.MODEL_TOO_WIDE())
         return prediction
 
     def lengthened(self, basis: Basis) -> Basis:
         """Return a basis for the longest stop: as many steps as a tube can have, with the commands followed."""
-        steps, origin = self.dynamics.most_steps, replace(basis.origin, until=math.inf, stalled=False)
-        return replace(basis, steps=steps, origin=origin, response=self._response(basis.response.models, steps))
+        steps, origin = self.dynamics.most_steps, basis.origin._replace(until=math.inf, stalled=False)
+        return basis._replace(steps=steps, origin=origin, response=self._response(basis.response.models, steps))
 
     def prepare_stops(self) -> None:
         """Work out now what all stops under the present model set share, so that no command waits for it."""
@@ -315,7 +318,7 @@ class Predictor:
         until = math.inf if now is None else min(self.states.end, now - self.dynamics.lead * dt)
         if now is None:
             self._learn_steps()
-        if self._open and self._eager <= 0 and not self._open[0].due(until - (self._batch - 1) * dt, dt):
+        if self._open and not self._has_learned and not self._open[0].due(until - (self._batch - 1) * dt, dt):
             return audits
         while self._open and self._open[0].due(until, dt):
             waiting = self._open.popleft()
@@ -379,3 +382,14 @@ class Predictor:
             self.habits.record(stray, covered, own.half_widths()[-1].max(), bool(own.gauge(actual)[1:].max() <= 1))
         naive = self.dynamics.naive_errors(tube, waiting.command, actual)
         return Audit(basis.now, tube, actual, covered, moving, naive, published=True)
+
+
+@lru_cache(maxsize=256)
+def _grid(period: float, first: int, last: int) -> Array:
+    return period * np.arange(first, last + 1)
+
+
+@lru_cache(maxsize=64)
+def _newest_first(count: int, apart: int, lags: int) -> Array:
+    """Return the indices (count, lags) of the first rows of runs that begin so far apart, each backwards."""
+    return apart * np.arange(count)[:, None] + np.arange(lags)[::-1]

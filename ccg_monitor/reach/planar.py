@@ -24,6 +24,7 @@ from ccg_monitor.sets.probabilistic import ball_radius
 
 SIDES = 2 * kernels.WAYS
 ANGLES = np.arange(SIDES // 2) * (2 * np.pi / SIDES)
+UNSCALED, _NONE = np.ones(3), np.empty(0)
 
 
 class Slack(NamedTuple):
@@ -45,19 +46,24 @@ def planar_tube(
     slack: Slack,
     *,
     second_order: bool,
+    scale: Array = UNSCALED,
 ) -> tuple[PlanarTube, Array]:
     """Return the tube over a span of time, and the half-widths (K, 3) of each velocity's integral.
 
     The pose was measured at the start of the span, and the last step is cut short at its end.
     Each velocity of the model set must depend on its own past alone. ``risk`` is that of the future noise: per step,
     the position is one 2-D event, and the heading and the three velocities together cost less than two more.
+    ``scale`` multiplies what disturbs each velocity.
     """
     velocities, steps = forecast.states, len(forecast.states)
     rho, centers = noise_radius(risk, steps), kernels.integrate(pose, velocities, period)
-    bounds = (_worst_case if second_order else _first_order)(response, forecast, centers, period, rho)
+    if second_order:
+        bounds = _worst_case(response, forecast.widened(scale), centers, period, rho)
+    else:
+        bounds = _first_order(response, forecast, scale, centers, period, rho)
     times, drift = span[0] + period * np.arange(steps + 1), 0 * velocities if forecast.drift is None else forecast.drift
     # The measured start is as uncertain as one step's noise makes the next measurement.
-    start = forecast.regressors[0, :3], period * (rho * forecast.sigma[0] + forecast.bound[0])
+    start = forecast.regressors[0, :3], period * scale * (rho * forecast.sigma[0] + forecast.bound[0])
     share = (span[1] - float(times[-2])) / period
     times[-1] = span[1] if 0 < share < 1 else times[-1]
     numbers = period, share, *slack, second_order
@@ -93,32 +99,30 @@ def _worst_case(response: Response, forecast: Forecast, centers: Array, dt: floa
     return np.hstack([support.reshape(steps, -1), own.T[:steps], own.T[steps:]])
 
 
-def _first_order(response: Response, forecast: Forecast, centers: Array, dt: float, rho: float) -> Array:
-    """The same to first order, for a tube that its audit sizes. The errors of the velocities count as independent."""
-    steps, coupled = len(forecast.states), np.empty(0)
+def _first_order(response: Response, forecast: Forecast, scale: Array, centers: Array, dt: float, rho: float) -> Array:
+    """The same to first order, for a tube that its audit sizes. The errors of the velocities count as independent.
+
+    But a base that can go sideways meets its acceleration limit both ways at once, so those two add in full.
+    """
+    steps, coupled, varying, bounded = len(forecast.states), _NONE, _NONE, None
     if forecast.coupling is not None:
         (slopes, _, means), impulse = forecast.coupling, response.own_gains[0, :, :steps, :steps]
         coupled = (impulse * (forecast.models.center @ slopes.T)[:, None]) @ (means @ impulse[0])
         coupled[0] += impulse[0]
-    whitened = forecast.regressors @ forecast.models.whiteners
-    noise = forecast.sigma, 0 * forecast.sigma if forecast.passing is None else forecast.passing
-    errors, noises = kernels.deviations(centers, (response.own_impulse, coupled), whitened, noise, dt)
-    noises, bounded = rho * noises, np.zeros(errors[0].size)
-    if forecast.coefficients is not None or forecast.bound.any():
+    if forecast.coefficients is not None or np.count_nonzero(forecast.bound):
         own = np.einsum("skj,il->ikslj", np.array([np.eye(steps), np.tri(steps)]), np.eye(3))
         effects = np.concatenate([_position_effects(centers, dt), own.reshape(3, steps, 6, steps)], axis=2).reshape(
             3, -1, steps
         )
-        gains = effects @ response.own_gains[0, :, :steps, :steps]
+        gains, widened = effects @ response.own_gains[0, :, :steps, :steps], forecast.widened(scale, damped=True)
         gains[0] = (effects @ coupled).sum(axis=0) if coupled.size else gains[0]
-        errors = (errors.reshape(3, -1) + forecast.varying_error(gains)).reshape(noises.shape)
-        bounded += forecast.bounded(gains)
-    parts = forecast.of_each_state(errors, noises)
-    if coupled.size:
-        return np.asarray(np.sqrt((parts**2).sum(axis=0)) + bounded.reshape(steps, -1))
-    # A base that can go sideways meets its acceleration limit both ways at once.
-    parts[..., kernels.WAYS :] = (errors + noises)[..., kernels.WAYS :]
-    return np.asarray(np.hypot(parts[0] + parts[1], parts[2]) + bounded.reshape(steps, -1))
+        varying, bounded = np.zeros(gains.shape[:2]) + widened.varying_error(gains), widened.bounded(gains)
+    errors = forecast.regressors @ forecast.models.whiteners, varying
+    noise = forecast.sigma, 0 * forecast.sigma if forecast.passing is None else forecast.passing
+    found = kernels.deviations(
+        centers, (response.own_impulse, coupled), errors, noise, scale, (dt, rho, forecast.audited)
+    )
+    return found if bounded is None else (found.ravel() + bounded).reshape(found.shape)
 
 
 def _position_effects(centers: Array, dt: float) -> Array:

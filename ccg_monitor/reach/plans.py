@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -17,17 +17,12 @@ from ccg_monitor.reach.tight import Coefficients, Coupling, Forecast
 from ccg_monitor.sets.balls import Balls
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     """The start of a prediction and its inputs. The first ``input_lags − 1`` rows of the inputs lie before it."""
 
     states: Array  # (state lags, n), newest first
     inputs: Array  # (input lags − 1 + K, m), oldest first: the mean over each step
     input_radii: Array  # likewise: how far each may be off
-
-    def lagged_inputs(self, steps: int) -> tuple[Array, Array]:
-        lags = len(self.inputs) - steps + 1
-        return lagged(self.inputs, lags), lagged(self.input_radii, lags)
 
 
 class Forecaster(Response):
@@ -46,9 +41,14 @@ class Forecaster(Response):
         models, (inputs, spans), coefficients = self.models, self._inputs(plan), None
         states, z = self._path(plan, inputs, steps)
         own = z[:, : models.feedback.shape[1]].reshape(steps, models.state_lags, -1)
-        past, (commands, radii) = own if motion is None else _past(plan, motion), plan.lagged_inputs(steps)
+        past, commands = (
+            own if motion is None else _past(plan, motion),
+            lagged(plan.inputs, len(plan.inputs) - steps + 1),
+        )
+        sigma, passing = models.noise(past, commands)
         rows, channels = np.nonzero(spans.any(axis=1)) if spans.size else (np.empty(0, int),) * 2
         if count := len(rows) + (0 if models.measured is None else len(models.measured)):
+            radii = lagged(plan.input_radii, commands.shape[1])
             factors = models.lift.factors(own) if models.lift else None
             sigma = np.maximum(models.sigma(past, commands + radii), models.sigma(past, commands - radii))
             start, generators = np.zeros((*plan.states.shape, count)), np.zeros((*inputs.shape, count))
@@ -57,16 +57,14 @@ class Forecaster(Response):
                 start[0, :, len(rows) :] = np.diag(models.measured)
             pushes, _, moved = self._follow(start, generators, steps, factors)
             coefficients = Coefficients(pushes, moved, Balls.single(count), channels)
-        else:
-            sigma = models.sigma(past, commands)
+            passing = None if passing is None else np.minimum(passing, sigma)
         bound, coupling = np.zeros((steps, 1)) + models.bound, self._coupling(inputs, spans, steps)
-        passing = np.minimum(models.passing(past, commands), sigma) if models.passing else None
         return Forecast(self.enclosure, states, z, coefficients, sigma, bound, coupling=coupling, passing=passing)
 
     def _inputs(self, plan: Plan) -> tuple[Array, Array]:
         """Return each step's inputs as a zonotope: centres (·, m) and generators (·, m, γ)."""
         lift, radii = self.models.lift, plan.input_radii
-        if radii.any():
+        if np.count_nonzero(radii):
             return lift.ranged(plan.inputs, radii) if lift else (plan.inputs, radii[..., None] * np.eye(radii.shape[1]))
         inputs = lift.exact(plan.inputs) if lift else plan.inputs
         return inputs, np.empty((*inputs.shape, 0))

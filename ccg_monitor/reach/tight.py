@@ -43,7 +43,7 @@ class Coupling(NamedTuple):
     means: Array  # (K, K) M
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Forecast:
     """The centre path of K steps, and what can disturb each of them."""
 

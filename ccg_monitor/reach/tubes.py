@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.sets import CCG
 
@@ -31,13 +32,7 @@ class PlanarTube:
 
     def gauge(self, poses: Array) -> Array:
         """Return for a pose at each of the first times the least factor on the tube's width with which it holds it."""
-        rows = slice(len(poses))
-        offsets, corners = poses - self.centers[rows], (self.polygons[rows] - self.centers[rows, None, :2]) @ (1, 1j)
-        sides = (corners - corners.take(np.arange(-1, corners.shape[1] - 1), axis=1)).conj()
-        reach = (sides * corners).imag  # negative, but for sides whose corners coincide
-        reach = np.where(reach < 1e-6 * reach.min(axis=1, keepdims=True), reach, -np.inf)
-        position = ((sides * (offsets @ (1, 1j, 0))[:, None]).imag / reach).max(axis=1)
-        return np.maximum(position, np.abs(offsets[:, 2]) / np.maximum(self.heading_radii[rows], 1e-12))
+        return kernels.gauge(self.centers, self.polygons, self.heading_radii, poses)
 
     def half_widths(self) -> Array:
         """Return (K + 1, 1) mean radii: each polygon's perimeter over 2π."""

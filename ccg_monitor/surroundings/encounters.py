@@ -28,7 +28,7 @@ SIDES = ("ahead", "to the left", "behind", "to the right")
 def encounter(sweep: Sweep, movers: Movers, topic: str) -> Finding:
     """Judge a sweep against the discs that hold some things, where both are at each moment."""
     (centers, radii), tube = movers.discs(sweep.tube.times), sweep.tube
-    if (margin := float(sweep.of_discs(centers, radii).min())) > 0:
+    if (margin := sweep.margin_of_discs(centers, radii)) > 0:
         return replace(CLEAR, margin=margin)
     times, center = sweep.of_discs(centers, radii, timed=True), Sweep(sweep.body, paths.center_of(tube))
     struck = center.of_discs(centers, movers.sizes[:, None] + 0 * radii, 1.0) <= 0

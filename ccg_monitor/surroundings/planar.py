@@ -190,6 +190,8 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
     def _hazards(self, sweep: Sweep, within: float | None = None) -> Iterator[Hazard]:
         """Yield what is within a distance of the sweep; without one, at least whatever is nearest."""
         yield from (Hazard(*pair) for pair in self.perception.obstacles)
+        if not (self.zones.constrain or self.perception.map.given):
+            return
         zones = self.zones.placed("keep_in") + self.zones.placed("keep_out", sweep.center, sweep.reach, within)
         regions: list[tuple[Reason, Region]] = [
             ((Violation.KEEP_IN_ZONE if zone.keep_in else Violation.KEEP_OUT_ZONE)(name=zone.name), zone)

@@ -13,7 +13,7 @@ import numpy as np
 from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.body import INSET
-from ccg_monitor.geometry.polygons import as_complex, unit
+from ccg_monitor.geometry.polygons import as_complex
 from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.perception.mapping.free_space import KNOWN
 from ccg_monitor.perception.mapping.local_map import LocalMap
@@ -43,23 +43,10 @@ class Sight:
 
     def beyond(self, tube: PlanarTube) -> Array:
         """Return unseen points that the body covers on the centre path, or on a rim that is beyond the tolerance."""
-        body, path, yaws = self._map.body, as_complex(tube.centers[:, :2]), tube.centers[:, 2]
-        travel = np.zeros(len(path))
-        travel[1:] = (np.abs(path[1:] - path[:-1]) + body.arm * np.abs(yaws[1:] - yaws[:-1])).cumsum()
-        count = min(math.ceil(travel[-1] / STRIDE), MOST_POSES)
-        marks = travel[-1] * np.arange(1, count + 1) / max(count, 1)
-        places, headings = np.interp(marks, travel, path), np.interp(marks, travel, yaws)
-        probes = [(places[:, None] + np.exp(1j * headings * (not body.round))[:, None] * body.inner_outline).ravel()]
-        rows, tolerance = slice(None, None, -max(len(path) // 4, 1)), self._map.config.blind.tolerance
-        offsets = as_complex(tube.polygons[rows]) - path[rows, None]
-        if (wide := np.abs(offsets) > tolerance).any():
-            ways = unit(offsets)
-            fronts = body.support(ways * np.exp(-1j * yaws[rows, None]))
-            probes.append((path[rows, None] + offsets + (fronts - tolerance - INSET) * ways)[wide])
-        if way := self.way(tube.centers):
-            probes.append(self._ahead(tube.centers[0], way))
-        points = np.concatenate(probes)
-        points = points[body.signed_distance((points - path[0]) * np.exp(-1j * yaws[0])) > INSET / 5]
+        body, ahead = self._map.body, (INSET + STRIDE) * self.way(tube.centers)
+        tolerance = self._map.config.blind.tolerance
+        rule = kernels.Probing(STRIDE, MOST_POSES, tolerance, INSET, INSET / 5, ahead.real, ahead.imag)
+        points = kernels.probes(tube.centers, tube.polygons, (body.corners, body.inner_outline, body.radius), rule)
         return points[self._map.unseen(points, FRESH)]
 
     def leave(self, bundle: Bundle) -> Array:

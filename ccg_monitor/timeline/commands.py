@@ -126,7 +126,7 @@ class CommandHistory:
         Where a command that is not known has a part in the mean, that is NaN. No edge may be before the first.
         """
         times, silence, size = self._series.times, silence or self.silence, len(self.latest)
-        first = max(int(times.searchsorted(edges[0], side="right")) - 1, 0)
+        first = max(int(times.searchsorted(edges[0], "right")) - 1, 0)
         sent, shares = (times[first:], self._series.values[first:]), SHARES[silence.seen]
         if future is None:
             return kernels.means(edges, sent, (np.empty(0), np.zeros(size)), (now, 0.0, silence.timeout), 2 * shares)

@@ -7,11 +7,10 @@ log's own. ``stamp`` is the message's header stamp, and 0 where it has none. Val
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class State:
+class State(NamedTuple):
     """x, y and yaw for `planar`; the configured fields for `linear`."""
 
     received: float
@@ -22,8 +21,7 @@ class State:
     pivot: complex = 0j  # where on the body the frame is that the odometry tells of, which the robot may turn about
 
 
-@dataclass(frozen=True)
-class Command:
+class Command(NamedTuple):
     """Forward speed, sideways speed and turn for `planar`; the configured fields for `linear`.
 
     With ``steered``, the turn is speed · tan(steering angle), which is the turn rate times an unknown wheelbase.

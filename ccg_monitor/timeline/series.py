@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -25,6 +26,11 @@ class Series:
     @property
     def times(self) -> Array:
         return self._rows[: self._count, 0]
+
+    @property
+    def start(self) -> float:
+        """The time of the first row; infinite without one."""
+        return self._rows.item(0, 0) if self._count else math.inf
 
     @property
     def values(self) -> Array:

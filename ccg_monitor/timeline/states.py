@@ -74,7 +74,7 @@ class StateHistory:
 
     @property
     def span(self) -> float:
-        return self.end - self.series.times[0] if len(self.series) else -math.inf
+        return self.end - self.series.start if len(self.series) else -math.inf
 
     @property
     def interval(self) -> float:
@@ -161,8 +161,9 @@ class PoseHistory(StateHistory):
     def pose(self, time: float) -> Array | None:
         """There is none from before the last break, or from too far ahead."""
         reach = max(EXTRAPOLATION, self.clock.timeout) + self.clock.latency
-        if not len(self.series) or not self.series.times[0] <= time <= self.end + reach:
+        if not self.series.start <= time <= self.end + reach:
             return None
         if time < self.end:
             return self.series.interpolate(np.array(time))
-        return np.array(self._last[1]) + (time - self.end) * np.array(self._jumps.velocity)
+        (x, y, yaw), (vx, vy, turn), ahead = self._last[1], self._jumps.velocity, time - self.end
+        return np.array((x + ahead * vx, y + ahead * vy, yaw + ahead * turn))

@@ -6,6 +6,7 @@ A kernel may refuse its input, but must not read or write outside its arrays, or
 import importlib.util
 import math
 import sys
+import warnings
 
 import numpy as np
 
@@ -25,55 +26,38 @@ def good_calls(count):
     def octets(length, high=1):
         return random.integers(0, high, length).astype(np.uint8)
 
+    def places(length=count):
+        return doubles(2 * length).view(complex)
+
     def points():
-        return doubles(2 * count), doubles(count)
+        return places(), doubles(count)
 
     def patches():
-        return doubles(2 * count), np.exp(1j * doubles(count)).view(float)
+        return places(), np.exp(1j * doubles(count))
 
     ranges, cloud = doubles(count, 0.1, 9.0), doubles(3 * count).astype(np.float32).view(np.uint8)
     ends = doubles(360), doubles(360), octets(360), integers(360)
     traced = doubles(count), octets(count), integers(count)
-    starts = np.sort(integers(722, count + 1))
+    starts = np.sort(integers(722, count + 1)).astype(np.int32)
+    buckets = doubles(4 * count + 16, 0.0, 360.0).astype(np.float32), starts, np.array([-30.0, 0.03])
     rows = np.arange(4.0), doubles(12), doubles(48), doubles(4, 0.0, 0.3), doubles(3, 0.0, 0.1), doubles(3, 0.0, 0.1)
+    profile, flat = (integers(count, 6), ranges, 0.01 * doubles(count)), np.zeros((2, 6))
+    image, packing = (*points(), integers(count), integers(count), integers(2)), (1, count, 12 * count, 12, 4, 0, 4, 8)
+    probing, linearised = (0.1, 0.06, 24, 0.05, 0.03, 0.006, 0.1, 0.0), (18, 21, 75, 60, 15, 15, 3, 180, 60)
     return {
-        "align": (*patches(), *patches(), np.zeros(4), doubles(count), doubles(2 * count), 0.2, 0.02),
-        "cluster": (doubles(2 * count), integers(count), 0.01),
+        "align": (*patches(), *patches(), np.zeros(22), 0.2, 0.02, 0.01),
+        "cluster": (places(), integers(count), 0.01),
         "columns": (integers(count, 360 * 360), ranges, octets(count, 5), *ends, 0.2),
         "distinct": (*points(), octets(count), 0.02, 0.05),
-        "ground": (
-            integers(count, 6),
-            ranges,
-            0.01 * doubles(count),
-            np.zeros(6),
-            np.zeros(6),
-            doubles(count),
-            doubles(18),
-            0.0,
-            0.15,
-            0.04,
-        ),
+        "ground": (*profile, *flat, doubles(count), doubles(18), 0.0, 0.15, 0.04),
         "nearest": (*points(), *points(), integers(count), 0.05, 0.01),
-        "outline": (doubles(12), doubles(2 * count), doubles(count)),
-        "project": (
-            cloud,
-            doubles(12),
-            doubles(5 * min(count, 360 * 360)),
-            integers(2),
-            1,
-            count,
-            12 * count,
-            12,
-            4,
-            0,
-            4,
-            8,
-            100.0,
-        ),
+        "outline": (places(6), places(), doubles(count)),
+        "probes": (*rows[1:3], places(4) / 5, places(), places(25 * count + 48), integers(1), *probing),
+        "project": (cloud, doubles(12), *image, *packing, 100.0),
         "smooth": (ranges, doubles(count), 0.01, 0.01, 0.025),
-        "aim": (*points(), octets(count, 2), doubles(4 * count), integers(722), 0.0, 0.0, 0.3),
-        "trace": (doubles(4 * count), starts, *points(), *traced, 0.0, 0.0, 0.3, 0.02, 0.01, 0.03, 0.05),
-        "patches": (np.sort(doubles(2 * count)), doubles(2 * count), doubles(2 * count), integers(1), 0.2, 0.05, 0.03),
+        "aim": (*points(), octets(count, 2), *(part.copy() for part in buckets), 0.0, 0.0, 0.3),
+        "trace": (*buckets, *points(), *traced, 0.0, 0.0, 0.3, 0.02, 0.01, 0.03, 0.05),
+        "patches": (np.sort(places()), places(), places(), integers(1), 0.2, 0.05, 0.03),
         "weaken": (
             doubles(13 * count),
             doubles(count),
@@ -83,27 +67,27 @@ def good_calls(count):
             octets(count),
             *doubles(16),
         ),
-        "wedges": (
-            np.sort(doubles(count)),
-            ranges,
+        "strengthen": (
+            doubles(13 * 9),
+            integers(count, 10) - 1,
+            *points(),
+            integers(count, 4),
+            doubles(13 * count),
+            *doubles(7),
+        ),
+        "merge": (
+            doubles(13 * count),
             octets(count, 2),
-            doubles(2 * count),
-            octets(count),
-            *doubles(7, 0.0, 1.0),
+            doubles(13 * count),
+            doubles(26 * count),
+            integers(1),
+            0.02,
+            0.05,
         ),
-        "sweep": (
-            *rows,
-            doubles(16) / 5,
-            *[doubles(2 * count)] * 2,
-            np.zeros(1),
-            doubles(count),
-            4,
-            0.1,
-            0.5,
-            -9.0,
-            0,
-            1,
-        ),
+        "wedges": (np.sort(doubles(count)), ranges, octets(count, 2), places(), octets(count), *doubles(7, 0.0, 1.0)),
+        "sweep": (*rows, places(8) / 5, *[places()] * 2, np.zeros(1), doubles(count), 4, 0.1, 0.5, -9.0, 0, 1),
+        "gauge": (*rows[1:4], doubles(9), doubles(3)),
+        "envelope": (doubles(3 * count), doubles(6 * count), doubles(3), doubles(12 * count), doubles(count), 0.1, 1),
         "means": (
             np.sort(doubles(9)),
             np.sort(doubles(count)),
@@ -136,9 +120,9 @@ def good_calls(count):
         "interpolate": (np.sort(doubles(60)), doubles(count), doubles(2 * count), 15, 20),
         "travel": (doubles(3), doubles(3 * count), doubles(3 * count + 3), 0.1),
         "rates": (doubles(3 * count + 3), doubles(3 * count), 0.1),
-        "ways": (doubles(12 * count), doubles(2 * count), 0.1, 0.2, 0.03, 0.001),
+        "ways": (doubles(12 * count), places(), 0.1, 0.2, 0.03, 0.001),
         "brake": (doubles(4 * count, 0.0), doubles(30), doubles(7), doubles(7 * count), 0.025, 4, 10, 1),
-        "deviations": (doubles(18), doubles(21), doubles(75), doubles(60), doubles(15), doubles(15), doubles(360), 0.1),
+        "deviations": (*map(doubles, linearised), 0.1, 2.5, 1),
         "tube": (*map(doubles, (15, 60, 15, 3, 3, 18, 144, 6, 15, 15, 10)), 0.1, 0.5, 0.02, 0.01, 0.01, 0.01, 0),
     }
 
@@ -149,14 +133,15 @@ def spoilt(value):
         return
     unaligned = np.zeros(value.nbytes + 1, np.uint8)[1:].view(value.dtype)
     yield from (value[:0].copy(), value[:-1].copy(), np.tile(value, 3), unaligned, value[::2], value.astype(np.float16))
-    for extreme in {"f": FLOATS, "i": INTEGERS, "u": (0, 255)}[value.dtype.kind]:
+    for extreme in {"f": FLOATS, "c": FLOATS, "i": INTEGERS, "u": (0, 255)}[value.dtype.kind]:
         for stride in (1, 7):
             changed = value.copy()
-            changed[::stride] = extreme
+            changed[::stride] = np.array(extreme).astype(value.dtype)
             yield changed
 
 
 def main(library):
+    warnings.simplefilter("ignore")  # of the casts
     specification = importlib.util.spec_from_file_location("_loops", library)
     loops = importlib.util.module_from_spec(specification)
     calls, refused = good_calls(100), 0

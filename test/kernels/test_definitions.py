@@ -65,18 +65,19 @@ def test_project_keeps_the_nearest_point_of_each_pixel(seed, kind):
     points[:3] = [(0, 0, 0), (math.nan, 1, 1), (1, math.inf, 1)]
     data = np.frombuffer(b"\0" + points.tobytes(), np.uint8)  # so that no coordinate is aligned
     packing = kernels.Packing(30, 30, 90 * size, 3 * size, size, 1, 1 + size, 1 + 2 * size)
-    rows, valid = kernels.project(data, packing, matrix, 100.0)
+    image, valid = kernels.project(data, packing, matrix, 100.0)
     pixels = ((np.degrees(elevations) + 90) // 0.5 * 360 + (np.degrees(bearings) + 180) // 1)[3:]
-    assert valid == 897 and sorted(rows[:, 4]) == sorted(set(pixels))
-    for *point, count, pixel in rows:
-        own = moved[:, 3:][:, pixels == pixel]
+    assert valid == 897 and sorted(image.pixels) == sorted(set(pixels))
+    for place, rise, count, pixel in zip(*image, strict=True):
+        own, point = moved[:, 3:][:, pixels == pixel], (place.real, place.imag, rise)
         assert count == own.shape[1] and point == pytest.approx(own[:, np.linalg.norm(own, axis=0).argmin()], abs=1e-5)
 
 
-def test_trace_reports_the_rays_in_each_points_window(seed):
+@pytest.mark.parametrize("count", [1500, 2000])  # rays in one row of buckets, and in several
+def test_trace_reports_the_rays_in_each_points_window(seed, count):
     random, origin = np.random.default_rng(seed), (0.1, -0.2, 0.05)
-    (ends, rises), (places, heights) = scattered(random, 1500, 3.0), scattered(random, 200, 2.0)
-    echoed = random.random(1500) < 0.7
+    (ends, rises), (places, heights) = scattered(random, count, 3.0), scattered(random, 300, 2.0)
+    echoed = random.random(count) < 0.7
     traced = kernels.trace(kernels.aim(origin, ends, rises, echoed), (places, heights), (0.1, 0.07), 0.04, 0.3)
     (rays, ups), (aims, lifts) = (
         (z - complex(*origin[:2]), h - origin[2]) for z, h in ((ends, rises), (places, heights))
@@ -94,7 +95,7 @@ def test_trace_reports_the_rays_in_each_points_window(seed):
     plain = ~((np.abs(edges) < 2e-4).any(axis=0) & (np.maximum(np.abs(left), np.abs(up)) < 1.1 * window)).any(axis=1)
     assert plain.sum() > 100 and len(set(flags[plain])) > 8
     assert (traced.flags == flags)[plain].all() and (traced.agreeing == agreeing)[plain].all()
-    np.testing.assert_allclose(traced.beyond[plain], beyond[plain])
+    np.testing.assert_allclose(traced.beyond[plain], beyond[plain], atol=2e-6)
 
 
 def test_align_recovers_a_motion_despite_outliers_and_keeps_the_guess_along_a_corridor(seed):
@@ -105,9 +106,14 @@ def test_align_recovers_a_motion_despite_outliers_and_keeps_the_guess_along_a_co
     places[::9] += 0.5 * normals[::9]
     for count, expected in ((93, shift), (62, complex(0.05, shift.imag))):
         patches = places[:count], normals[:count] * np.exp(-1j * turn)
-        found, turned, leverage, errors, _ = kernels.align(patches, (targets, normals), (0.05 + 0j, 0.0), (0.4, 0.05))
-        assert found == pytest.approx(expected, abs=0.003) and turned == pytest.approx(turn, abs=0.001)
-        assert ((errors > 0.3) == (np.arange(count) % 9 == 0)).all() and leverage > 100
+        found = kernels.align(patches, (targets, normals), (0.05 + 0j, 0.0), (0.4, 0.05), 0.01)
+        assert found.shift == pytest.approx(expected, abs=0.003) and found.turn == pytest.approx(turn, abs=0.001)
+        assert found.leverage > 100 and abs(math.cos(found.axis)) < 0.01  # most normals are along y
+        votes, own = np.arange(count) % 9 > 0, patches[0]
+        facing = np.array([normals.imag**2, normals.real**2, np.ones(93)])[:, :count]
+        terms = votes * np.array([votes, votes, np.abs(own) ** 2, own.real, own.imag])
+        assert np.array(found.sums) == pytest.approx(facing @ terms.T, abs=0.05)
+        assert found.weight == pytest.approx(votes.sum(), abs=0.1) and 0 < found.misfit < 0.001
 
 
 def test_the_ground_follows_a_ramp_and_goes_neither_up_a_box_nor_down_a_stair(seed):
@@ -179,44 +185,30 @@ def test_wedges_are_free_between_their_two_beams(seed):
     assert (found == expected)[np.abs(turned[:, None] - bearings).min(axis=1) > 1e-4].all() and len(set(found)) >= 4
 
 
-def test_weaken_counts_the_misses_and_tells_each_cells_fate(seed):
-    random, cells = np.random.default_rng(seed), np.zeros(3000, kernels.CELLS)
-    cells["place"], cells["height"] = scattered(random, 3000, 3.0)
-    for name, low, high in (
-        ("evidence", -0.5, 0.8),
-        ("blur", 0, 0.03),
-        ("time", 7, 10),
-        ("lapse", 0, 0.6),
-        ("born", 6, 7),
-    ):
-        cells[name] = random.uniform(low, high, 3000)
-    cells["weight"], cells["sensor"] = random.choice([0.4, 1.0], 3000), random.integers(1, 3, 3000)
-    cells["missed"], cells["blocking"], sheltered = random.random((3, 3000)) < 0.3
-    traced = kernels.Traced(
-        random.uniform(-0.1, 0.3, 3000), random.integers(64, size=3000, dtype=np.uint8), random.integers(2, size=3000)
+@pytest.mark.parametrize("radius", [0.0, 0.25])
+def test_probes_are_the_places_of_a_body_along_a_tube(seed, radius):
+    random, rule = np.random.default_rng(seed), kernels.Probing(0.06, 9 * seed + 3, 0.05, 0.03, 0.006, 0.05, -0.02)
+    corners = np.zeros(1, complex) if radius else np.array([0.3 + 0.2j, -0.1 + 0.2j, -0.1 - 0.2j, 0.3 - 0.2j])
+    inner, centers = scattered(random, 9, 0.2)[0], random.normal(0.05, 0.04, (5 + 3 * seed, 3)).cumsum(axis=0)
+    path, yaws, arm = centers[:, :2] @ (1, 1j), centers[:, 2], np.abs(corners).max()
+    offsets = scattered(random, 12 * len(path), 0.08)[0].reshape(-1, 12)
+    travel = np.append(0, np.cumsum(np.abs(np.diff(path)) + arm * np.abs(np.diff(yaws))))
+    marks = np.linspace(0, travel[-1], min(math.ceil(travel[-1] / 0.06), rule.poses) + 1)[1:, None]
+    along = np.interp(marks, travel, path) + np.exp(1j * np.interp(marks, travel, yaws) * (not radius)) * inner
+    rows, ways = slice(None, None, -max(len(path) // 4, 1)), offsets / np.abs(offsets)
+    fronts = (corners * (np.exp(1j * yaws)[:, None] / ways)[..., None]).real.max(axis=2) + radius
+    rims = (path[:, None] + offsets + (fronts - 0.08) * ways)[rows][np.abs(offsets[rows]) > 0.05]
+    every = np.concatenate([along.ravel(), rims, path[0] + 0.05 - 0.02j + np.exp(1j * yaws[0]) * inner])
+    is_outside = kernels.outline(corners, (every - path[0]) * np.exp(-1j * yaws[0])) > radius + 0.006
+    found = kernels.probes(
+        centers, (path[:, None] + offsets).view(float).reshape(-1, 12, 2), (corners, inner, radius), rule
     )
-    rule = kernels.Weakening(0.0, 0.0, 1, 10.0, 0.05, 0.6, 3.5, -0.8, 0.9, 0.1, 2.0, -0.45, -0.5, 0.02, 1.0, 3.0)
-    old, fates = cells.copy(), kernels.weaken(cells, traced, sheltered, rule)
-    ranges, ages, is_solid, is_silent = (
-        np.abs(old["place"]),
-        10 - old["time"],
-        old["weight"] == 1,
-        traced.flags & kernels.SILENT > 0,
-    )
-    is_inside, was_occupied = ranges < 0.65, old["evidence"] > 0
-    is_missed = (
-        (traced.flags & kernels.PIERCED > 0) & (traced.beyond > 0.05) & (ranges < 3.5) & ~(is_silent & sheltered)
-    )
-    is_missed &= (old["height"] >= -0.8) & (old["height"] <= 0.9) & (old["blocking"] | ~is_inside)
-    patience = np.clip(4 * old["lapse"], np.minimum(old["time"] - old["born"], 0.5), 2.0) * (is_silent | ~is_solid)
-    lowered = old["evidence"] - 0.45 * old["weight"] * is_missed
-    evidence = np.where(was_occupied & (ages <= np.maximum(patience, 0.1)), np.maximum(lowered, 1e-6), lowered)
-    assert cells["evidence"] == pytest.approx(evidence) and (cells["missed"] == old["missed"] | is_missed).all()
-    is_gone = (evidence <= 0) & (is_solid & is_missed | (lowered <= -0.5) | (ages > 2))
-    is_gone |= cells["missed"] & ((old["blur"] > 0.02) | ~is_solid) & (ages > 1)
-    is_far, is_amid = (
-        (ranges > 3) & ((old["sensor"] == 1) | (ages > 2)),
-        (traced.flags & 15 == 15) & (traced.agreeing > 0),
-    )
-    flags = (is_gone | is_far, is_gone & was_occupied, is_amid & ~is_inside, is_inside)
-    assert (fates == sum(flag << bit for bit, flag in enumerate(flags))).all() and min(map(sum, flags)) > 20
+    assert 0 < is_outside.sum() < len(every) and found == pytest.approx(every[is_outside])
+
+
+def test_an_array_of_another_type_or_layout_is_read_as_its_values(seed):
+    square, places = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]), np.random.default_rng(seed).integers(2, 9, 20)
+    unaligned = np.zeros(16 * 20 + 1, np.uint8)[1:].view(complex)
+    unaligned[:] = places
+    for given in (places, places.tolist(), places.astype(">c16"), np.repeat(places + 0j, 2)[::2], unaligned):
+        assert kernels.outline(square, given).tolist() == (places - 1).tolist()

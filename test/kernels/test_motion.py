@@ -85,8 +85,9 @@ def bounded(centers, velocities):
     return np.hstack([(side_normals(centers)[1:] @ places)[..., 0], velocities, velocities.cumsum(axis=0)])
 
 
+@pytest.mark.parametrize("as_squares", [False, True])
 @pytest.mark.parametrize("is_coupled", [False, True])
-def test_deviations_are_those_of_the_linearised_path(seed, is_coupled):
+def test_deviations_are_those_of_the_linearised_path(seed, is_coupled, as_squares):
     random = np.random.default_rng(seed)
     velocities, impulses, whitened = (
         random.normal(0, 0.5, (STEPS, 3)),
@@ -98,7 +99,9 @@ def test_deviations_are_those_of_the_linearised_path(seed, is_coupled):
         np.tril(random.normal(size=(3, STEPS, STEPS)))[: 3 * is_coupled],
         sigma * random.random((STEPS, 3)),
     )
-    found = kernels.deviations(centers, (impulses, coupled), whitened, (sigma, passing), DT)
+    scale, further, parts = random.uniform(0.5, 2, 3), random.random((3 * (seed % 2), STEPS, 12)) / 10, []
+    numbers = DT, 2.5, as_squares
+    found = kernels.deviations(centers, (impulses, coupled), (whitened, further), (sigma, passing), scale, numbers)
     for source in range(3):
         own = (
             np.tril(impulses[np.subtract.outer(range(STEPS), range(STEPS)), source]) * np.eye(3)[source, :, None, None]
@@ -112,8 +115,41 @@ def test_deviations_are_those_of_the_linearised_path(seed, is_coupled):
         )
         taken_back = np.diag(passing[1:, source] * passing[:-1, source], 1) / 2
         covariance = np.diag(sigma[:, source] ** 2) - taken_back - taken_back.T
-        assert found[0, source] == pytest.approx(np.linalg.norm(gains @ whitened[source], axis=2), rel=3e-3, abs=1e-3)
-        assert found[1, source] == pytest.approx(np.sqrt((gains @ covariance * gains).sum(axis=2)), rel=3e-3, abs=1e-3)
+        error = scale[source] * np.linalg.norm(gains @ whitened[source], axis=2) + (further[source] if seed % 2 else 0)
+        noise = 2.5 * scale[source] * np.sqrt((gains @ covariance * gains).sum(axis=2))
+        parts.append(np.where(as_squares & (is_coupled | (np.arange(12) < 6)), np.hypot(error, noise), error + noise))
+    expected = np.linalg.norm(parts, axis=0) if is_coupled else np.hypot(parts[0] + parts[1], parts[2])
+    assert found == pytest.approx(expected, rel=3e-3, abs=1e-3)
+
+
+@pytest.mark.parametrize("confined", [False, True])
+def test_an_envelope_holds_the_signal_and_its_limits(seed, confined):
+    random, units = np.random.default_rng(seed), np.array([1, 1, 0.25])
+    signal, limits = random.normal(size=(STEPS, 3)), np.maximum(random.normal(size=(6, STEPS)), 0)
+    forth, back, calm = limits[:3].T, limits[3:].T, signal.copy()
+    if confined:
+        calm[:, 0] = signal[:, 0].clip(-back[:, 0], forth[:, 0])
+    possible = calm, np.where(forth > 0, forth, calm), np.where(back > 0, -back, calm)
+    low, high = np.min(possible[::2], axis=0), np.max(possible[:2], axis=0)
+    to_go = DT * np.maximum(-low, high)[::-1].cumsum(axis=0)[::-1]
+    found, left = kernels.envelope(signal, limits, units, DT, confined=confined)
+    assert found == pytest.approx(np.array([calm, (low + high) / 2 - signal, (high - low) / 2, to_go]))
+    assert left == pytest.approx((to_go * units).max(axis=1))
+    signal[3, seed % 3] = math.nan
+    assert np.isinf(kernels.envelope(signal, limits, units, DT, confined=confined)[1]).tolist() == [1] * 4 + [0] * 3
+
+
+def test_a_gauge_is_the_factor_that_puts_a_pose_on_the_outline(seed):
+    random = np.random.default_rng(seed)
+    centers, poses = random.normal(size=(2, STEPS, 3))
+    normals, support = side_normals(centers), random.uniform(1, 1.1, (STEPS, 6))
+    polygons, headings = centers[:, None, :2] + corners(normals, support), random.uniform(0.5, 2, STEPS)
+    offsets = poses - centers
+    across = (np.abs(normals @ offsets[:, :2, None])[..., 0] / support).max(axis=1)
+    expected = np.maximum(across, np.abs(offsets[:, 2]) / headings)
+    assert kernels.gauge(centers, np.repeat(polygons, 2, axis=1), headings, poses[:5]) == pytest.approx(expected[:5])
+    poses[1, seed % 3] = math.nan
+    assert np.isnan(kernels.gauge(centers, polygons, headings, poses[:2])).tolist() == [False, True]
 
 
 def test_a_tube_without_a_heading_error_has_the_given_bounds_and_its_slack(seed):

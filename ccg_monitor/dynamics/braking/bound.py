@@ -8,6 +8,7 @@ up to ``REACH`` times its own drop in speed, which is also how fast the guard le
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Sequence
 
@@ -26,6 +27,7 @@ USUAL_SCATTER = 0.04  # of the logarithm of a stop's way, before any is measured
 MOST_SCATTER = 0.12  # stops that differ by more were made under other conditions, which the weakest covers
 MOST_SLOWDOWNS, MOST_STOPS = 80, 1000  # of each direction; of all
 SPEEDS = np.geomspace(0.02, 40.0, 100)
+_EDGES = SPEEDS[:-1].tolist()  # between the rows of a bound
 
 
 def _laws(slowdowns: Sequence[Slowdown]) -> tuple[Array, Array, Array, Array]:
@@ -143,11 +145,11 @@ class Braking:
         if alike := [start for start in self.starts[direction] if ALIKE**2 * start.gap >= gap]:
             return _laws(alike)[0]
         table = self._own(direction)[0]
-        return None if table is None else table[None, min(int(SPEEDS.searchsorted(gap)), len(SPEEDS) - 1)]
+        return None if table is None else table[None, bisect_left(_EDGES, gap)]
 
     def law(self, direction: int, speed: float, creep: float) -> Array:
         """Return the law that bounds a stop from a speed."""
-        (table, allowed), row = self._own(direction), min(int(SPEEDS.searchsorted(speed)), len(SPEEDS) - 1)
+        (table, allowed), row = self._own(direction), bisect_left(_EDGES, speed)
         other, deceleration, mirrored = self._mirrored(direction) if speed > allowed else (direction, 0.0, 0.0)
         if mirrored > allowed and (theirs := self._own(other)[0]) is not None:
             law = np.minimum(theirs[row], (math.inf, math.inf, deceleration / ALIKE))

@@ -47,12 +47,22 @@ def fit(speeds: Array, targets: Array, drop: float) -> tuple[Array, Array, float
         np.array((LONGEST_DELAY, LONGEST_LAG**0.5, math.log(drop / STEP))),
     )
     best, spread = np.array([(0.15, 0.45, slowest + 1.5)]), np.diag((0.2, 0.3, 1.0))
+    even = np.full(len(speeds), 1 / len(speeds))
+    tried, laws = np.empty((BEST + _DRAWS.shape[1], 3)), np.full((BEST + _DRAWS.shape[1], 4), rising[0])
     for draws in _DRAWS:
-        tried = np.concatenate((best, (best.mean(axis=0) + draws @ spread).clip(lower, upper)))
-        laws = np.column_stack((tried[:, 0], tried[:, 1] ** 2, np.exp(tried[:, 2]), np.full(len(tried), rising[0])))
-        paths = kernels.brake(laws, targets, rising, STEP, 2, LEAD)
-        misfits = (paths - speeds).cumsum(axis=1).var(axis=1)
-        best = tried[order := misfits.argsort()[:BEST]]
+        first = BEST - len(best)
+        tried[first:BEST] = best
+        tried[BEST:] = np.minimum(np.maximum(best.sum(axis=0) / len(best) + draws @ spread, lower), upper)
+        laws[first:, 0], laws[first:, 1], laws[first:, 2] = (
+            tried[first:, 0],
+            tried[first:, 1] ** 2,
+            np.exp(tried[first:, 2]),
+        )
+        paths = kernels.brake(laws[first:], targets, rising, STEP, 2, LEAD)
+        ways = (paths - speeds).cumsum(axis=1)
+        ways -= (ways @ even)[:, None]
+        misfits = np.einsum("nk,nk->n", ways, ways) / len(speeds)
+        best = tried[first + (order := misfits.argsort()[:BEST])]
         offsets = best - best[0]
         spread = np.linalg.cholesky(offsets.T @ offsets / BEST + 1e-6 * np.eye(3)).T
-    return laws[order[0], :3], paths[order[0]], 2 * STEP * math.sqrt(misfits[order[0]])
+    return laws[first + order[0], :3].copy(), paths[order[0]], 2 * STEP * math.sqrt(misfits[order[0]])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -79,8 +80,8 @@ class Brakes:
         """Return the bound's law, and no harder a deceleration than the user has stated."""
         axis = max(direction - 1, 0)
         law = self.bound.law(direction, speed, float(creep[axis]))
-        assumed = config.guard.assumed_deceleration / TO_SPEED[axis]
-        return np.minimum(law, (math.inf, math.inf, assumed)) if assumed else law
+        assumed = config.guard.assumed_deceleration
+        return np.minimum(law, (math.inf, math.inf, assumed / TO_SPEED[axis])) if assumed else law
 
     def distance(self, config: Config, direction: int, speed: float, creep: Array) -> float:
         """Return the way that the guard allows for: its own reaction, and then the stop."""
@@ -91,11 +92,11 @@ class Brakes:
         config: Config,
         when: tuple[float, float],
         future: Future,
-        start: Array,
+        start: list[float],
         signal: Array,
-        scales: tuple[Array, Array],
+        scales: tuple[list[float], Array],
     ) -> Array:
-        """Return (2, K, 3) how fast each velocity may be at most, forwards and backwards, in the steps of a stop.
+        """Return (6, K) how fast the velocities may be at most, forwards and then backwards, in the steps of a stop.
 
         ``when`` is its start and the present, ``signal`` the model's prediction, and ``scales`` the gains and creep.
         A speed is taken to jump up to its command, since an empty robot is quicker than any that was seen. The turn
@@ -105,18 +106,22 @@ class Brakes:
         step, until = config.period / parts, now + min(future.duration, len(signal) * config.period) - began
         lead = round(3 * LEAD * STEP / step)
         center, radius = self._timeline.commands.means(began + step * np.arange(-lead, until / step + 2), now, future)
-        center, radius = center.T * gains[:, None], radius.T * np.abs(gains)[:, None]
-        targets = np.fmin(np.concatenate((center + radius, radius - center)), 1e6)
-        rising, laws = np.full((6, len(signal)), math.inf), np.zeros((6, 4))
-        rising[2], rising[5] = signal[:, 2], -signal[:, 2]
-        for row, (commanded, (axis, sign, direction)) in enumerate(
-            zip(targets[:, -LEAD - round(until / step) :].max(axis=1).tolist(), _ROWS, strict=True)
-        ):
+        both_ways, sizes = _by_row(*gains)
+        targets = np.fmin(both_ways.dot(center.T) + sizes.dot(radius.T), 1e6)
+        rising = np.empty((6, len(signal)))
+        rising[:], rising[2], rising[5] = math.inf, signal[:, 2], -signal[:, 2]
+        highest = np.maximum.reduce(targets[:, -LEAD - round(until / step) :], axis=1).tolist()
+        laws: list[float] = []
+        for commanded, (axis, sign, direction) in zip(highest, _ROWS, strict=True):
             # A robot that cannot go sideways may still slip or swing that way, as its model tells.
-            speed = max(sign * float(start[axis]), 0.0) * (axis != 1 or commanded > 0 or bool(self.bound.slowdowns[2]))
-            laws[row] = (
-                (*self.law(config, direction, max(speed, commanded), creep), speed)
-                if max(speed, commanded) > 0
-                else (0, 0, 1, 0)
-            )
-        return kernels.brake(laws, targets, rising, step, parts, lead).reshape(2, 3, -1).transpose(0, 2, 1)
+            speed = max(sign * start[axis], 0.0) * (axis != 1 or commanded > 0 or bool(self.bound.slowdowns[2]))
+            most = max(speed, commanded)
+            laws += [*self.law(config, direction, most, creep).tolist(), speed] if most > 0 else [0.0, 0.0, 1.0, 0.0]
+        return kernels.brake(np.array(laws).reshape(6, 4), targets, rising, step, parts, lead)
+
+
+@lru_cache(maxsize=4)
+def _by_row(*gains: float) -> tuple[Array, Array]:
+    """Return the matrix that takes a command to the velocity of each of ``_ROWS``, and its size."""
+    matrix = np.concatenate((np.diag(gains), -np.diag(gains)))
+    return matrix, np.abs(matrix)

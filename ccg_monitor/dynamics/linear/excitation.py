@@ -8,6 +8,7 @@ import numpy as np
 
 from ccg_monitor.learning.enclosure import lengths
 from ccg_monitor.learning.online import OnlineModelSet
+from ccg_monitor.learning.samples import lagged
 from ccg_monitor.reach.plans import Plan
 from ccg_monitor.reach.tight import Forecast
 
@@ -21,7 +22,7 @@ def unexplored(
     if not models.unexplored.size:
         return ""
     width = models.feedback.shape[1]
-    radii = plan.lagged_inputs(len(forecast.states))[1].reshape(len(forecast.states), -1)
+    radii = lagged(plan.input_radii, models.input_lags).reshape(len(forecast.states), -1)
     reach = np.abs(forecast.regressors @ models.unexplored) + radii @ np.abs(models.unexplored[width:-1])
     if reach.max() <= 1:
         return ""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import deque
 from collections.abc import Iterable
@@ -26,9 +27,16 @@ class Fan:
     def __init__(self, view: View, blind: float, gap: float) -> None:
         """``blind`` is the range within which silence tells nothing. ``gap`` is as `blind.gap`."""
         self.time, self.origin, self.facing, near = view.time, view.origin, float(view.bearings[0]), view.optics.near
-        known, farthest = (view.reach > 0) | view.close, math.inf if view.step <= gap else SPARSE / view.step
-        self._beams = view.bearings[known], view.reach[known], view.silent[known]
-        self._limits = near, max(blind, near), gap + 0.999 * view.step, farthest, view.closed
+        self._beams, step = (view.bearings, view.reach, view.silent), view.step
+        if np.count_nonzero(known := (view.reach > 0) | view.close) < len(known):
+            self._beams = view.bearings[known], view.reach[known], view.silent[known]
+        self._limits = (
+            near,
+            max(blind, near),
+            gap + 0.999 * step,
+            math.inf if step <= gap else SPARSE / step,
+            view.closed,
+        )
 
     def shows(self, flag: int, places: Array) -> Array:
         """Tell which places have a flag of `kernels.wedges`."""
@@ -92,9 +100,9 @@ class FreeSpace:
 
     def unseen(self, places: Array, body: Body, now: float, age: float) -> Array:
         """Return the indices of the places that nothing has shown to be free within ``age`` seconds."""
-        fans = [fan for recent in self._recent.values() for fan in recent if now - fan.time <= age]
-        fans += [fan for strides in self._strides.values() for fan in strides if FRESH < now - fan.time <= age]
-        left = _not_shown(fans, places, np.arange(len(places)))
+        new = (fan for recent in self._recent.values() for fan in recent if now - fan.time <= age)
+        old = (fan for strides in self._strides.values() for fan in strides if FRESH < now - fan.time <= age)
+        left = _not_shown(itertools.chain(new, old), places, np.arange(len(places)))
         if len(left) and (steps := [pose for time, pose in self._track if now - time <= age]):
             origins, yaws = np.array(steps).T[..., None]
             near = np.abs(origins[:, 0] - places[left[0]]) < body.reach + np.abs(places[left] - places[left[0]]).max()

@@ -34,7 +34,8 @@ class EvidenceGrid:
         self._specks = 0.0  # lone returns per view in nearby space that was just free
 
     def keep(self, chosen: Array) -> None:
-        self.cells = self.cells.compress(chosen)
+        if np.count_nonzero(chosen) < len(chosen):
+            self.cells = self.cells.compress(chosen)
 
     def update(
         self,
@@ -53,49 +54,55 @@ class EvidenceGrid:
         """
         if not len(view.hits) + len(self.cells):
             return
-        hits, cells, optics = self._hits(view, before), self.cells, view.optics
+        cells, optics = self.cells, view.optics
+        places, heights = cells["place"].copy(), cells["height"].copy()
+        hits = self._hits(view, before, (places, heights))
         hits["sensor"], hits["track"] = sensor, -1 if tracks is None else tracks[0]
-        hits["walked"] |= tracks is not None and tracks[1]
-        sheltered = np.zeros(len(cells), bool) if view.kinds.all() else is_sheltered(cells, view, blind)
+        if tracks is not None:
+            hits["walked"] |= tracks[1]
+        traced, sheltered = view.trace(places, heights), np.zeros(len(cells), bool)
+        if len(silent := (traced.flags >= kernels.SILENT).nonzero()[0]):
+            sheltered[silent] = is_sheltered(cells.take(silent), view, blind)
         seen = view.origin.real, view.origin.imag, sensor, view.time, view.tolerance, optics.least, optics.most
         fleeting = PATIENCE / 2 if optics.blur else math.inf  # in a cloud, few rays pass through a cell
         rule = kernels.Weakening(*seen, *optics.band, memory, PATIENCE, MISS, FREE, CELL, fleeting, WINDOW)
-        fates = kernels.weaken(cells, view.trace(cells["place"], cells["height"]), sheltered, rule)
-        if len(inside := np.flatnonzero(fates & kernels.INSIDE)):  # some sensors look through what is there
-            beams, within = view.locate(cells["place"][inside])
+        fates = kernels.weaken(cells, traced, sheltered, rule)
+        if len(inside := (fates >= kernels.INSIDE).nonzero()[0]):  # some sensors look through what is there
+            beams, within = view.locate(places[inside])
             cells["blocking"][inside[within]] |= (view.silent | view.close)[beams].all(axis=0)
-        is_gone = (fates & kernels.GONE > 0) | self._went_along(fates & kernels.CLEARED, hits, view.time)
+        is_gone = (fates & kernels.GONE).view(bool)
+        if np.count_nonzero(is_cleared := fates & kernels.CLEARED) and heights.max() - heights.min() >= 2 * LAYER:
+            is_gone |= self._went_along(is_cleared, hits, view.time)
         # A cell in the midst of the view gives way to the hit that returns it anew, so that surfaces stay thin.
-        renewed = np.flatnonzero(fates & kernels.RENEWABLE)
-        heights = cells["height"][renewed], view.hit_points[1]
-        is_gone[renewed] |= kernels.is_near(cells["place"][renewed], view.hit_points[0], 2 * view.tolerance, heights)
-        merged = _joined(cells.compress(~(is_gone | (optics.blur > 0 and self._superseded(view, hits)))), hits)
-        self.cells = merged.compress(kernels.distinct(merged["place"], CELL, merged["height"], LAYER))
+        renewed, (ends, rises) = (fates == kernels.RENEWABLE).nonzero()[0], view.hit_points
+        is_gone[renewed] |= kernels.is_near(places[renewed], ends, 2 * view.tolerance, (heights[renewed], rises))
+        if optics.blur > 0:
+            is_gone[self._superseded(view, places)] = True
+        self.cells = kernels.merge(cells, is_gone, hits, CELL, LAYER)
 
-    def _superseded(self, view: View, hits: Array) -> Array:
-        """Tell which rough cells give way: to a sharper hit beside them, or for want of company.
+    def _superseded(self, view: View, places: Array) -> Array:
+        """Return the rough cells that give way: to a sharper hit beside them, or for want of company.
 
         A thing that is seen from afar leaves a spray of cells. A few by themselves are the rim of one that has gone.
         """
-        cells, is_gone, ranges = self.cells, np.zeros(len(self.cells), bool), np.abs(self.cells["place"] - view.origin)
-        near = np.flatnonzero((cells["blur"] > CELL) & (view.time - cells["time"] > PATIENCE) & (ranges < NEAR))
-        if len(near):
-            round_it = np.flatnonzero(ranges < 2 * NEAR)
-            groups = kernels.cluster(cells["place"][round_it], 3 * LAYER)
-            is_gone[near] |= np.bincount(groups)[groups[np.searchsorted(round_it, near)]] < MEMORY / 2
-        rough = np.flatnonzero(cells["blur"] > np.maximum(2 * view.optics.blur * ranges**2, CELL / 2))
-        found = kernels.nearest(cells["place"][rough], hits["place"], 6 * LAYER)
+        if not len(rough := (self.cells["blur"] > CELL / 2).nonzero()[0]):
+            return rough
+        blurs, ranges, ends = self.cells["blur"][rough], np.abs(places[rough] - view.origin), view.hit_points[0]
+        lone = rough[(blurs > CELL) & (ranges < NEAR)]
+        if len(lone := lone[view.time - self.cells["time"][lone] > PATIENCE]):
+            round_it = (np.abs(places - view.origin) < 2 * NEAR).nonzero()[0]
+            groups = kernels.cluster(places[round_it], 3 * LAYER)
+            lone = lone[np.bincount(groups)[groups[round_it.searchsorted(lone)]] < MEMORY / 2]
+        rough = rough[blurs > 2 * view.optics.blur * ranges**2]
+        found = kernels.nearest(places[rough], ends, 6 * LAYER)
         rough, found = rough[found >= 0], found[found >= 0]
-        is_gone[rough] |= np.abs(cells["place"][rough] - hits["place"][found]) < 3 * cells["blur"][rough]
-        return np.asarray(is_gone)
+        return np.concatenate((lone, rough[np.abs(places[rough] - ends[found]) < 3 * self.cells["blur"][rough]]))
 
-    def _went_along(self, is_cleared: Array, hits: Array, time: float) -> Array | bool:
+    def _went_along(self, is_cleared: Array, hits: Array, time: float) -> Array:
         """Tell which cells were above or below something tall that has gone, and no older: parts that no ray passes.
 
         So a walker's head goes with the legs. A rail or a table top is not tall, and outlasts whoever passes under it.
         """
-        if not is_cleared.any() or np.ptp(self.cells["height"]) < 2 * LAYER:
-            return False
         cells, cleared = self.cells, self.cells.compress(is_cleared)
         cleared["time"] = time
         gone = self._cleared = _joined(self._cleared.compress(time - self._cleared["time"] < PATIENCE / 2), cleared)
@@ -108,29 +115,30 @@ class EvidenceGrid:
         along[along] = ~kernels.is_near(cells["place"][along], hits["place"], 2 * LAYER)
         return np.asarray(along)
 
-    def _hits(self, view: View, before: View | None) -> Array:
-        """Return a cell for each hit, with the evidence that its place had and that of the hit."""
+    def _hits(self, view: View, before: View | None, known: tuple[Array, Array]) -> Array:
+        """Return a cell for each hit, with the evidence that its place had and that of the hit.
+
+        ``known`` are the places and heights of the cells.
+        """
         (places, heights), (company, is_trailing), cells = view.hit_points, view.company, self.cells
-        found = kernels.nearest(places, cells["place"], max(view.tolerance, 1.5 * CELL), (heights, cells["height"]))
-        hits, new = cells.take(found) if len(cells) else np.zeros(len(found), kernels.CELLS), np.flatnonzero(found < 0)
-        lapses = (view.time - hits["time"]) * (hits["missed"] & (hits["evidence"] > 0))
-        hits["lapse"], ranges = np.maximum(hits["lapse"] * (1 - 1 / MEMORY), lapses), np.abs(places - view.origin)
-        hits["lapse"][new], hits["evidence"][new], hits["born"][new] = 0.0, 0.0, view.time
-        hits["place"], hits["height"], hits["time"], hits["expiry"] = places, heights, view.time, math.inf
-        hits["missed"], hits["blocking"], hits["blur"] = False, False, view.optics.blur * ranges**2
-        hits["weight"] = np.minimum(company * SPECK / (1 + self._specks / 2), 1.0)
-        hits["walked"][new] = False
-        if len(new) and cells["walked"].any():  # somebody who stands still sways
-            found = kernels.nearest(places[new], cells["place"], 3 * LAYER)
+        found = kernels.nearest(places, known[0], max(view.tolerance, 1.5 * CELL), (heights, known[1]))
+        seen, speck = (view.origin.real, view.origin.imag, view.time, view.optics.blur), SPECK / (1 + self._specks / 2)
+        rule = kernels.Strengthening(*seen, speck, 1 - 1 / MEMORY, MOST)
+        hits = kernels.strengthen(cells, found, (places, heights, company), rule)
+        if not len(new := (found < 0).nonzero()[0]):
+            return hits
+        places, heights = places[new], heights[new]
+        if np.count_nonzero(cells["walked"]):  # somebody who stands still sways
+            found = kernels.nearest(places, known[0], 3 * LAYER)
             hits["walked"][new] = cells["walked"][found] & (found >= 0)
-        if before is not None and len(new):
-            beyond, flags, _ = before.trace(places[new], heights[new])
+        if before is not None:
+            beyond, flags, _ = before.trace(places, heights)
             was_free = (flags & CROSSED == CROSSED) & (beyond > 2 * view.tolerance)
-            is_low = heights[new] < view.optics.band[0] + LAYER / 2  # it may be the ground's error
-            hits["evidence"][new] = np.where(is_low, -1.0, FREE * (was_free | is_trailing[new]))
-            specks = float((was_free & (company[new] == 1) & (ranges[new] < 2 * NEAR)).sum())
-            self._specks += (min(specks, 1 / SPECK**2) - self._specks) * 4 / MEMORY
-        hits["evidence"] = np.minimum(hits["evidence"] + hits["weight"], MOST)
+            had = FREE * (was_free | is_trailing[new])
+            had[heights < view.optics.band[0] + LAYER / 2] = -1.0  # it may be the ground's error
+            hits["evidence"][new] = np.minimum(had + hits["weight"][new], MOST)
+            specks = np.count_nonzero(view.hit_ranges[new[was_free & (company[new] == 1)]] < 2 * NEAR)
+            self._specks += (min(int(specks), 1 / SPECK**2) - self._specks) * 4 / MEMORY
         return hits
 
 

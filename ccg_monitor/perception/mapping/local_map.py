@@ -94,16 +94,18 @@ class LocalMap:
             return
         self._tidied, tracks = time, self.tracker.tracks
         walking = tracks["number"][tracks["moved"] >= tracks["motion"]["time"]]
-        for grid in self.grids.values():
+        for grid in filter(lambda grid: len(grid.cells), self.grids.values()):
             cells = grid.cells
             distances = np.abs(cells["place"] - pose.place) - self.body.reach
             if len(walking):  # near the body, somebody who has left the view may still stand there
                 walked = is_among(cells["track"], walking)
                 patience = np.where(distances[walked] < LINK, max(self.config.blind.memory, COASTING), COASTING)
                 cells["expiry"][walked] = cells["time"][walked] + patience
-            under = (distances < 0) & (time - cells["time"] > 2 * SPACING) & self.is_pose_trusted
-            under[under] = self.body.signed_distance(pose.inverse.apply(cells["place"][under])) < -LAYER
-            grid.keep(~under & ((time < cells["expiry"]) | cells["blocking"]))
+            kept = (time < cells["expiry"]) | cells["blocking"]
+            if self.is_pose_trusted and len(under := (distances < 0).nonzero()[0]):
+                under = under[time - cells["time"][under] > 2 * SPACING]
+                kept[under] &= self.body.signed_distance(pose.inverse.apply(cells["place"][under])) >= -LAYER
+            grid.keep(kept)
 
     def erase(self, sensor: int, is_unwanted: Callable[[Array, Array], Array] | None = None) -> None:
         """Forget all that a sensor has told, or those of its hits that a function of places and heights picks."""
@@ -137,11 +139,17 @@ class LocalMap:
 
     def occupied(self, sensors: list[int], *layers: Layer) -> Obstacles:
         """Return the places that some sensors have hit in some layers."""
-        if not (cells := [self.grids[layer].cells for layer in layers if layer in self.grids]):
-            return NOTHING
-        wanted = np.bincount(sensors, minlength=self._sensors + 1) > 0
-        places = np.concatenate([own["place"][wanted[own["sensor"]] & (own["evidence"] > 0)] for own in cells])
-        return Obstacles(places[kernels.distinct(places, RESOLUTION / 2)] if Layer.CLOUD in self.grids else places)
+        found = []
+        for layer in layers:
+            if layer in self.grids and len(cells := self.grids[layer].cells):
+                is_wanted = cells["evidence"] > 0
+                if len(sensors) < self._sensors:
+                    is_wanted &= (
+                        cells["sensor"] == sensors[0] if len(sensors) == 1 else is_among(cells["sensor"], sensors)
+                    )
+                places = cells["place"][is_wanted]
+                found.append(places[kernels.distinct(places, RESOLUTION / 2)] if layer is Layer.CLOUD else places)
+        return Obstacles(found[0] if len(found) == 1 else np.concatenate(found)) if found else NOTHING
 
     def walked(self) -> Array:
         """Return the occupied places of things that have been seen to move."""

@@ -58,29 +58,31 @@ class Detector:
 
     def remember(self, view: View, pose: Pose, tracks: Array) -> None:
         """``tracks`` has the track of each hit."""
-        places, trailing = view.hit_points[0], np.abs(view.hit_points[0][view.company[1]] - view.origin)
+        places, trailing = view.hit_points[0], view.hit_ranges[view.company[1]]
         self._trails += (np.count_nonzero(trailing < FURTHEST / 3) - self._trails) / HISTORY  # far walls look alike
         while self._past and not 0 < view.time - self._past[0].view.time < FRESH:
             self._past.popleft()
         if not self._past or view.time - self._past[-1].view.time > SPACING * 0.75:
-            kept = kernels.distinct(places, CLEARANCE / 3) & (np.abs(places - view.origin) < FURTHEST + CLEARANCE)
+            kept = kernels.distinct(places, CLEARANCE / 3) & (view.hit_ranges < FURTHEST + CLEARANCE)
             self._past.append(_Past(view, pose, places[kept], tracks[kept]))
 
     def detect(self, view: View, pose: Pose, movers: list[int], *, is_tracking: bool) -> Detections | None:
         """Return None if nothing is novel or tracked. The earlier returns of ``movers``, tracks, are no scenery."""
-        (places, heights), of_hits = view.hit_points, np.full(len(view.hits), -1)
-        is_firm = self._is_firm(view, ranges := np.abs(places - view.origin))
-        self._firm, new = places[is_firm], np.flatnonzero(is_firm & (ranges < FURTHEST))
+        (places, heights), is_firm = view.hit_points, self._is_firm(view)
+        self._firm, new = places[is_firm], (is_firm & (view.hit_ranges < FURTHEST)).nonzero()[0]
         if settled := [past for past in self._past if view.time - past.view.time >= SETTLED]:
             scenery = np.concatenate([past.places for past in settled])
             if movers:
                 scenery = scenery[~is_among(np.concatenate([past.tracks for past in settled]), movers)]
             new = new[~kernels.is_near(places[new], scenery, CLEARANCE)]
-        if not len(new):
-            return Detections(places[:0], np.empty(0), np.empty(0, bool), of_hits) if is_tracking else None
-        places, is_novel = places[new], self._is_novel(view, pose, places[new], heights[new])
-        if not is_tracking and is_novel.sum() < 2:
+        if not is_tracking and len(new) < 2:
             return None
+        places, is_novel = places[new], self._is_novel(view, pose, places[new], heights[new])
+        if not is_tracking and np.count_nonzero(is_novel) < 2:
+            return None
+        of_hits = np.full(len(view.hits), -1)
+        if not len(new):
+            return Detections(places, np.empty(0), is_novel, of_hits)
         things = _things(places)
         counts, novel = np.bincount(things), np.bincount(things, is_novel)
         means, radii = _extents(places, things)
@@ -111,34 +113,40 @@ class Detector:
         now = Returns(view.time, view.hit_points[0][tracks >= 0], tracks[tracks >= 0])
         return lanes(now, earlier, moving, view.origin)
 
-    def _is_firm(self, view: View, ranges: Array) -> Array:
+    def _is_firm(self, view: View) -> Array:
         """Tell the hits that are no dust or mixed pixels: they have company, or are too far for a leg to give them any.
 
         A half-hidden leg looks like a mixed pixel, so it counts only with a sensor that rarely shows any.
         """
         places, (company, is_trailing) = view.hit_points[0], view.company
-        is_firm = ((company > 1) | (view.step * ranges > CLEARANCE / 4)) & ~(is_trailing & (self._trails >= 1))
-        is_firm[~is_firm] = kernels.is_near(places[~is_firm], places[is_firm], CLEARANCE)  # a thing's rim
+        is_firm = (company > 1) | (view.step * view.hit_ranges > CLEARANCE / 4)
+        if self._trails >= 1:
+            is_firm &= ~is_trailing
+        if len(weak := (~is_firm).nonzero()[0]):
+            is_firm[weak] = kernels.is_near(places[weak], places[is_firm], CLEARANCE)  # a thing's rim
         return np.asarray(is_firm)
 
     def _aged(self, view: View, age: float) -> _Past | None:
         """Return the youngest earlier view of at least an age, or else the oldest."""
-        older = (past for past in reversed(self._past) if view.time - past.view.time >= age)
-        return next(older, self._past[0] if self._past and self._past[0].view.time < view.time else None)
+        for past in reversed(self._past):
+            if view.time - past.view.time >= age:
+                return past
+        return self._past[0] if self._past and self._past[0].view.time < view.time else None
 
     def _is_novel(self, view: View, pose: Pose, places: Array, heights: Array) -> Array:
-        votes = np.zeros(len(places), int)
-        references = {id(past): past for share in (0.5, 1, 2, 3) if (past := self._aged(view, share * SETTLED))}
-        for past in references.values():
-            beyond, flags, _ = past.view.trace(places, heights, CLEARANCE)
-            if (is_passed := beyond > CLEARANCE).any():
+        references = [self._aged(view, share * SETTLED) for share in (0.5, 1, 2, 3)]
+        passes: list[Array] = []
+        left = list({id(past): past.view for past in references if past and len(places)}.values())
+        while left and len(left) + len(passes) >= 2:
+            beyond, flags, _ = (earlier := left.pop()).trace(places, heights, CLEARANCE)
+            if np.count_nonzero(is_passed := beyond > CLEARANCE):
                 is_passed &= (flags & SURROUNDED == SURROUNDED) | (flags & CROSSED == CROSSED)
-                votes += is_passed & (np.abs(places - past.view.origin) + CLEARANCE < past.view.optics.most)
-        is_novel = votes >= 2
-        if is_novel.any() and (past := self._aged(view, SETTLED)) is not None:
+                passes.append(is_passed & (np.abs(places - earlier.origin) + CLEARANCE < earlier.optics.most))
+        is_novel = np.sum(passes, axis=0) >= 2 if len(passes) >= 2 else np.zeros(len(places), bool)
+        if np.count_nonzero(is_novel) and (past := references[1]) is not None:
             carried = (past.pose @ pose.inverse).apply(places[is_novel])
             is_novel[is_novel] = ~kernels.is_near(carried, past.places, CLEARANCE / 3)
-        return is_novel
+        return np.asarray(is_novel)
 
 
 def _things(places: Array) -> Array:

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.geometry.polygons import unit
 from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.perception.registering.calibration import ASIDE, LEGS, OFFSETS, MountFit, Timing
 from ccg_monitor.perception.registering.registration import LEG, SLIP, Leg, Registration, along
@@ -20,6 +19,25 @@ from ccg_monitor.timeline.timeline import Timeline
 DISAGREEMENT = 0.06  # metres, or twice as many radians, by which the two may differ in a second, beyond some slip
 
 
+class _Sums(NamedTuple):
+    """Of the shifts or the turns of recent legs, which fade."""
+
+    told: complex = 0j  # by the odometry
+    seen: complex = 0j
+    way: float = 0.0
+
+    def plus(self, told: complex, seen: complex) -> _Sums:
+        fade = 1 - LEG
+        return _Sums(fade * self.told + told, fade * self.seen + seen, fade * self.way + max(abs(told), abs(seen)))
+
+    def differ(self, least: float, strictness: float) -> bool:
+        return abs(self.seen - self.told) > (least + 3.5 * SLIP * self.way) / strictness
+
+    def oppose(self, least: float) -> bool:
+        product = self.seen * self.told.conjugate()
+        return product.real < abs(product) / 2 and min(abs(self.seen), abs(self.told)) > least
+
+
 class Agreement:
     """Whether the recent legs sum to what the odometry says. Driving on ends a doubt, once the sums agree again."""
 
@@ -27,29 +45,28 @@ class Agreement:
         self.finding = ""  # how the two last differed; empty while they agree
         self.is_contrary = False  # whether they go different ways, which no slip of the wheels explains
         self.lateness = 0.0  # seconds of travel by which they have lately been apart, whatever the stamps' offset
-        self._told, self._seen, self._ways = np.zeros(2, complex), np.zeros(2, complex), np.zeros(2)
+        self._shift, self._turn = _Sums(), _Sums()
 
     def add(self, leg: Leg, shifts: Array, turns: Array) -> None:
         """``shifts`` and ``turns`` are the odometry's, for each offset of the stamps that is plausible."""
         motion, ways = leg.seen.motion, leg.seen.directions
-        errors = np.array([[along(motion.place - shift, ways) for shift in shifts.tolist()], motion.yaw - turns])
-        errors[1] *= leg.seen.has_turn
-        best = np.abs(errors).sum(axis=0).argmin()
-        told = np.array((shifts[best], turns[best]))
-        seen, fade, least = told + errors[:, best], 1 - LEG, DISAGREEMENT * np.array((1, 2))
-        self._told, self._seen = fade * self._told + told, fade * self._seen + seen
-        self._ways = fade * self._ways + np.maximum(np.abs(told), np.abs(seen))
-        apart = abs(along(self._seen[0] - self._told[0], (unit(self._seen + self._told)[0],))) - DISAGREEMENT / 2
-        self.lateness = max(self.lateness * (1 - 1 / LEGS), min(apart / max(self._ways[0], DISAGREEMENT), 1.0))
-        allowed = (least + 3.5 * SLIP * self._ways) / (2 if self.finding else 1)
-        is_wrong = np.abs(self._seen - self._told) > allowed
-        is_opposed = (self._seen * self._told.conj()).real < np.abs(self._seen * self._told) / 2
-        is_opposed &= np.minimum(np.abs(self._seen), np.abs(self._told)) > least
-        self.is_contrary = bool((is_wrong & is_opposed).any() or (self.is_contrary and is_wrong.any()))
+        options = [
+            (shift, along(motion.place - shift, ways), turn, (motion.yaw - turn) * leg.seen.has_turn)
+            for shift, turn in zip(shifts.tolist(), turns.tolist(), strict=True)
+        ]
+        shift, slip, turn, skid = min(options, key=lambda option: abs(option[1]) + abs(option[3]))
+        self._shift, self._turn = self._shift.plus(shift, shift + slip), self._turn.plus(turn, turn + skid)
+        told, seen, way = self._shift
+        apart = abs(along(seen - told, ((seen + told) / abs(seen + told) if seen + told else 1,))) - DISAGREEMENT / 2
+        self.lateness = max(self.lateness * (1 - 1 / LEGS), min(apart / max(way, DISAGREEMENT), 1.0))
+        both = (self._shift, DISAGREEMENT), (self._turn, 2 * DISAGREEMENT)
+        wrong = [(sums, least) for sums, least in both if sums.differ(least, 2 if self.finding else 1)]
+        self.is_contrary = bool(wrong) and (self.is_contrary or any(sums.oppose(least) for sums, least in wrong))
         self.finding = ""
-        if is_wrong.any():
-            said, shown = (abs(moves[is_wrong][0]) / (leg.end.stamp - leg.start.stamp) for moves in (told, seen))
-            self.finding = f"{said:.2f} {'m/s' if is_wrong[0] else 'rad/s'} where they show {shown:.2f}"
+        if wrong:
+            said, error, name = (shift, slip, "m/s") if wrong[0][0] is self._shift else (turn, skid, "rad/s")
+            seconds = leg.end.stamp - leg.start.stamp
+            self.finding = f"{abs(said) / seconds:.2f} {name} where they show {abs(said + error) / seconds:.2f}"
 
 
 class Alignment:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +18,7 @@ SWEEPS = (1, -1, 0)  # the beams are measured in the stated order, in the other,
 USUAL_OFFSET = 0.15  # seconds, the deviation before any evidence
 DECISIVE = 4.0  # twice the logarithm of the odds at which one explanation beats another
 LEGS = 100  # that tell something, and are remembered
+BATCH = 0.04  # of the rows that a mount has been fitted to: fewer new legs cannot move it
 ASIDE = 0.05  # metres or radians to which a mount must be known, and by which it must be off to be corrected
 _PRIOR = np.diag((1e-9, 1e-9, 1, 1)) / (2 * ASIDE) ** 2  # on the correction of a mount
 
@@ -47,16 +47,17 @@ class Timing:
         """``shifts`` and ``turns`` are the odometry's, for each of ``OFFSETS``."""
         seen = leg.seen.motion
         slips = sum(((shifts - seen.place) * way.conjugate()).real ** 2 for way in leg.seen.directions) + 0 * turns
-        sizes = RESOLUTION + SLIP * np.abs([[abs(seen.place)], [seen.yaw], [seen.yaw]])
+        sizes = RESOLUTION + SLIP * np.array([[abs(seen.place)], [abs(seen.yaw)], [abs(seen.yaw)]])
         costs = np.log1p(np.array([slips, (turns - seen.yaw) ** 2, (turns + seen.yaw) ** 2]) / sizes**2)
-        self._costs = self._costs * (1 - 2 / LEGS if np.ptp(costs[:2].sum(axis=0)) > 1 else 1.0) + costs
+        both = (costs[0] + costs[1]).tolist()
+        self._costs = self._costs * (1 - 2 / LEGS if max(both) - min(both) > 1 else 1.0) + costs
         self._compare_sweeps(leg)
         self._settle()
 
     def _settle(self) -> None:
         costs = self._costs[0] + self._costs[1] + self._prior
-        self.offset = float(OFFSETS[costs.argmin()])
-        self.plausible = OFFSETS[costs < costs.min() + DECISIVE]
+        self.offset = float(OFFSETS[best := costs.argmin()])
+        self.plausible = OFFSETS[costs < costs[best] + DECISIVE]
 
     def _compare_sweeps(self, leg: Leg) -> None:
         """The wrong direction bends a scan by as much as the robot turns during it. That shows where this changes."""
@@ -80,6 +81,7 @@ class MountFit:
     def __init__(self) -> None:
         self.correction, self.is_mirrored = Pose(), False
         self.is_aimed = self.is_placed = False  # whether its direction is borne out, and whether its place is too
+        self._unfitted = 0  # legs since the last fit
         self._legs = np.empty((0, 4), complex)  # d, e^(iθ), the shift seen, and a direction in which that is measured
 
     @property
@@ -92,7 +94,7 @@ class MountFit:
         matrix = mount.matrix * (1, -1 if self.is_mirrored else 1, 1, 1)
         columns = self.correction.heading * (matrix[0] + 1j * matrix[1]) + (0, 0, 0, self.correction.place)
         matrix[:2] = columns.real, columns.imag
-        return replace(mount, matrix=matrix)
+        return mount._replace(matrix=matrix)
 
     def mirror(self, mount: Mount) -> None:
         """Read the sensor, whose corrected mount this is, the other way round from now on."""
@@ -109,8 +111,12 @@ class MountFit:
     def add(self, leg: Leg, told: complex, mount: Mount) -> Pose | None:
         """Take a leg and the odometry's shift in it. Return the further correction that they call for, if any."""
         seen = leg.seen.motion
-        rows = np.reshape([(told, seen.heading, seen.place, way) for way in leg.seen.directions], (-1, 4))
-        self._legs = np.concatenate((self._legs, rows))[-2 * LEGS :]
+        if rows := [(told, seen.heading, seen.place, way) for way in leg.seen.directions]:
+            self._legs = np.concatenate((self._legs, rows))[-2 * LEGS :]
+        self._unfitted += 1
+        if self.is_placed and self._unfitted < BATCH * len(self._legs):
+            return None
+        self._unfitted = 0
         d, turns, shifts, ways = self._legs.T
         columns = (np.array((d, 1j * d, turns - 1, 1j * (turns - 1), shifts)) / ways).real
         columns /= RESOLUTION / 2 + SLIP * (np.abs(d) + ASIDE * np.abs(turns - 1))

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
-from ccg_monitor.geometry.polygons import as_xy
 from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.perception.sensors.scans import MEMORY
 from ccg_monitor.perception.sensors.view import GRAZING, RESOLUTION, View
@@ -43,8 +41,7 @@ class Patches(NamedTuple):
         return cls(view.origin + places, normals)
 
 
-@dataclass(frozen=True)
-class Match:
+class Match(NamedTuple):
     """The motion that takes one view's patches onto another's, as far as still surroundings show it."""
 
     motion: Pose
@@ -63,25 +60,20 @@ def match(patches: Patches, targets: Patches, guess: Pose, slip: tuple[float, ..
         return Match(guess, (), False, 0.0, 0.0)
     some = slice(None, None, len(patches.places) // MOST_PATCHES + 1)
     places = patches.places[some]
-    shift, turn, leverage, errors, normals = kernels.align((places, patches.normals[some]), targets, guess, SCALES)
-    weights = 1 / (1 + (errors / SCALES[1]) ** 2) ** 2
-    axis, ranges = cmath.exp(0.5j * cmath.phase(weights @ normals**2)), np.abs(places)
-    # For the shift along that axis, across it, and the turn: sums over the patches that face that way and agree.
-    facing = np.ones((3, len(places)))
-    facing[:2] = as_xy(normals / axis).T ** 2 + (normals == 0)
-    votes = errors < SCALES[1] + RESOLUTION * ranges
-    sums = (facing @ np.array((votes, errors < SCALES[0], votes * ranges**2, votes * places)).T).tolist()
+    found = kernels.align((places, patches.normals[some]), targets, guess, SCALES, RESOLUTION)
+    axis, shift, turn = cmath.exp(1j * found.axis), found.shift, found.turn
     moved, measured = (shift - guess.place) / axis, []
-    for row, (change, usual) in enumerate(zip((moved.real, moved.imag, turn - guess.yaw), slip, strict=True)):
-        support, near, squares = (value.real for value in sums[row][:3])
-        spread = (squares - abs(sums[row][3]) ** 2 / max(support, 1e-9)) / max(support, 1e-9)
+    for sums, change, usual in zip(found.sums, (moved.real, moved.imag, turn - guess.yaw), slip, strict=True):
+        support, near, squares, x, y = sums
+        spread = (squares - (x * x + y * y) / max(support, 1e-9)) / max(support, 1e-9)
         is_scenery = spread > SCENERY**2 and support > CROWD
         measured.append(support > max(SUPPORT, MAJORITY * near) and (abs(change) < usual or is_scenery))
-    has_turn = measured[2] and leverage > SUPPORT * PATCH**2 + SLIP**2 * support * spread  # a round room shows none
+    # A round room shows no turn.
+    has_turn = measured[2] and found.leverage > SUPPORT * PATCH**2 + SLIP**2 * support * spread
     directions = tuple(way for way, wanted in zip((axis, 1j * axis), measured, strict=False) if wanted and has_turn)
     motion = Pose(guess.place + along(shift - guess.place, directions), turn if has_turn else guess.yaw)
-    residual = math.sqrt(weights @ np.minimum(errors, 1.0) ** 2 / max(weights.sum(), 1e-9))
-    return Match(motion, directions, has_turn, float(weights.sum()) / len(weights), residual)
+    residual = math.sqrt(found.misfit / max(found.weight, 1e-9))
+    return Match(motion, directions, has_turn, found.weight / len(places), residual)
 
 
 def along(shift: complex, directions: tuple[complex, ...]) -> complex:
@@ -89,8 +81,7 @@ def along(shift: complex, directions: tuple[complex, ...]) -> complex:
     return sum(((shift * way.conjugate()).real * way for way in directions), 0j)
 
 
-@dataclass(frozen=True)
-class Keyframe:
+class Keyframe(NamedTuple):
     stamp: float  # of the middle of its sweep, on the state's clock, before any offset
     view: View  # on the body, as it was measured
     sweep: Pose  # the body's motion from its first beam to its last, if they took a sweep's time in the stated order
@@ -99,8 +90,7 @@ class Keyframe:
     state: Pose  # by the odometry
 
 
-@dataclass(frozen=True)
-class Leg:
+class Leg(NamedTuple):
     """The body's motion from one keyframe to the next, as the surroundings show it."""
 
     start: Keyframe
@@ -119,7 +109,7 @@ class Registration:
     def rebase(self, pose: Pose) -> None:
         """The last view was put at another pose than it was found at, so move the keyframe along with it."""
         if self.key is not None:
-            self.key, self._last = replace(self.key, pose=pose @ self._last.to(self.key.pose)), pose
+            self.key, self._last = self.key._replace(pose=pose @ self._last.to(self.key.pose)), pose
 
     def register(self, frame: Keyframe) -> tuple[Pose | None, Leg | None]:
         """Take a view whose pose is a guess. Return its pose and the leg that ends there, each if it is found."""
@@ -142,6 +132,6 @@ class Registration:
         has_moved = max(moves) > 2 * RESOLUTION
         leg = None
         if stamp - key.stamp > LEG - 1e-3 and (has_moved or not best.has_turn):
-            self.key = replace(frame, pose=pose)
+            self.key = frame._replace(pose=pose)
             leg = Leg(key, self.key, best) if has_moved else None
         return pose if best.has_turn else None, leg

@@ -69,27 +69,22 @@ class SelfFilter:
 
     def filtered(self, view: View, mount: Mount | None, body: Body, pose: Pose) -> View:
         """Take a view on the body. With a ``mount``, the samples have the angles of the sensor's own frame."""
-        has_turned, step, self._pose = (
-            not abs(pose.yaw - self._sampled_yaw) < STRIDE,
-            (self._pose or pose).to(pose),
-            pose,
-        )
+        has_turned = not abs(pose.yaw - self._sampled_yaw) < STRIDE
+        step, self._pose = (self._pose or pose).to(pose), pose
         way = abs(step.place) + abs(step.yaw)
         way *= way > RESOLUTION / 2  # the noise of a standing robot's pose is no travel
-        self._carried = np.maximum(self._carried - way / 4, 0.0)
-        beams = np.append(view.beams[view.contour], np.flatnonzero(view.close))
-        if (
-            not len(beams := beams[view.reach[beams] < (NEAR if has_turned else 0.0) + body.reach + abs(view.origin)])
-            + has_turned
-        ):
+        if np.count_nonzero(self._carried):
+            self._carried = np.maximum(self._carried - way / 4, 0.0)
+        beams = np.concatenate((view.beams[view.contour], view.close.nonzero()[0]))
+        beams = beams[view.reach[beams] < NEAR * has_turned + body.reach + abs(view.origin)]
+        if not (len(beams) or has_turned):
             return view
         rays, ranges = np.exp(1j * view.bearings[beams]), view.reach[beams]
         inside = body.signed_distance(view.origin + np.where(ranges > 0, ranges, view.optics.least) * rays) < 0
-        if has_turned or inside.any():
-            self.parts.add(
-                (mount.angles if mount else np.angle)(rays[inside | has_turned]), ranges[inside | has_turned]
-            )
-            self._sampled_yaw = pose.yaw if has_turned else self._sampled_yaw
+        if not (has_turned or np.count_nonzero(inside)):
+            return view
+        self.parts.add((mount.angles if mount else np.angle)(rays[inside | has_turned]), ranges[inside | has_turned])
+        self._sampled_yaw = pose.yaw if has_turned else self._sampled_yaw
         bins = np.rint(np.angle(rays[inside]) * BINS / math.tau).astype(int)
         around = (bins[:, None] + (-1, 0, 1)) % BINS
         self._carried[around] = np.minimum(self._carried[around] + way, 3 * STRIDE)

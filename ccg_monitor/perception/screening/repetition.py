@@ -20,7 +20,7 @@ class Repetition:
 
     def is_frozen(self, view: View, picture: Array, pose: Pose) -> bool:
         """``view`` is on the body, and ``picture`` is the numbers that it was made of."""
-        if not view.kinds.any():
+        if not np.count_nonzero(view.kinds):
             return False
         if picture.tobytes() != self._picture.tobytes():
             if pose == self.pose and picture.shape == self._picture.shape:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -33,6 +32,7 @@ class Silence:
         self.blind, self._works = np.zeros((2, 360), bool)
         self._cut = np.zeros(360)  # radians through which the robot has turned while each cut a surface off
         self._fades, self._flicker, self._lost = 0, 0.0, 0
+        self._bearings = self._degrees = np.empty(0, int)  # of the last view's beams
         self.before: View | None = None  # the last view, unless the poses have broken off since
 
     @property
@@ -46,41 +46,46 @@ class Silence:
 
     def screened(self, view: View, local: View, cells: Array, body: Body) -> View:
         """Return a view without the silent beams that hold no information. ``local`` is the same on the body."""
-        before, self.before, degrees = self.before, view, np.degrees(local.bearings).astype(int) % 360
+        if local.bearings is not self._bearings:
+            self._bearings, self._degrees = local.bearings, np.degrees(local.bearings).astype(int) % 360
+        before, self.before, degrees = self.before, view, self._degrees
         self._learn_limits(view, cells)
         self._recover(degrees[~view.silent & (view.reach > 0)])
         self.is_hidden = False
-        if not view.silent.any():
+        if not np.count_nonzero(view.silent):
             return view
         hidden = np.zeros(len(degrees), bool)
-        is_near = (cells["evidence"] > 0) & (np.abs(cells["place"] - view.origin) < 2 * NEAR)
-        hidden[view.locate(cells["place"][is_near & is_sheltered(cells, view, self.blind_range(view))])[0]] = True
-        hidden &= view.silent
-        self.is_hidden = bool(hidden.any()) and self.blind.mean() < 0.5
-        if hidden.sum() * view.step > GRAZING * RESOLUTION:
+        least = self.blind_range(view)
+        if len(near := (np.abs(cells["place"] - view.origin) < min(2 * NEAR, least)).nonzero()[0]):
+            cells = cells.take(near)
+            hidden[view.locate(cells["place"][(cells["evidence"] > 0) & is_sheltered(cells, view, least)])[0]] = True
+            hidden &= view.silent
+        count = np.count_nonzero(hidden)
+        self.is_hidden = bool(count and np.count_nonzero(self.blind) < len(self.blind) / 2)
+        if count * view.step > GRAZING * RESOLUTION:
             self.drops_near |= self.nearest > view.optics.least + view.tolerance
         if before is not None:
             self._notice_loss(before, view, degrees)
         is_stated = view.silent & view.stated_open
         self._works[degrees[is_stated]] = False  # if it has a value for open space, another means something else
         untried = view.silent & ~is_stated & ~self._works[degrees] & (view.reach > 0)
-        if untried.any():
+        if np.count_nonzero(untried):
             turned = 0.0 if before is None else abs(view.bearings[0] - before.bearings[0])
             untried &= ~self._faded(view, degrees, untried, abs(math.remainder(turned, math.tau)))
         blind = view.silent & self.blind[degrees]
         screened = view.without(hidden | untried | blind)
-        if blind.any() and screened.is_informative and not view.optics.near:
+        if np.count_nonzero(blind) and screened.is_informative and not view.optics.near:
             # A hole in a surface is also what something inside the minimum range looks like, if there is room for it.
             tips = local.origin + view.optics.least * np.exp(1j * local.bearings)
-            screened = replace(screened, close=screened.close | blind & (body.signed_distance(tips) > 0))
+            screened = screened.changed(close=screened.close | blind & (body.signed_distance(tips) > 0))
         return screened
 
     def _learn_limits(self, view: View, cells: Array) -> None:
         """Only a return of something that is known counts as the nearest, since dust tells nothing of surfaces."""
         places = view.ends[view.contour]
         ranges = view.ranges(places, view.heights[view.contour])
-        self._farthest = ranges.max(initial=self._farthest)
-        if (nearer := ranges - view.optics.noise < self.nearest).any():
+        self._farthest = max(float(ranges[ranges.argmax()]), self._farthest) if len(ranges) else self._farthest
+        if len(nearer := (ranges < self.nearest + view.optics.noise).nonzero()[0]):
             is_known = kernels.is_near(places[nearer], cells["place"][cells["evidence"] > 0], view.tolerance)
             known = ranges[nearer][is_known] - view.optics.noise
             self.drops_near &= bool(known.min(initial=math.inf) > self.nearest - view.tolerance)
@@ -88,6 +93,9 @@ class Silence:
 
     def _recover(self, returned: Array) -> None:
         """A blind sector sees again once a tenth of it returns, or half as much as vanished; else degree by degree."""
+        self._works[returned] = True
+        if not (np.count_nonzero(self.blind) or np.count_nonzero(self._cut)):
+            return
         is_back = np.zeros(360, bool)
         is_back[returned] = True
         for sector in runs(self.blind, closed=True) if self.blind.any() else ():
@@ -95,7 +103,7 @@ class Silence:
                 self.blind[sector] = False
         for sector in runs(self._cut > 0, closed=True) if self._cut[is_back].any() else ():
             self._cut[sector] *= not is_back[sector].any()  # its edge has moved, so it was none
-        self.blind, self._works = self.blind & ~is_back, self._works | is_back
+        self.blind = self.blind & ~is_back
 
     def _notice_loss(self, before: View, view: View, degrees: Array) -> None:
         """Take the runs of silent beams as blind in which much of the last view has gone missing."""
@@ -103,7 +111,10 @@ class Silence:
         beams, within = view.locate(places)
         ranges = np.abs(places[within] - view.origin)
         is_firm = (ranges > self.blind_range(view)) & (ranges < max(FADING * self._farthest, 2 * NEAR))
-        lost, labels = view.silent[beams].all(axis=0) & is_firm, np.cumsum(~view.silent)  # one for each silent run
+        if not np.count_nonzero(lost := view.silent[beams[0]] & view.silent[beams[1]] & is_firm):
+            self._flicker *= 1 - 0.2 / MEMORY
+            return
+        labels = np.cumsum(~view.silent)  # one for each silent run
         labels = (labels % max(labels[-1] + (not view.closed), 1) + 1) * view.silent
         widths = np.bincount(labels[beams[0, lost]], ranges[lost] * view.step, labels.max() + 1)
         least = GRAZING * RESOLUTION if view.silent.all() and lost.sum() > 2 else EXTENT

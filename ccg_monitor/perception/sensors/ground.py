@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import statistics
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Ground:
 
     def _learn_level(self, starts: Array, step: float) -> None:
         """The first floor in view counts as the robot's own. Only a higher one replaces it: a lower one is a drop."""
-        if len(starts) < 3 or not -NEAR < (level := float(np.median(starts))) < step:
+        if len(starts) < 3 or not -NEAR < (level := statistics.median(starts.tolist())) < step:
             return
         self._doubts = (self._doubts + 1) * (level > self.level + step)
         if not self._is_known or self._doubts > MEMORY:
@@ -55,8 +56,8 @@ def edge_view(
 
     Each beam with a range runs along the ground that far, and hits there if it ``is_edge``.
     """
-    beams, none = np.flatnonzero(ranges > 0), np.zeros(len(ranges), bool)
-    ends, kinds = origin + ranges * np.exp(1j * bearings), np.where(is_edge | none, Ray.HIT, Ray.PASSED)
+    beams, none = (ranges > 0).nonzero()[0], np.zeros(len(ranges), bool)
+    kinds = np.add((is_edge | none)[beams], Ray.PASSED.value, dtype=np.uint8)  # and one more is a hit
     optics = Optics(layer, 1.5 * float(bearings[1] - bearings[0]), near, math.inf)
-    rays = ends[beams], 0.0 * beams, kinds[beams], beams
+    rays = origin + ranges[beams] * np.exp(1j * bearings[beams]), np.zeros(len(beams)), kinds, beams
     return View(optics, origin, 0.0, bearings, True, ranges, none, none, none, *rays, contour=beams[:0])

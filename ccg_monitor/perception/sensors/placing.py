@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
+from functools import lru_cache
 
 from ccg_monitor.arrays import Array
 from ccg_monitor.config.surroundings import SourceConfig
@@ -14,17 +14,18 @@ from ccg_monitor.timeline.timeline import Timeline
 
 MOUNT_LAG = 0.2  # seconds by which the transform of a moving mount may miss a stamp
 WORLD_FRAMES = ("map", "odom", "world", "earth")
+_matrix = lru_cache(maxsize=64)(rigid.from_mount)
 
 
 def placement_of(observation: Observation, source: SourceConfig, track: Timeline) -> Placement | Reason:
     if source.mount:
-        return Placement(rigid.from_mount(source.mount), on_body=True)
+        return Placement(_matrix(source.mount), on_body=True)
     # A map stands still, so the latest correction of the robot's place in it is the best.
     stamp, frame = 0.0 if isinstance(observation, Grid) else observation.stamp, observation.frame
     placement = observation.frames.place(frame, stamp, track.frame) if observation.frames else None
     if placement is None:
         if isinstance(observation, Grid | Sightings) and not (frame and track.frame):
-            return Placement(np.eye(4), on_body=False)
+            return Placement(rigid.IDENTITY, on_body=False)
         return Unknown.NO_TRANSFORM(topic=source.topic, frame=frame)
     is_fresh = placement.lag <= (MOUNT_LAG if placement.on_body else source.timeout)
     return placement if is_fresh else Unknown.STALE_TRANSFORM(topic=source.topic, frame=frame)
@@ -39,7 +40,7 @@ def mount_of(observation: Observation, source: SourceConfig, track: Timeline, po
         return Mount(matrix, len(source.mount) != 3, placement.on_body, level=level)
     may_be_at_origin = "optical" not in frame and frame.rpartition("/")[2] not in WORLD_FRAMES
     if placement.cause == Unknown.NO_TRANSFORM.word and may_be_at_origin:
-        return Mount(np.eye(4), has_height=False, assumed=True)
+        return Mount(rigid.IDENTITY, has_height=False, assumed=True)
     return placement
 
 

@@ -46,7 +46,9 @@ class RangerModel:
             close=every & is_close,
             ends=ends,
             heights=np.zeros(len(beams)),
-            kinds=every * (Ray.HIT if is_obstacle and length < NEAR else Ray.PASSED if is_echo else Ray.OPEN),
+            kinds=np.full(
+                len(beams), Ray.HIT if is_obstacle and length < NEAR else Ray.PASSED if is_echo else Ray.OPEN, np.uint8
+            ),
             beams=beams,
             contour=beams[:0],
             fleeting=Obstacles(ends[heeded & is_obstacle], None, step / 2 * length),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,10 @@ class Rules:
         outline = (footprint.radius, footprint.points) if footprint.mask_inside else None
         return source.ignore_angles, source.min_range, source.min_height, source.max_height, footprint.mask, outline
 
+    @property
+    def has_masks(self) -> bool:
+        return bool(self.footprint.mask_inside or self.footprint.mask)
+
     def ignores(self, angles: Array) -> Array:
         """Tell which angles of a scan the user has declared to carry no information."""
         ignored, edges = np.zeros(angles.shape, bool), self.source.ignore_angles
@@ -49,8 +54,7 @@ class Rules:
         return own
 
 
-@dataclass(frozen=True)
-class Mount:
+class Mount(NamedTuple):
     matrix: Array  # (4, 4) from the message's frame to the body's
     has_height: bool  # False if the sensor's height is only assumed
     is_sensor: bool = True  # False for a frame of the world, which says nothing of where the sensor is

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import sys
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,76 +30,95 @@ class LaserModel:
         """Return the view in the body frame; None for a scan without beams."""
         if not len(scan.ranges):
             return None
-        source, matrix, step = rules.source, mount.matrix, abs(scan.angle_increment)
-        beams, phases, angles, rays, slopes, bearings = _beams(
-            scan.angle_min, scan.angle_increment, len(scan.ranges), tuple(matrix[:3, :2].ravel().tolist())
-        )
-        ranges, closed = (
-            scan.ranges[:: -1 if phases[0] > 0 else 1].astype(float),
-            step * len(beams) >= math.tau - rules.gap,
-        )
-        most = min(scan.range_max, FARTHEST)
-        valid = (ranges >= scan.range_min) & (ranges > 0)
-        echoed, close = valid & (ranges < most), ranges == -math.inf
-        silent, stated_open = ~(echoed | close), valid & ~echoed
-        if stated_open.all() and np.isfinite(ranges).all() and np.ptp(ranges) > 0:
+        source, step, origin, height = rules.source, abs(scan.angle_increment), mount.origin, mount.height
+        fan = _fan(scan.angle_min, scan.angle_increment, len(scan.ranges), mount.matrix.tobytes())
+        ranges, most = scan.ranges[:: fan.order].astype(float), min(scan.range_max, FARTHEST)
+        valid, close = ranges >= max(scan.range_min, sys.float_info.min), ranges == -math.inf
+        echoed, closed = valid & (ranges < most), step * len(ranges) >= math.tau - rules.gap
+        contour, stated_open = echoed.nonzero()[0], valid ^ echoed
+        if not len(contour) and stated_open.all() and np.isfinite(ranges).all() and np.ptp(ranges) > 0:
             stated_open[:] = most = False  # measurements in another unit, or under a wrong `range_max`
-        ranges = self._smoothed(np.where(echoed, ranges, math.nan), step)
-        at_limit = ranges < 1.05 * scan.range_min + 2 * RESOLUTION + 3 * self._noise
-        for run in runs(silent, closed=closed) if at_limit.any() else ():  # a surface dips inside the minimum range
-            close[run] = at_limit[run[0] - 1] and at_limit[(run[-1] + 1) % len(ranges)] and 2 * len(run) < len(ranges)
-        ranges = np.where(echoed, ranges, np.where(close, scan.range_min, most))
+        ranges[missing := ~echoed] = math.nan
+        ranges, silent = self._smoothed(ranges, step), missing ^ close
+        if len(contour) < len(ranges):
+            at_limit = ranges < 1.05 * scan.range_min + 2 * RESOLUTION + 3 * self._noise
+            # A surface dips inside the minimum range.
+            for run in runs(silent, closed=closed) if np.count_nonzero(at_limit) else ():
+                close[run] = (
+                    at_limit[run[0] - 1] and at_limit[(run[-1] + 1) % len(ranges)] and 2 * len(run) < len(ranges)
+                )
+            ranges[missing] = most
+            ranges[close] = scan.range_min
 
-        ends = mount.origin + ranges * rays
-        unheeded = rules.ignores(angles) | ~silent & rules.masks(ends)
-        unheeded |= (ranges <= source.min_range) | (ranges == 0) & ~close
-        reach, struck, height = np.minimum(ranges, source.max_range or math.inf) * ~close, echoed, mount.height
-        if math.hypot(*matrix[2, :2]) > math.sin(LEVEL):
-            entry, leaving = _band(slopes, height, rules)
+        ends, unheeded = origin + ranges * fan.rays, ranges <= source.min_range
+        if source.ignore_angles or rules.has_masks:
+            unheeded |= rules.ignores(fan.angles) | ~silent & rules.masks(ends)
+        reach, struck = np.minimum(ranges, source.max_range or math.inf), echoed
+        if fan.slopes is None:  # lasers that are about as high look through each other's returns
+            heights = np.empty(len(ranges))
+            heights[:] = height = round(height / (2 * SURFACE)) * 2 * SURFACE
+        else:
+            (entry, leaving), heights = _band(fan.slopes, height, rules), height + ranges * fan.slopes
             struck, reach = echoed & (ranges >= entry) & (ranges <= leaving), np.minimum(reach, leaving)
-        else:  # lasers that are about as high look through each other's returns
-            slopes, height = 0 * slopes, round(height / (2 * SURFACE)) * 2 * SURFACE
+            contour = struck.nonzero()[0]
+        reach[close] = 0.0
         least = max(scan.range_min, source.min_range)
         view = View(
             Optics(Layer.LASER, min(1.1 * step, LEVEL), least, source.max_range or most, noise=self._noise),
-            mount.origin,
+            origin,
             height,
-            bearings=bearings,
+            bearings=fan.bearings,
             closed=closed,
-            reach=reach * np.abs(rays),
+            reach=reach * fan.lengths,
             silent=silent & ~unheeded,
-            stated_open=stated_open | (source.invalid == "free"),
+            stated_open=np.ones(len(ranges), bool) if source.invalid == "free" else stated_open,
             close=close,
             ends=ends,
-            heights=height + ranges * slopes,
-            kinds=np.add(struck, echoed, dtype=np.uint8),
-            beams=beams,
-            contour=beams[struck],
-            phases=phases,
+            heights=heights,
+            kinds=struck.view(np.uint8) + echoed.view(np.uint8),
+            beams=fan.beams,
+            contour=contour,
+            phases=fan.phases,
         )
         return view.without(unheeded)
 
     def _smoothed(self, ranges: Array, step: float) -> Array:
         """Learn the noise, and fit the ranges along each surface. The nearest of many noisy returns is too near."""
-        bends = np.abs(ranges[2:] - 2 * ranges[1:-1] + ranges[:-2])
+        rises = ranges[1:] - ranges[:-1]
+        bends = np.abs(rises[1:] - rises[:-1])
         bends = bends[bends < MEMORY * SURFACE]
         if len(bends) >= MEMORY:  # the median of |a − 2b + c| is 1.65 deviations
-            noise = min(float(np.partition(bends, len(bends) // 2)[len(bends) // 2]) / 1.65, 2 * SURFACE)
+            bends.partition(len(bends) // 2)
+            noise = min(float(bends[len(bends) // 2]) / 1.65, 2 * SURFACE)
             self._count = min(self._count + 1, MEMORY)
             self._noise += (noise - self._noise) / self._count
         is_noisy = min(self._noise, step) > RESOLUTION / 10
         return kernels.smooth(ranges, step, self._noise, SURFACE) if is_noisy else ranges
 
 
+class _Fan(NamedTuple):
+    """A laser's beams, anticlockwise on the body."""
+
+    order: int  # −1 if the message has them the other way round
+    beams: Array
+    phases: Array
+    angles: Array  # in the sensor's frame
+    rays: Array  # the part of a metre along each that is in the plane
+    lengths: Array  # of those
+    slopes: Array | None  # the part that is upwards, unless the laser is level
+    bearings: Array
+
+
 @lru_cache(maxsize=16)
-def _beams(first: float, step: float, count: int, axes: tuple[float, ...]) -> tuple[Array, ...]:
-    """Return the beams' numbers, phases, own angles, rays, slopes and bearings, anticlockwise on the body."""
-    order = np.arange(count)[:: 1 if step * (axes[0] * axes[3] - axes[1] * axes[2]) >= 0 else -1]
-    angles = first + step * order
-    x, y, slopes = np.reshape(axes, (3, 2)) @ (np.cos(angles), np.sin(angles))
-    rays = x + 1j * y
+def _fan(first: float, step: float, count: int, mount: bytes) -> _Fan:
+    axes = np.frombuffer(mount).reshape(4, 4)[:3, :2]
+    order = 1 if step * (axes[0, 0] * axes[1, 1] - axes[0, 1] * axes[1, 0]) >= 0 else -1
+    beams, phases = np.arange(count), np.linspace(-0.5, 0.5, count)[::order]
+    angles = first + step * beams[::order]
+    x, y, slopes = axes @ (np.cos(angles), np.sin(angles))
+    rays, is_tilted = x + 1j * y, math.hypot(*axes[2]) > math.sin(LEVEL)
     bearings = np.angle(rays[0]) + np.cumsum(np.abs(np.angle(rays * np.append(rays[0], rays[:-1]).conj())))
-    return np.arange(count), np.linspace(-0.5, 0.5, count)[order], angles, rays, slopes, bearings
+    return _Fan(order, beams, phases, angles, rays, np.abs(rays), slopes if is_tilted else None, bearings)
 
 
 def _band(slopes: Array, height: float, rules: Rules) -> tuple[Array, Array]:

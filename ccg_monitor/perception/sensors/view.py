@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+import operator
+from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,14 +30,16 @@ class Ray(IntEnum):
     ALIKE = 3  # a hit for which one just above it stands
 
 
+HIT = Ray.HIT.value  # NumPy compares with a plain number several times as fast
+
+
 class Layer(Enum):
     """Views of one layer show the same things, so each may clear what another has hit."""
 
     LASER, CLOUD, RANGER, DROP, BRINK = auto(), auto(), auto(), auto(), auto()
 
 
-@dataclass(frozen=True)
-class Optics:
+class Optics(NamedTuple):
     """What a sensor can tell, and where."""
 
     layer: Layer
@@ -76,7 +79,7 @@ class View:
     time: float = math.nan  # on the state's clock
     tolerance: float = 2 * RESOLUTION  # metres within which two returns are of one place
 
-    @cached_property
+    @property
     def step(self) -> float:
         """The mean angle between two beams."""
         return float(self.bearings[-1] - self.bearings[0]) / max(len(self.bearings) - 1, 1)
@@ -84,12 +87,17 @@ class View:
     @cached_property
     def hits(self) -> Array:
         """The rays that ended on an obstacle."""
-        return np.flatnonzero(self.kinds == Ray.HIT)
+        return (self.kinds == HIT).nonzero()[0]
 
     @cached_property
     def hit_points(self) -> tuple[Array, Array]:
         """Their places and heights."""
         return self.ends[self.hits], self.heights[self.hits]
+
+    @cached_property
+    def hit_ranges(self) -> Array:
+        """Their distances in the plane."""
+        return np.asarray(np.abs(self.hit_points[0] - self.origin))
 
     @cached_property
     def company(self) -> tuple[Array, Array]:
@@ -99,26 +107,34 @@ class View:
         """
         beyond, _, agreeing = self.trace(*self.hit_points, 4 * RESOLUTION)
         is_alone = agreeing == 1  # which says nothing of a sensor whose rays are that sparse
-        return agreeing, is_alone & (beyond < -self.tolerance * (2 * is_alone.sum() < len(is_alone) or math.inf))
+        return agreeing, is_alone & (
+            beyond < -self.tolerance * (2 * np.count_nonzero(is_alone) < len(is_alone) or math.inf)
+        )
 
     @property
     def is_informative(self) -> bool:
-        return bool(self.reach.any() or self.close.any())
+        return bool(np.count_nonzero(self.reach) or np.count_nonzero(self.close))
 
     @property
     def too_close(self) -> Obstacles:
         """The stretches of beams on which something is too close to measure."""
-        if not self.close.any():
+        if not np.count_nonzero(self.close):
             return NOTHING
         tips = self.origin + self.optics.least * np.exp(1j * self.bearings[self.close])
         width = 0.0 if self.optics.has_shape else self.optics.least * self.step / 2
         return Obstacles(np.full(len(tips), self.origin), tips, width)
 
+    def changed(self, **changes: Any) -> View:
+        """As ``dataclasses.replace``, which takes several times as long."""
+        view = View(*_FIELDS(self))
+        vars(view).update(changes)
+        return view
+
     def moved(self, pose: Pose, **changes: Any) -> View:
         """Return the view in the frame in which its own has a pose."""
-        edges = tuple(edges.moved(pose, **changes) for edges in self.edges)
-        changes |= {"origin": pose.apply(self.origin), "bearings": self.bearings + pose.yaw, "edges": edges}
-        return replace(self, fleeting=self.fleeting.moved(pose), ends=pose.apply(self.ends), **changes)
+        changes["edges"] = tuple(edges.moved(pose, **changes) for edges in self.edges)
+        changes |= {"origin": pose.apply(self.origin), "bearings": self.bearings + pose.yaw}
+        return self.changed(fleeting=self.fleeting.moved(pose), ends=pose.apply(self.ends), **changes)
 
     def deskewed(self, sweep: Pose, factor: int) -> View:
         """Return the view in the body's frame half way through a sweep, during which the body made this motion.
@@ -130,27 +146,33 @@ class View:
         phases = factor * self.phases
         yaws, shifts = sweep.yaw * phases, sweep.place * Pose(0j, -sweep.yaw / 2).heading * phases
         ends = shifts[self.beams] + np.exp(1j * yaws)[self.beams] * self.ends
-        return replace(self, bearings=np.maximum.accumulate(self.bearings + yaws), ends=ends)
+        return self.changed(bearings=np.maximum.accumulate(self.bearings + yaws), ends=ends)
 
     def without(self, beams: Array) -> View:
         """Return the view with no information on the beams that a mask picks."""
-        if not beams.any():
+        if not np.count_nonzero(beams):
             return self
-        kept = ~beams[self.beams]
-        rays = {name: getattr(self, name)[kept] for name in ("ends", "heights", "kinds", "beams")}
-        rays["counts"] = None if self.counts is None else self.counts[kept]
-        contour = (np.cumsum(kept) - 1)[self.contour[kept[self.contour]]]
-        return replace(self, reach=self.reach * ~beams, close=self.close & ~beams, contour=contour, **rays)
+        return self.with_rays(~beams[self.beams], reach=self.reach * ~beams, close=self.close & ~beams)
+
+    def with_rays(self, kept: Array, **changes: Any) -> View:
+        """Return the view with only the rays that a mask picks."""
+        if len(rows := kept.nonzero()[0]) < len(kept):
+            changes |= {name: getattr(self, name)[rows] for name in ("ends", "heights", "kinds", "beams")}
+            changes["counts"] = None if self.counts is None else self.counts[rows]
+            changes["contour"] = rows.searchsorted(self.contour[kept[self.contour]])
+        return self.changed(**changes) if changes else self
 
     def ranges(self, places: Array, heights: Array) -> Array:
-        return np.asarray(np.hypot(np.abs(places - self.origin), heights - self.height))
+        return np.asarray(np.sqrt(np.abs(places - self.origin) ** 2 + (heights - self.height) ** 2))
 
     def locate(self, places: Array) -> tuple[Array, Array]:
         """Return the beams to the right and to the left of each place that is within the view, and which those are."""
-        turned = (np.angle(places - self.origin) - self.bearings[0]) % math.tau + self.bearings[0]
-        left = self.bearings.searchsorted(turned, side="right")
-        within = (left < len(self.bearings)) | self.closed
-        return np.array((left[within] - 1, left[within] % len(self.bearings))), within
+        offsets, first = places - self.origin, float(self.bearings[0])
+        left = self.bearings.searchsorted((np.arctan2(offsets.imag, offsets.real) - first) % math.tau + first, "right")
+        left = left[within := left < len(self.bearings) + self.closed]
+        beams = np.array((left - 1, left))
+        beams[1, left == len(self.bearings)] = 0
+        return beams, within
 
     def trace(self, places: Array, heights: Array, width: float = RESOLUTION) -> kernels.Traced:
         """Tell what the rays have met that pass next to some points, or within a width of them."""
@@ -161,9 +183,14 @@ class View:
         return kernels.aim((self.origin.real, self.origin.imag, self.height), self.ends, self.heights, self.kinds)
 
 
+_FIELDS = operator.attrgetter(*View.__dataclass_fields__)
+
+
 def runs(flags: Array, *, closed: bool) -> list[Array]:
     """Return the indices in each run of true flags. If ``closed``, one may pass the end."""
-    edges = np.flatnonzero(np.append(flags, False) != np.append(False, flags)).tolist()
+    padded = np.zeros(len(flags) + 2, bool)
+    padded[1:-1] = flags
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     if closed and len(edges) > 2 and flags[0] and flags[-1]:
         edges = [*edges[2:-1], edges[1] + len(flags)]
     return [np.arange(start, end) % len(flags) for start, end in zip(edges[::2], edges[1::2], strict=True)]
