@@ -16,11 +16,16 @@ def kron(left: Array, right: Array) -> Array:
 
 def is_among(numbers: Array, wanted: Array | list[int]) -> Array:
     """As ``np.isin``, which takes several times as long for a few numbers."""
-    if not len(wanted):
-        return np.zeros(numbers.shape, bool)
+    if len(wanted) < 2:
+        return numbers == wanted[0] if len(wanted) else np.zeros(numbers.shape, bool)
     ordered = np.array(wanted)
     ordered.sort()
     return np.asarray(ordered.take(ordered.searchsorted(numbers), mode="clip") == numbers)
+
+
+def ranks(labels: Array) -> Array:
+    """Number small labels from 0 in their order, as ``np.unique`` does in several times as long."""
+    return np.asarray((np.bincount(labels) > 0).cumsum()[labels] - 1)
 
 
 Seed: TypeAlias = "np.random.Generator | int | None"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -206,7 +207,8 @@ class Planar(Dynamics):
     def holds(self, config: Config, tube: Tube, actual: Array) -> bool:
         """A round body is inside whichever way it faces."""
         if not config.footprint.points:
-            actual = np.column_stack([actual[:, :2], tube.centers[: len(actual), 2]])
+            actual = actual.copy()
+            actual[:, 2] = tube.centers[: len(actual), 2]
         return super().holds(config, tube, actual)
 
     def moved(self, actual: Array) -> bool:
@@ -223,7 +225,7 @@ class Planar(Dynamics):
     @property
     def gains(self) -> Array:
         """Never below 1 in size, since a weak base may recover."""
-        return np.array([min(gain, -1.0) if gain < -0.2 else max(gain, 1.0) for gain in self.learner.gains.tolist()])
+        return _no_weaker(*self.learner.gains.tolist())
 
     @property
     def settled_gains(self) -> Array:
@@ -265,3 +267,8 @@ class Planar(Dynamics):
             config.state.uncertainty, default=0.0
         )
         return creeping_tube(config, states.end, poses[-1], np.zeros(3)) if is_still else None
+
+
+@lru_cache(maxsize=8)
+def _no_weaker(*gains: float) -> Array:
+    return np.array([min(gain, -1.0) if gain < -0.2 else max(gain, 1.0) for gain in gains])

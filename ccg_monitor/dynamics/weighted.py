@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import chdtri, fdtri
@@ -155,12 +156,17 @@ def weighted_fit(
         excess = noise_excess(misfit, degrees)
         factor = np.maximum(excess, 1.0)
         future, bound = noise.constant(known.sigma * factor), known.bound * factor
-    feedback, count = int(np.linalg.matrix_rank(on_states[0])), degrees + basis.shape[2]
+    feedback, count = _rank(on_states[0].tobytes(), basis.shape[2]), degrees + basis.shape[2]
     whiteners, shares, radii = row_balls(fit, risk.radius, risk.models, factor, feedback, count, misfit / factor**2)
     enclosure = Enclosure.of_rows(center, basis @ whiteners, n * state_lags, shares)
     models = OnlineModelSet(enclosure, radii, samples.inputs.shape[1], future, bound, lift=prior.lift)
     errors = fit.residuals[..., 0] * np.sqrt(weights)
     return Learned(models, leverage.max(axis=0), np.sqrt(median(variance)), excess, errors), noise
+
+
+@lru_cache(maxsize=16)
+def _rank(matrix: bytes, columns: int) -> int:
+    return int(np.linalg.matrix_rank(np.frombuffer(matrix).reshape(-1, columns)))
 
 
 def _joint_factor(risk: Risk, degrees: Array, coefficients: int) -> Array:

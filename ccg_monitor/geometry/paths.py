@@ -55,7 +55,10 @@ def standing(pose: Array, time: float = 0.0) -> PlanarTube:
 def lasting(tube: PlanarTube, until: float) -> PlanarTube:
     """Return the steps that begin before a time. If the tube ends sooner, the robot stands at its end until then."""
     last = len(tube.bulge)
-    rows = np.minimum(np.arange(max(int(tube.times.searchsorted(until)), 1) + 1), last)
-    fields = [values[rows if len(values) > last else np.minimum(rows[:-1], last - 1)] for values in vars(tube).values()]
-    fields[0][-1] = max(fields[0][-1], until)
-    return PlanarTube(*fields)
+    if (steps := max(int(tube.times.searchsorted(until)), 1)) <= last:
+        fields = [values[: steps + len(values) - last] for values in vars(tube).values()]
+    else:
+        fields = [np.concatenate((values, values[-1:])) for values in vars(tube).values()]
+    times = fields[0].copy()
+    times[-1] = max(times[-1], until)
+    return PlanarTube(times, *fields[1:])

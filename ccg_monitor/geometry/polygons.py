@@ -23,6 +23,8 @@ def as_xy(points: Array) -> Array:
 def unit(vectors: Array) -> Array:
     """Scale vectors to length one. A zero vector gives the x axis."""
     lengths = np.abs(vectors)
+    if np.count_nonzero(lengths > 1e-12) == lengths.size:
+        return np.asarray(vectors / lengths, complex)
     return np.divide(vectors, lengths, out=np.ones(lengths.shape, complex), where=lengths > 1e-12)
 
 

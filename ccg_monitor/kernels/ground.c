@@ -56,7 +56,7 @@ const char *ground(const Array *arrays, const double *numbers) {
         for (int bin = 0; bin < BINS; bin++)
             profiles[s].heights[bin] = FAR;
     for (Index p = 0; p < count; p++) {
-        int bin = (int)least(ranges[p] / BIN, BINS);
+        int bin = (int)least(ranges[p] * (1 / BIN), BINS);
         if (bin < BINS && heights[p] < profiles[sectors[p]].heights[bin] && heights[p] > -FAR)
             profiles[sectors[p]].heights[bin] = heights[p], profiles[sectors[p]].ranges[bin] = ranges[p];
     }
@@ -89,7 +89,7 @@ const char *ground(const Array *arrays, const double *numbers) {
         first[2] = run > 0 ? rise / run : NAN;
     }
     for (Index p = 0; p < count; p++)
-        grounds[p] = at(profiles[sectors[p]].lines[(int)least(ranges[p] / BIN, BINS - 1)], least(ranges[p], BINS * BIN));
+        grounds[p] = at(profiles[sectors[p]].lines[(int)least(ranges[p] * (1 / BIN), BINS - 1)], least(ranges[p], BINS * BIN));
     free(profiles);
     return NULL;
 }

@@ -19,8 +19,8 @@ typedef const char *Kernel(const Array *arrays, const double *numbers);
 
 typedef double complex Point;
 
-Kernel aim, align, brake, cluster, columns, deviations, distinct, envelope, gauge, ground, interpolate, manoeuvres, means, merge, nearest,
-    outline, patches, probes, project, rates, simulate, smooth, strengthen, sweep, trace, travel, tube, ways, weaken, wedges;
+Kernel aim, align, boxes, brake, cluster, columns, deviations, distinct, envelope, gauge, ground, interpolate, lines, manoeuvres, means,
+    merge, nearest, outline, patches, probes, project, rates, simulate, smooth, strengthen, sweep, trace, travel, tube, ways, weaken, wedges;
 
 /* Points whose places and heights lie so many doubles apart, and which of them are the last in their cell of a grid. */
 typedef struct {

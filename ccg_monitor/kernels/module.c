@@ -78,11 +78,11 @@ static PyObject *call(const char *name, Kernel *kernel, const char *kinds, Index
     ROW(aim, "zdbFID", 3) ROW(trace, "fidzdDBQ", 7) ROW(smooth, "dD", 3) ROW(project, "bdZDQQQ", 9) \
     ROW(ground, "qddddDD", 3) ROW(columns, "qdbDDBQ", 1) ROW(patches, "zZZQ", 3) ROW(align, "zzzzD", 3) \
     ROW(weaken, "DdbqbB", 16) ROW(strengthen, "dqzdqD", 7) ROW(merge, "dbdDQ", 2) ROW(wedges, "ddbzB", 7) \
-    ROW(cluster, "zQ", 1) ROW(distinct, "zdB", 2) ROW(nearest, "zdzdQ", 2) ROW(outline, "zzD", 0) \
+    ROW(boxes, "zqZD", 0) ROW(cluster, "zQ", 1) ROW(distinct, "zdB", 2) ROW(nearest, "zdzdQ", 2) ROW(outline, "zzD", 0) \
     ROW(sweep, "ddddddzzzdD", 6) ROW(probes, "ddzzZQ", 8) ROW(gauge, "ddddD", 0) \
     ROW(means, "dddddDD", 7) ROW(simulate, "dddbDD", 2) ROW(manoeuvres, "ddddD", 2) ROW(brake, "dddD", 4) \
     ROW(envelope, "dddDD", 2) ROW(deviations, "ddddddddD", 3) ROW(tube, "dddddDDDDDD", 7) \
-    ROW(interpolate, "ddD", 2) ROW(travel, "ddD", 1) ROW(rates, "dD", 1) ROW(ways, "dZ", 4)
+    ROW(interpolate, "ddD", 2) ROW(travel, "ddD", 1) ROW(rates, "dD", 1) ROW(ways, "dZ", 4) ROW(lines, "dzZD", 2)
 
 #define FUNCTION(name, kinds, numbers)                                                         \
     static PyObject *call_##name(PyObject *module, PyObject *const *given, Py_ssize_t count) { \

@@ -133,3 +133,28 @@ const char *cluster(const Array *arrays, const double *numbers) {
     free(table.heads);
     return NULL;
 }
+
+const char *boxes(const Array *arrays, const double *numbers) {
+    const Point *places = arrays[0].data;
+    const int64_t *labels = arrays[1].data;
+    double *low = arrays[2].data, *radii = arrays[3].data;
+    Index count = arrays[3].count;
+    (void)numbers;
+    if (arrays[0].count != 2 * arrays[1].count || arrays[2].count != 2 * count)
+        return BAD_LENGTH;
+    double *high = scratch(2 * count, sizeof *high);
+    if (!high)
+        return NO_MEMORY;
+    for (Index i = 0; i < 2 * count; i++)
+        low[i] = INFINITY, high[i] = -INFINITY;
+    for (Index p = 0; p < arrays[1].count; p++)
+        for (Index axis = 0; axis < 2 && labels[p] >= 0 && labels[p] < count; axis++) {
+            Index i = 2 * labels[p] + axis;
+            double value = axis ? cimag(places[p]) : creal(places[p]);
+            low[i] = least(value, low[i]), high[i] = most(value, high[i]);
+        }
+    for (Index i = 0; i < 2 * count; i += 2)
+        radii[i / 2] = length(place_of(high + i) - place_of(low + i)) / 2, low[i] = (low[i] + high[i]) / 2, low[i + 1] = (low[i + 1] + high[i + 1]) / 2;
+    free(high);
+    return NULL;
+}

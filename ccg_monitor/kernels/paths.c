@@ -1,4 +1,4 @@
-/* Paths: states between measurements, poses from velocities and back, and the direction in which poses lead. */
+/* Paths: states between measurements, poses from velocities and back, where poses lead, and lines through sightings. */
 #include "kernels.h"
 
 const char *interpolate(const Array *arrays, const double *numbers) {
@@ -61,6 +61,32 @@ const char *ways(const Array *arrays, const double *numbers) {
             way = excess > greatest && greatest < slip ? shift : way, greatest = most(greatest, excess);
         }
         found[n] = greatest > numbers[3] ? unit(way) : 0;
+    }
+    return NULL;
+}
+
+const char *lines(const Array *arrays, const double *numbers) {
+    Point *fitted = arrays[2].data;
+    double *errors = arrays[3].data;
+    Index count = arrays[3].count / 3, size = count ? arrays[0].count / count : 0;
+    if (arrays[0].count != count * size || (count && !size) || arrays[1].count != 2 * count * size || arrays[2].count != 4 * count)
+        return BAD_LENGTH;
+    for (Index row = 0; row < count; row++) {
+        const double *when = (const double *)arrays[0].data + row * size;
+        const Point *where = (const Point *)arrays[1].data + row * size;
+        double n = 0, t = 0, tt = 0, zz = 0;
+        Point z = 0, tz = 0;
+        for (Index i = 0; i < size; i++) {
+            double age = when[i] - when[size - 1];
+            Point offset = where[i] - where[size - 1];
+            if (age >= -numbers[0] || (i >= size - 3 && age > -INFINITY))
+                n++, t += age, tt += age * age, z += offset, tz += age * offset, zz += dot(offset, offset);
+        }
+        t /= n, z /= n, tt -= n * t * t, tz -= n * t * z, zz -= n * dot(z, z);
+        Point velocity = tz / (tt + numbers[1]);
+        fitted[row] = where[size - 1] + z - velocity * t, fitted[count + row] = velocity;
+        errors[row] = sqrt(most(zz - 2 * dot(velocity, tz) + dot(velocity, velocity) * tt, 0) / (2 * most(n - 2, 1)));
+        errors[count + row] = sqrt(1 / n + t * t / (tt + numbers[1])), errors[2 * count + row] = 1 / sqrt(tt + numbers[1]);
     }
     return NULL;
 }

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ccg_monitor.arrays import Array
@@ -41,3 +43,21 @@ def ways(paths: Array, pivot: complex, slip: float, least: float) -> Array:
     found = np.empty(len(paths), complex)
     loops.ways(paths, found, pivot.real, pivot.imag, slip, least)
     return found
+
+
+class Lines(NamedTuple):
+    places: Array  # at the last time
+    velocities: Array
+    scatter: Array  # the deviation of a coordinate about the line
+    place_error: Array  # the deviations of those two, if that of a coordinate is 1
+    slope_error: Array
+
+
+def lines(times: Array, places: Array, window: float, ridge: float) -> Lines:
+    """Fit a line to each row of (N, K) places and times, with a ``ridge`` that draws its velocity towards 0.
+
+    Those count that are within a ``window`` of the last, and the last three unless their time is −∞.
+    """
+    fitted, errors = np.empty((2, len(times)), complex), np.empty((3, len(times)))
+    loops.lines(times, places, fitted, errors, window, ridge)
+    return Lines(fitted[0], fitted[1], errors[0], errors[1], errors[2])

@@ -39,6 +39,14 @@ def cluster(places: Array, link: float) -> Array:
     return labels
 
 
+def boxes(places: Array, labels: Array) -> tuple[Array, Array]:
+    """Return the middle and the half-diagonal of the upright box round the places of each label from 0."""
+    count = labels[labels.argmax()] + 1 if len(labels) else 0
+    middles, radii = np.empty(count, complex), np.empty(count)
+    loops.boxes(places, labels, middles, radii)
+    return middles, radii
+
+
 def outline(corners: Array, places: Array) -> Array:
     """Return the distance from places, of any shape, to a polygon's boundary; negative inside."""
     distances = np.empty(np.shape(places))

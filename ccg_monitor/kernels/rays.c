@@ -42,10 +42,10 @@ const char *smooth(const Array *arrays, const double *numbers) {
     return NULL;
 }
 
-/* As `angle`, in degrees and single precision, so that the compiler can do four at once. */
+/* As `angle`, in degrees and single precision, so that the compiler can do several at once. */
 static inline float degrees(float y, float x) {
     float ax = fabsf(x), ay = fabsf(y), larger = ax > ay ? ax : ay, t = (ax < ay ? ax : ay) / (larger + 1e-30f), s = t * t;
-    float a = t * (57.294477f + s * (-19.057921f + s * (11.089223f + s * (-6.671112f + s * (3.016813f - s * 0.671575f)))));
+    float a = t * ((57.294477f - s * 19.057921f) + s * s * ((11.089223f - s * 6.671112f) + s * s * (3.016813f - s * 0.671575f)));
     a = ay > ax ? 90 - a : a;
     a = x < 0 ? 180 - a : a;
     return y < 0 ? -a : a;
@@ -73,8 +73,9 @@ WIDE static void read_block(Block *block, const uint8_t *bytes, const Index *at,
         return;
     for (int k = 0; k < 12; k++)
         f[k] = fabs(m[k]) < FAR ? (float)m[k] : NAN;
-    for (int i = 0; i < count; i++, bytes += step)
-        memcpy(xs + i, bytes + at[0], 4), memcpy(ys + i, bytes + at[1], 4), memcpy(zs + i, bytes + at[2], 4);
+    const uint8_t *x_at = bytes + at[0], *y_at = bytes + at[1], *z_at = bytes + at[2];
+    for (Index i = 0; i < count; i++)
+        memcpy(xs + i, x_at + i * step, 4), memcpy(ys + i, y_at + i * step, 4), memcpy(zs + i, z_at + i * step, 4);
     for (int i = 0; i < count; i++) {
         float a = xs[i], b = ys[i], c = zs[i], x = f[0] * a + f[1] * b + f[2] * c + f[3];
         xs[i] = (a == 0) & (b == 0) & (c == 0) ? NAN : x;

@@ -152,7 +152,7 @@ class Perception:
     def trackers(self) -> dict[str, Tracker]:
         """Those of other programs' sightings, by their source's key; and under an empty key the sensors' own."""
         sources = self._sources.items()
-        return {"": self.map.tracker} | {key: s.tracker for key, s in sources if isinstance(s, TrackerSource)}
+        return {"": self.map.tracker} | {key: s.tracker for key, s in sources if type(s) is TrackerSource}
 
     @property
     def watching(self) -> list[str]:

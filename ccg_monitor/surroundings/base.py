@@ -79,8 +79,8 @@ class Surroundings(ABC, Generic[TubeType]):
 
     def _flaw(self, tube: TubeType) -> Reason:
         """Return why a tube cannot be judged. Every comparison with NaN is false, which would read as clear."""
-        finite = np.abs(np.concatenate(tuple(vars(tube).values()), axis=None)).max() < 1e90
-        return NO_REASON if finite else Unknown.TUBE_NOT_FINITE()
+        numbers = np.concatenate(tuple(vars(tube).values()), axis=None)
+        return NO_REASON if np.vdot(numbers, numbers) < 1e180 else Unknown.TUBE_NOT_FINITE()
 
     @abstractmethod
     def _judge(self, tube: TubeType) -> Finding: ...

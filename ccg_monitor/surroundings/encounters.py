@@ -29,7 +29,7 @@ def encounter(sweep: Sweep, movers: Movers, topic: str) -> Finding:
     """Judge a sweep against the discs that hold some things, where both are at each moment."""
     (centers, radii), tube = movers.discs(sweep.tube.times), sweep.tube
     if (margin := sweep.margin_of_discs(centers, radii)) > 0:
-        return replace(CLEAR, margin=margin)
+        return CLEAR._replace(margin=margin)
     times, center = sweep.of_discs(centers, radii, timed=True), Sweep(sweep.body, paths.center_of(tube))
     struck = center.of_discs(centers, movers.sizes[:, None] + 0 * radii, 1.0) <= 0
     index = int(np.where(struck | ~struck.any(), times, math.inf).argmin())
@@ -40,7 +40,7 @@ def encounter(sweep: Sweep, movers: Movers, topic: str) -> Finding:
 def not_left_behind(body: Body, tube: PlanarTube, movers: Movers) -> Movers:
     """Leave out the things that stand, and that the centre path only moves away from. They must not trap the robot."""
     is_kept = movers.is_imagined | (np.abs(movers.motions["velocity"]) >= walking.SLOWEST)
-    if is_kept.all():
+    if np.count_nonzero(is_kept) == len(is_kept):
         return movers
     local = (movers.motions["place"][:, None] - as_complex(tube.centers[:, :2])) * np.exp(-1j * tube.centers[:, 2])
     clearances = body.signed_distance(local)
@@ -51,7 +51,7 @@ def not_left_behind(body: Body, tube: PlanarTube, movers: Movers) -> Movers:
 def rest_time(body: Body, tube: PlanarTube) -> float:
     """Return when the robot has come to rest for good in a stopping tube, and has stood for a moment."""
     most = np.abs(tube.velocities) + np.minimum(tube.velocity_radii, np.abs(tube.velocities))
-    moving = np.flatnonzero(np.hypot(most[:, 0], most[:, 1]) + body.reach * most[:, 2] > AT_REST)
+    moving = (np.hypot(most[:, 0], most[:, 1]) + body.reach * most[:, 2] > AT_REST).nonzero()[0]
     return float(tube.times[moving[-1] + 1 if len(moving) else 0]) + SETTLING
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,21 +33,19 @@ def no_points() -> Array:
     return np.empty((0, 2))
 
 
-@dataclass(frozen=True)
-class Finding:
+class Finding(NamedTuple):
     """The outcome of a check. ``margin`` and ``contact_time`` are NaN while the status is unknown."""
 
     status: Status
     reason: Reason = NO_REASON
     margin: float = math.nan  # least signed clearance of the tube
     contact_time: float = math.nan  # on the clock of the tube's times; infinite if the tube touches nothing
-    points: Array = field(default_factory=no_points)  # the places that caused it, in the state's frame
+    points: Array = no_points()  # the places that caused it, in the state's frame
     unit: str = "m"  # of the margin; empty for a state's own
     states: tuple[int, ...] = ()  # of a state vector, those that the alarm is about
 
 
-@dataclass(frozen=True)
-class Admission:
+class Admission(NamedTuple):
     """Whether the guard may let a tube happen."""
 
     clear: bool

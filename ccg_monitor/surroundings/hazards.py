@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ from ccg_monitor.reasons import Reason, Violation
 MOST_CULPRITS = 200
 
 
-@dataclass(frozen=True)
-class Hazard:
+class Hazard(NamedTuple):
     """Obstacles, or a region with its nearby edges."""
 
     cause: Reason

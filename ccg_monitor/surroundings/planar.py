@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -63,14 +62,14 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
         if time < math.inf:
             points = np.vstack([finding.points for finding in findings])
             worst = min(findings, key=lambda finding: (finding.status is not Status.UNSAFE, finding.contact_time))
-            return replace(worst, margin=margin, contact_time=time, points=points, unit=unit)
+            return worst._replace(margin=margin, contact_time=time, points=points, unit=unit)
         if doubt := self.perception.doubt:
             return Finding(Status.UNKNOWN, doubt)
         reason, unseen = self._unseen(tube)
         return (
             Finding(Status.UNKNOWN, reason, points=as_xy(unseen))
             if reason
-            else replace(CLEAR, margin=margin, unit=unit)
+            else CLEAR._replace(margin=margin, unit=unit)
         )
 
     def _judge_sweep(self, sweep: Sweep) -> Finding:
@@ -85,7 +84,7 @@ class PlanarSurroundings(Surroundings[PlanarTube]):
                 clearance = max(clearance, HAIR)
             margin = min(margin, clearance)
         if not touched:
-            return replace(CLEAR, margin=margin)
+            return CLEAR._replace(margin=margin)
         touched.sort(key=lambda pair: pair[0])
         (time, first), center = touched[0], Sweep(sweep.body, paths.center_of(tube))
         struck = next((hazard for _, hazard in touched if hazard.margin(center, HAIR, 0.0) <= 0), None)

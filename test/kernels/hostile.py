@@ -46,6 +46,8 @@ def good_calls(count):
     probing, linearised = (0.1, 0.06, 24, 0.05, 0.03, 0.006, 0.1, 0.0), (18, 21, 75, 60, 15, 15, 3, 180, 60)
     return {
         "align": (*patches(), *patches(), np.zeros(22), 0.2, 0.02, 0.01),
+        "boxes": (places(), integers(count, 9), places(9), doubles(9)),
+        "lines": (doubles(5 * count), places(5 * count), places(2 * count), doubles(3 * count), 0.85, 0.001),
         "cluster": (places(), integers(count), 0.01),
         "columns": (integers(count, 360 * 360), ranges, octets(count, 5), *ends, 0.2),
         "distinct": (*points(), octets(count), 0.02, 0.05),

@@ -38,6 +38,15 @@ def test_cluster_gives_the_connected_components(seed):
     assert (kernels.cluster(places, 0.13) == (components[:, None] == components).argmax(axis=1)).all()
 
 
+def test_boxes_are_those_round_the_places_of_each_label(seed):
+    places, labels = scattered(np.random.default_rng(seed), 50)[0], np.arange(50) % (seed + 3)
+    for label, (middle, radius) in enumerate(zip(*kernels.boxes(places, labels), strict=True)):
+        own = places[labels == label]
+        low, high = complex(own.real.min(), own.imag.min()), complex(own.real.max(), own.imag.max())
+        assert (middle, radius) == pytest.approx(((low + high) / 2, abs(high - low) / 2))
+    assert label == seed + 2
+
+
 def test_smooth_fits_a_line_to_the_reciprocals_of_one_surface(seed):
     random, step, noise = np.random.default_rng(seed), 0.01, 0.01
     ranges = np.append(0.5 / np.cos(step * np.arange(-30, 30)), np.full(40, 1.2)) + random.normal(0, noise, 100)

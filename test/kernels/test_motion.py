@@ -206,3 +206,18 @@ def test_a_way_leads_to_the_first_pose_with_enough_progress(seed):
     expected = np.exp(1j * np.angle(shifts[np.arange(200), rows])) * (progress.max(axis=1) > 0.004)
     assert 0 < np.count_nonzero(expected) < 200
     assert kernels.ways(paths, pivot, 0.03, 0.004) == pytest.approx(expected)
+
+
+def test_lines_are_the_ridge_regressions_of_the_recent_places(seed):
+    random = np.random.default_rng(seed)
+    times = 1e9 + random.uniform(0, 1, (30, 1)) * random.uniform(0.5, 1, (30, 9)).cumsum(axis=1)
+    places = 500 + random.normal(size=(30, 9, 2)) @ (1, 1j)
+    times[np.arange(9) < random.integers(0, 9, (30, 1))] = -math.inf
+    for when, where, *found in zip(times, places, *kernels.lines(times, places, 0.85, 0.01), strict=True):
+        ages = when - when[-1]
+        counts = (ages >= -0.85) | (np.arange(9) >= 6) & np.isfinite(ages)
+        design = np.column_stack([np.ones(9), ages])[counts]
+        covariance = np.linalg.inv(design.T @ design + np.diag([0, 0.01]))
+        line = covariance @ design.T @ where[counts]
+        scatter = np.linalg.norm(where[counts] - design @ line) / math.sqrt(2 * max(counts.sum() - 2, 1))
+        assert found == pytest.approx([*line, scatter, *np.sqrt(covariance.diagonal())], abs=1e-6)

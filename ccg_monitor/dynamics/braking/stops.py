@@ -51,7 +51,10 @@ class Brakes:
             return
         for found in self._finder.watch(gains, noise, scatter):
             bound.add(found, config.guard.braking_memory)
-        if max(abs(value) * unit for value, unit in zip(self._finder.velocity, TO_SPEED, strict=True)) > 2 * COMMANDED:
+        if (
+            max(abs(value) * unit for value, unit in zip(self._finder.velocity, TO_SPEED.tolist(), strict=True))
+            > 2 * COMMANDED
+        ):
             bound.driven += end - self._watched if 0 < end - self._watched < 1 + config.period else 0.0
         if began := self._finder.starting(FIRST_MOTION):
             slowness = self._slowness(began, float(gains[0]))

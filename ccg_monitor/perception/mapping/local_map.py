@@ -76,7 +76,9 @@ class LocalMap:
         """Track what moves in a view. Return the track of each of its hits or −1, and whether that has moved."""
         tracker, numbers = self.tracker, np.full(len(view.hits), -1)
         if found := detector.detect(view, pose, list(tracker.movers), is_tracking=len(tracker.tracks) > 0):
-            numbers = np.append(tracker.update(view.time, *found[:3], detector.departed(view)), -1)[found.of_hits]
+            numbers = np.concatenate((tracker.update(view.time, *found[:3], detector.departed(view)), (-1,)))[
+                found.of_hits
+            ]
             tracker.review(view, detector.velocity(view))
             grid, moved = self.grids[view.optics.layer], tracker.tracks["number"][tracker.tracks["moved"] == view.time]
             if len(moved):  # they are no longer where they were

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ccg_monitor import kernels
-from ccg_monitor.arrays import Array, is_among
-from ccg_monitor.geometry.polygons import as_complex, as_xy, unit
+from ccg_monitor.arrays import Array, is_among, ranks
+from ccg_monitor.geometry.polygons import unit
 from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.perception.moving.lanes import Lane, Returns, lanes
 from ccg_monitor.perception.sensors.rules import FRESH, SPACING
@@ -23,6 +23,8 @@ SETTLED = 0.7  # seconds after which a return is part of the scenery
 LINK = 0.45  # metres between two returns of one thing, such as a walker's legs
 HISTORY = 14  # sightings
 WIDEST = 0.8  # metres; what is wider is followed in pieces
+# By the flags of a trace: whether its rays went right through a place.
+_IS_THROUGH = (np.arange(256) & SURROUNDED == SURROUNDED) | (np.arange(256) & CROSSED == CROSSED)
 
 
 class Detections(NamedTuple):
@@ -36,7 +38,8 @@ class _Past(NamedTuple):
     view: View
     pose: Pose  # of the body
     places: Array  # of its hits, thinned
-    tracks: Array  # of those
+    untracked: Array  # those of them that have no track
+    tracked: Returns  # and the others
 
 
 class Detector:
@@ -64,16 +67,19 @@ class Detector:
             self._past.popleft()
         if not self._past or view.time - self._past[-1].view.time > SPACING * 0.75:
             kept = kernels.distinct(places, CLEARANCE / 3) & (view.hit_ranges < FURTHEST + CLEARANCE)
-            self._past.append(_Past(view, pose, places[kept], tracks[kept]))
+            places, tracks = places[kept], tracks[kept]
+            tracked = Returns(view.time, places[tracks >= 0], tracks[tracks >= 0])
+            self._past.append(_Past(view, pose, places, places[tracks < 0], tracked))
 
     def detect(self, view: View, pose: Pose, movers: list[int], *, is_tracking: bool) -> Detections | None:
         """Return None if nothing is novel or tracked. The earlier returns of ``movers``, tracks, are no scenery."""
         (places, heights), is_firm = view.hit_points, self._is_firm(view)
         self._firm, new = places[is_firm], (is_firm & (view.hit_ranges < FURTHEST)).nonzero()[0]
         if settled := [past for past in self._past if view.time - past.view.time >= SETTLED]:
-            scenery = np.concatenate([past.places for past in settled])
+            scenery = np.concatenate([past.untracked for past in settled] + [past.tracked.places for past in settled])
             if movers:
-                scenery = scenery[~is_among(np.concatenate([past.tracks for past in settled]), movers)]
+                is_moving = is_among(np.concatenate([past.tracked.tracks for past in settled]), movers)
+                scenery[len(scenery) - len(is_moving) :][is_moving] = math.nan
             new = new[~kernels.is_near(places[new], scenery, CLEARANCE)]
         if not is_tracking and len(new) < 2:
             return None
@@ -85,7 +91,7 @@ class Detector:
             return Detections(places, np.empty(0), is_novel, of_hits)
         things = _things(places)
         counts, novel = np.bincount(things), np.bincount(things, is_novel)
-        means, radii = _extents(places, things)
+        means, radii = kernels.boxes(places, things)  # a mean would lean to the nearer leg
         of_hits[new] = things
         middles = means + np.minimum(radii / 2, CLEARANCE) * unit(means - view.origin)
         return Detections(middles, radii / 2, novel >= np.maximum(counts / 3, 2), of_hits)
@@ -93,23 +99,18 @@ class Detector:
     def departed(self, view: View) -> Array:
         """Return the tracks that have left the places of their returns of a moment ago. What only fades in stays."""
         pasts = [past for past in self._past if SETTLED / 2 <= view.time - past.view.time <= 2 * SETTLED]
-        if not pasts:
+        if not any(len(past.tracked.tracks) for past in pasts):
             return np.empty(0, int)
-        tracks = np.concatenate([past.tracks for past in pasts])
-        places = np.concatenate([past.places for past in pasts])[tracks >= 0]
-        numbers, owners = np.unique(tracks[tracks >= 0], return_inverse=True)
-        hits = np.append(self._firm, math.inf)
+        tracks = np.concatenate([past.tracked.tracks for past in pasts])
+        places, first = np.concatenate([past.tracked.places for past in pasts]), tracks[tracks.argmin()]
+        hits = np.concatenate((self._firm, (math.inf,)))
         apart = np.abs(hits[kernels.nearest(places, hits, 2 * CLEARANCE)] - places)
         stayed = apart < CLEARANCE * (0.5 + 2 * np.abs(places - view.origin) / FURTHEST)  # far returns scatter more
-        return np.asarray(numbers[np.bincount(owners, stayed - 0.5, len(numbers)) < 0])
+        return np.asarray(first + (np.bincount(tracks - first, stayed - 0.5) < 0).nonzero()[0])
 
     def lanes(self, view: View, tracks: Array, moving: Array) -> Iterator[Lane]:
         """``tracks`` has the track of each hit, and ``moving`` the numbers of those that move."""
-        earlier = [
-            Returns(past.view.time, past.places[past.tracks >= 0], past.tracks[past.tracks >= 0])
-            for past in self._past
-            if SPACING <= view.time - past.view.time <= 1.5 * SETTLED
-        ]
+        earlier = [past.tracked for past in self._past if SPACING <= view.time - past.view.time <= 1.5 * SETTLED]
         now = Returns(view.time, view.hit_points[0][tracks >= 0], tracks[tracks >= 0])
         return lanes(now, earlier, moving, view.origin)
 
@@ -139,10 +140,12 @@ class Detector:
         left = list({id(past): past.view for past in references if past and len(places)}.values())
         while left and len(left) + len(passes) >= 2:
             beyond, flags, _ = (earlier := left.pop()).trace(places, heights, CLEARANCE)
-            if np.count_nonzero(is_passed := beyond > CLEARANCE):
-                is_passed &= (flags & SURROUNDED == SURROUNDED) | (flags & CROSSED == CROSSED)
-                passes.append(is_passed & (np.abs(places - earlier.origin) + CLEARANCE < earlier.optics.most))
-        is_novel = np.sum(passes, axis=0) >= 2 if len(passes) >= 2 else np.zeros(len(places), bool)
+            if len(passed := (beyond > CLEARANCE).nonzero()[0]):
+                is_in_range = np.abs(places[passed] - earlier.origin) < earlier.optics.most - CLEARANCE
+                passes.append(passed[_IS_THROUGH[flags[passed]] & is_in_range])
+        if len(passes) < 2:
+            return np.zeros(len(places), bool)
+        is_novel = np.bincount(np.concatenate(passes), minlength=len(places)) >= 2
         if np.count_nonzero(is_novel) and (past := references[1]) is not None:
             carried = (past.pose @ pose.inverse).apply(places[is_novel])
             is_novel[is_novel] = ~kernels.is_near(carried, past.places, CLEARANCE / 3)
@@ -152,26 +155,21 @@ class Detector:
 def _things(places: Array) -> Array:
     """Return the number of the thing that each place belongs to, counted from 0. Two thin neighbours are legs."""
     sample = places[kernels.distinct(places, CLEARANCE / 3)]
-    labels = kernels.cluster(sample, CLEARANCE * 4 / 3)[kernels.nearest(places, sample, CLEARANCE)]
-    firsts, labels = np.unique(labels, return_inverse=True)
-    middles, radii = _extents(places, labels)
-    thin, merged = np.flatnonzero(radii < 2 / 3 * CLEARANCE), np.arange(len(firsts))
-    apart, is_single = np.abs(middles[thin, None] - middles[thin]), np.ones(len(thin), bool)
-    for one, other in sorted(zip(*np.nonzero(np.triu(apart < 1.5 * LINK, 1)), strict=True), key=apart.__getitem__):
-        if is_single[one] and is_single[other]:
-            is_single[[one, other]], merged[thin[other]] = False, thin[one]
-    things = merged[labels] * len(places)
-    for label in np.flatnonzero(radii > WIDEST / 2):
-        offsets = places[labels == label] - middles[label]
+    labels = ranks(kernels.cluster(sample, CLEARANCE * 4 / 3)[kernels.nearest(places, sample, CLEARANCE)])
+    middles, radii = kernels.boxes(places, labels)
+    thin, merged = (radii < 2 / 3 * CLEARANCE).nonzero()[0], np.arange(len(radii))
+    if len(thin) > 1:
+        apart, paired = np.abs(middles[thin, None] - middles[thin]), set[int]()
+        pairs = zip(*(rows.tolist() for rows in (apart < 1.5 * LINK).nonzero()), strict=True)
+        for one, other in sorted((pair for pair in pairs if pair[0] < pair[1]), key=apart.__getitem__):
+            if one not in paired and other not in paired:
+                merged[thin[other]] = thin[one]
+                paired |= {one, other}
+    pieces = (radii * (2 / WIDEST)).astype(int) + 2  # more than each is cut into
+    things = (pieces.cumsum() - pieces)[merged[labels]]
+    for label in (radii > WIDEST / 2).nonzero()[0]:
+        offsets = places[is_own := labels == label] - middles[label]
         along = (offsets * np.exp(-0.5j * np.angle((offsets**2).sum()))).real
         count = math.ceil(np.ptp(along) / WIDEST)
-        things[labels == label] += np.minimum((along - along.min()) / np.ptp(along) * count, count - 1).astype(int)
-    return np.unique(things, return_inverse=True)[1]
-
-
-def _extents(places: Array, labels: Array) -> tuple[Array, Array]:
-    """Return the middle and the half-diagonal of the box round each label's places. A mean leans to the nearer leg."""
-    counts = np.bincount(labels)
-    ordered, starts = as_xy(places[labels.argsort()]), np.cumsum(counts) - counts
-    low, high = (as_complex(extreme.reduceat(ordered, starts)) for extreme in (np.minimum, np.maximum))
-    return (low + high) / 2, np.abs(high - low) / 2
+        things[is_own] += np.minimum((along - along.min()) / np.ptp(along) * count, count - 1).astype(int)
+    return ranks(things)

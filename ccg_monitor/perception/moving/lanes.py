@@ -33,10 +33,11 @@ class Lane(NamedTuple):
 def lanes(now: Returns, earlier: list[Returns], moving: Array, sensor: complex) -> Iterator[Lane]:
     """Yield the lane of each boxy thing whose near side has stayed on its line. ``earlier`` has the oldest first."""
     groups = kernels.cluster(now.places, LEAST_SIZE)
-    for group in np.unique(groups[is_among(now.tracks, moving)]):
-        places, own = now.places[groups == group], np.unique(now.tracks[groups == group])
-        then = next((returns for returns in earlier if is_among(returns.tracks, own).any()), None)
-        if then is None or not (axis := _box_axis(places)):
+    for group in sorted(set(groups[is_among(now.tracks, moving)].tolist())):
+        if not (axis := _box_axis(places := now.places[groups == group])):
+            continue
+        own = np.unique(now.tracks[groups == group])
+        if (then := next((returns for returns in earlier if is_among(returns.tracks, own).any()), None)) is None:
             continue
         parts = kernels.cluster(then.places, LEAST_SIZE)
         before = then.places[is_among(parts, parts[is_among(then.tracks, own)])]
@@ -51,7 +52,7 @@ def lanes(now: Returns, earlier: list[Returns], moving: Array, sensor: complex) 
 
 def _box_axis(places: Array) -> complex:
     """Return the direction of a side of the box that some places outline; 0 if they are too few, or rounded."""
-    if len(places) < 6 or np.abs(places - places.mean()).max() < 1.5 * LEAST_SIZE:
+    if len(places) < 6 or not np.count_nonzero(np.abs(places - places.sum() / len(places)) >= 1.5 * LEAST_SIZE):
         return 0j
     local = places / _AXES[:, None]
     insets = [side - side.min(axis=1, keepdims=True) for side in (local.real, -local.real, local.imag, -local.imag)]

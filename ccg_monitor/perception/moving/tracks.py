@@ -8,7 +8,6 @@ import numpy as np
 
 from ccg_monitor.arrays import Array, is_among
 from ccg_monitor.geometry.obstacles import NOTHING, Obstacles
-from ccg_monitor.geometry.polygons import unit
 from ccg_monitor.perception.moving import walking
 from ccg_monitor.perception.moving.detection import CLEARANCE, HISTORY, LINK, SETTLED
 from ccg_monitor.perception.moving.lanes import Lane
@@ -60,8 +59,10 @@ class Tracker:
         return self.tracks.compress((now - self.tracks["moved"] < COASTING) & (self.tracks["pane"] == 0))
 
     def panes(self) -> Obstacles:
-        places, panes = self.tracks["places"][:, -1], self.tracks["pane"]
-        return Obstacles(places, places + panes)[panes != 0] if panes.any() else NOTHING
+        if not np.count_nonzero(panes := self.tracks["pane"]):
+            return NOTHING
+        places = self.tracks["places"][:, -1]
+        return Obstacles(places, places + panes)[panes != 0]
 
     def review(self, view: View, velocity: complex) -> None:
         """End the missed tracks that a view looks through, and tell glints. ``velocity`` is the sensor's.
@@ -69,14 +70,15 @@ class Tracker:
         A glint is narrow, and keeps square to the sensor as that moves. It is no thing, but shows a surface.
         """
         tracks, motions = self.tracks, self.tracks["motion"]
-        offsets = motions["place"] - view.origin
-        along = 1j * unit(offsets)
-        sliding = along * (velocity / along).real
-        is_glint = np.abs(motions["velocity"] - sliding) < np.abs(sliding) / 3
-        is_glint &= tracks["size"] < GLINT * np.abs(offsets)
-        panes = np.where(is_glint, COASTING * 2 * sliding, 0)
-        tracks["pane"] = np.where(tracks["moved"] == view.time, panes, tracks["pane"])
-        if (missed := view.time - motions["time"] > SPACING).any():
+        for row in (tracks["moved"] == view.time).nonzero()[0].tolist():
+            offset = complex(motions["place"][row]) - view.origin
+            along = 1j * (offset / abs(offset) if offset else 1)
+            sliding = along * (velocity / along).real
+            is_glint = abs(motions["velocity"][row] - sliding) < abs(sliding) / 3
+            tracks["pane"][row] = (
+                COASTING * 2 * sliding if is_glint and tracks["size"][row] < GLINT * abs(offset) else 0
+            )
+        if np.count_nonzero(missed := view.time - motions["time"] > SPACING):
             places = walking.reach(motions, np.array(view.time))[0]
             traced = view.trace(places, np.full(len(places), view.height), LINK)
             self.tracks = tracks.compress(~(missed & (traced.flags & FLANKED == FLANKED) & (traced.beyond > LINK)))
@@ -100,7 +102,7 @@ class Tracker:
         is_alive = np.abs(time - tracks["motion"]["time"]) < np.where(tracks["moved"] > -math.inf, COASTING, tentative)
         tracks = tracks.compress(is_alive & (time - np.maximum(tracks["novel"], tracks["moved"]) < 2 * COASTING))
         self._updated, found = time, _associate(tracks, time, places, novel)
-        born = np.flatnonzero(novel & (found < 0))
+        born = (novel & (found < 0)).nonzero()[0]
         if len(tracks) + len(born) > 3 * MOST_MOVING:
             self.overflowed, born = time, born[: 3 * MOST_MOVING - len(tracks)]
         if len(born):
@@ -116,7 +118,7 @@ class Tracker:
         tracks[found[seen]] = sighted
         self.movers = {number: then for number, then in self.movers.items() if 0 <= time - then < FRESH}
         self.movers |= dict.fromkeys(sighted["number"][sighted["moved"] == time].tolist(), time)
-        if len(self.moving(time)) > MOST_MOVING:
+        if len(tracks) > MOST_MOVING and len(self.moving(time)) > MOST_MOVING:
             self.overflowed = time
         found[seen] = sighted["number"]
         return found
@@ -137,14 +139,15 @@ class Tracker:
         is_confirmed &= way > 2 * CLEARANCE
         is_moving = is_steady & (is_confirmed | (time - tracks["moved"] < COASTING))
         tracks["moved"][slice(None) if departed is None else is_moving & is_among(tracks["number"], departed)] = time
-        begun = (tracks["scale"] == 0) & (tracks["moved"] == time)
-        tracks["audited"][begun] = tracks["motion"][begun]
-        tracks["scale"][begun], tracks["score"][begun] = self.scale, 0.0
+        if np.count_nonzero(begun := (tracks["scale"] == 0) & (tracks["moved"] == time)):
+            tracks["audited"][begun] = tracks["motion"][begun]
+            tracks["scale"][begun], tracks["score"][begun] = self.scale, 0.0
 
     def _audit(self, tracks: Array, time: float, places: Array) -> None:
         """A prediction must hold for a second."""
-        centers, radii = walking.reach(tracks["audited"], np.array(time))
-        ages, is_open = time - tracks["audited"]["time"], tracks["scale"] > 0
+        if not np.count_nonzero(is_open := tracks["scale"] > 0):
+            return
+        (centers, radii), ages = walking.reach(tracks["audited"], np.array(time)), time - tracks["audited"]["time"]
         scores = (np.abs(places - centers) - walking.MOST_NOISE) / np.maximum(radii, 1e-9) * (is_open & (ages < 1.1))
         tracks["score"] = np.maximum(tracks["score"], scores)
         due = is_open & (ages >= 0.95)

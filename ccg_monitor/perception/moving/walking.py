@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ccg_monitor import kernels
 from ccg_monitor.arrays import Array
 from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.perception.sensors.view import GRAZING, View
@@ -37,21 +38,13 @@ MOTION = np.dtype(
 
 def fit(times: Array, places: Array) -> tuple[Array, Array]:
     """Return the ``MOTION`` of each row of sightings, whose last is the newest, and whether it is steady motion."""
-    ages = times - times[:, -1:]
-    weights = (ages >= -WINDOW) | (np.arange(-times.shape[1], 0) >= -3) & (ages > -np.inf)
-    ages, counts = np.where(weights, ages, 0.0), weights.sum(axis=1)
-    mean_age, mean_place = ages.sum(axis=1) / counts, (places * weights).sum(axis=1) / counts
-    t, z = (ages - mean_age[:, None]) * weights, (places - mean_place[:, None]) * weights
-    spread = (t * t).sum(axis=1) + (NOISE / SPEED) ** 2
-    velocity = (t * z).sum(axis=1) / spread
-    scatter = (np.abs(z - velocity[:, None] * t) ** 2).sum(axis=1) / (2 * np.maximum(counts - 2, 1))
-    noise = np.sqrt(scatter).clip(NOISE, MOST_NOISE)
-    deviation = noise / np.sqrt(spread)
-    motions = np.zeros(len(times), MOTION)
-    motions["time"], motions["place"], motions["velocity"] = times[:, -1], mean_place - velocity * mean_age, velocity
-    motions["offset"] = BIAS + 2 * np.hypot(noise / np.sqrt(counts), deviation * mean_age)
+    found, motions = kernels.lines(times, places, WINDOW, (NOISE / SPEED) ** 2), np.zeros(len(times), MOTION)
+    noise = np.minimum(np.maximum(found.scatter, NOISE), MOST_NOISE)
+    deviation = noise * found.slope_error
+    motions["time"], motions["place"], motions["velocity"] = times[:, -1], found.places, found.velocities
+    motions["offset"] = BIAS + 2 * noise * found.place_error
     motions["drift"] = np.minimum(2 * deviation + SWERVE, SPEED / 2)
-    return motions, (np.abs(velocity) > np.maximum(SLOWEST, 3 * deviation)) & (noise < MOST_NOISE)
+    return motions, (np.abs(found.velocities) > np.maximum(SLOWEST, 3 * deviation)) & (noise < MOST_NOISE)
 
 
 def reach(motions: Array, times: Array) -> tuple[Array, Array]:
