@@ -11,7 +11,7 @@ from support.stage import NO_HALL, RADIUS, SENSORS, Stage, across, ahead, block,
 
 from ccg_monitor.geometry.pose import Pose
 from ccg_monitor.perception.registering.calibration import MountFit
-from ccg_monitor.perception.registering.registration import Leg, Match
+from ccg_monitor.perception.registering.registration import Keyframe, Leg, Match, Patches, Registration
 from ccg_monitor.perception.sensors.rules import Mount
 from ccg_monitor.sim import faults
 from ccg_monitor.sim.crowds import Crowd
@@ -141,3 +141,14 @@ def test_people_who_walk_in_step_through_an_empty_hall_do_not_outvote_the_odomet
     stage = Stage(hall=NO_HALL, walkers=group.discs).run(5.0, standing)
     assert not stage.monitor._surroundings.perception.doubt
     assert sum(len(movers.sizes) for movers in stage.monitor._surroundings.perception.movers) >= 4
+
+
+@pytest.mark.parametrize(("told", "shown", "is_believed"), [(-0.9, math.pi / 2 - 0.9, False), (-0.9, 0.0, True)])
+def test_another_corner_of_a_room_is_not_taken_for_a_turn_that_the_odometry_denies(told, shown, is_believed):
+    """Between two clouds of a slow camera, the robot can turn from one corner to the next. Or only its wheels turn."""
+    along = np.linspace(0.2, 2.8, 14)
+    corner = Patches(np.append(3 + 1j * along, 3j + along[::-1]), np.repeat([-1, -1j], 14))
+    again, registration = Patches(*(part * np.exp(-1j * shown) for part in corner)), Registration()
+    registration.register(Keyframe(0.0, None, Pose(), Pose(), corner, Pose()))
+    leg = registration.register(Keyframe(0.9, None, Pose(), Pose(0j, told), again, Pose(0j, told)))[1]
+    assert (leg.seen.has_turn and abs(leg.seen.motion.yaw - shown) < 0.02) == is_believed

@@ -124,7 +124,10 @@ class Registration:
         if best.fit < MAJORITY and abs(step.yaw) > SCALES[1]:
             # The odometry may be too far off to start from: the sensor may not have turned at all.
             other = match(frame.patches, key.patches, key.pose.to(Pose(guess.place, self._last.yaw)), slip)
-            best = other if other.has_turn and other.fit > 1.5 * best.fit else best
+            # A room looks much the same after a quarter turn, so a fit that is just that far off proves nothing.
+            quarters = abs(other.motion.yaw - key.pose.to(guess).yaw) / (math.pi / 2)
+            is_alias = round(quarters) > 0 and abs(quarters - round(quarters)) < SLIP
+            best = other if other.has_turn and other.fit > 1.5 * best.fit and not is_alias else best
         self._last = pose = key.pose @ best.motion
         if best.has_turn:
             self.residual += (best.residual - self.residual) / MEMORY
