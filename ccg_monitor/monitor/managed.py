@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -33,6 +33,9 @@ from ccg_monitor.surroundings.zones import frame_matrix
 from ccg_monitor.timeline.clock import JUMP, Clock
 
 OLDEST = JUMP / 2  # seconds by which a message may be dated back, without the clock seeming to have jumped
+MOST_AUDITS = (
+    12  # that may be due at once, if they are left until later. A computer that cannot keep up audits a sample
+)
 
 
 class ManagedMonitor(Monitor):
@@ -117,11 +120,16 @@ class ManagedMonitor(Monitor):
         self._observe(Unreadable(topic.key.removesuffix(".topic"), time, 0.0, "", None, why))
         self._reject(topic, Unknown.UNUSABLE(topic=topic.name, why=why), time)
 
-    def study(self, time: float, pause: Callable[[], None]) -> None:
-        """Learn and audit after a verdict. From now on, ``step`` learns only from what is unusual."""
+    def study(self, time: float) -> Iterator[None]:
+        """Learn and audit after a verdict, piece by piece. From now on, ``step`` learns only from what is unusual."""
         self._studies_later = True
         self._timeline.advance(time)
-        self._study(time, pause)
+        for _ in self._study(time, MOST_AUDITS):
+            self._prepare_stops()
+            yield
+        self._prepare_stops()
+
+    def _prepare_stops(self) -> None:
         if self._guard is not None and self._predictor is not None:
             self._predictor.prepare_stops()
 
@@ -142,7 +150,7 @@ class ManagedMonitor(Monitor):
     def finish(self) -> tuple[Audit, ...]:
         """Return the predictions that are still open, at the end of a log."""
         if self._predictor is not None:
-            self._audits += self._predictor.audit(None)
+            self._audits += self._predictor.last_audits()
         return self._take_audits()
 
     # The guard

@@ -5,7 +5,8 @@ from __future__ import annotations
 import functools
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -30,7 +31,6 @@ from ccg_monitor.monitor.alarm import Alarm
 from ccg_monitor.monitor.model_file import check_target, read_model, write_model
 from ccg_monitor.monitor.planning import Verdicts
 from ccg_monitor.monitor.verdict import Verdict
-from ccg_monitor.perception.mapping.local_map import no_pause
 from ccg_monitor.perception.observations import Observation
 from ccg_monitor.prediction import saved
 from ccg_monitor.prediction.audit import Audit
@@ -103,7 +103,7 @@ class Monitor:
             if self._studies_later:
                 self._predictor.react(time)
             else:
-                self._study(time, no_pause)
+                deque(self._study(time), maxlen=0)
         path = self._path(time)
         self._allowed = float(path[1][0]) if path else math.nan
         guard, decision = self._guard, None
@@ -258,7 +258,7 @@ class Monitor:
         self._surroundings.reconfigure(config)
         self._timeline.reconfigure(config)
         if profile != self._profile and self._predictor is not None:
-            self._audits += self._predictor.audit(None)
+            self._audits += self._predictor.last_audits()
             self._predictor = None
         self._parameters, self._profile, self._config, self._topics = parameters, profile, config, self._feed.topics
         self._start_predictor()
@@ -297,18 +297,22 @@ class Monitor:
     def _break_off(self) -> None:
         """What comes next does not continue what came before. The model stays."""
         if self._predictor is not None:
-            self._audits += self._predictor.audit(None)
+            self._audits += self._predictor.last_audits()
         self._surroundings.perception.forget()
         self._surroundings.sight.last = None
 
-    def _study(self, time: float, pause: Callable[[], None]) -> None:
-        """Do the work that comes in batches. Commands and verdicts may come in each ``pause``."""
-        if (predictor := self._predictor) is not None:
-            pause()
-            predictor.learn()
-            audits = predictor.audit(self._timeline.clock.state_time(time), pause)
+    def _study(self, time: float, most_audits: float = math.inf) -> Iterator[None]:
+        """Do the work that comes in batches, and yield between its pieces. Anything else may be done meanwhile."""
+        if (predictor := self._predictor) is None:
+            return
+        yield from predictor.measure_brakes()
+        if predictor.learn() and not predictor.estimator.is_outdated:
+            yield
+        predictor.rebuild(time)
+        for audits in predictor.audits(self._timeline.clock.state_time(time), most_audits):
             self._audits += audits
-            predictor.rebuild(time)
+            yield
+            yield from predictor.measure_brakes()
 
     def _take_audits(self) -> tuple[Audit, ...]:
         audits, self._audits = self._audits, []

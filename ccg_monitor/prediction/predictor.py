@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -121,14 +120,20 @@ class Predictor:
         self._cut_steps(now)
         self._eager = EAGER if max(self._startle.tolist()) > UNUSUAL or self.estimator.fit is None else self._eager - 1
 
-    def learn(self) -> None:
+    def measure_brakes(self) -> Iterator[None]:
+        """Yield after each change of speed that ``watch`` has found, and that is now measured."""
+        return self.dynamics.brakes.measure(self.config) if self.dynamics.brakes else iter(())
+
+    def learn(self) -> bool:
+        """Learn from the steps that wait, if their batch is due. Tell whether it was."""
         self._has_learned = self._eager > 0 or len(self._ends) >= self._batch
         if self._has_learned:
             self._learn_steps()
+        return self._has_learned
 
     def react(self, now: float) -> None:
         """Do what of ``learn`` and ``rebuild`` no verdict may be given without: test for a change, and follow it."""
-        if self._eager > 0:
+        if self._eager > 0 or len(self._ends) >= 2 * max(self._batch, 1):
             self._learn_steps()
         if self.estimator.is_outdated:
             self.rebuild(now)
@@ -311,24 +316,30 @@ class Predictor:
         if not self._open or basis.now > self._open[-1].basis.now:
             self._open.append(_Open(basis, plan, prediction, published, self.commands.latest, outlook))
 
-    def audit(self, now: float | None, pause: Callable[[], None] = lambda: None) -> list[Audit]:
-        """Audit the predictions whose states and commands have all come; with None all, as the history breaks off."""
-        audits: list[Audit] = []
+    def audits(self, now: float, most: float = math.inf) -> Iterator[tuple[Audit, ...]]:
+        """Audit each prediction whose states and commands have all come, but only the newest ``most`` of them."""
         dt = self.dynamics.period
-        until = math.inf if now is None else min(self.states.end, now - self.dynamics.lead * dt)
-        if now is None:
-            self._learn_steps()
-        if self._open and not self._has_learned and not self._open[0].due(until - (self._batch - 1) * dt, dt):
-            return audits
+        until = min(self.states.end, now - self.dynamics.lead * dt)
+        if not (self._has_learned or (self._open and self._open[0].due(until - (self._batch - 1) * dt, dt))):
+            return
+        while len(self._open) > most and self._open[int(most)].due(until, dt):
+            self._open.popleft()
         while self._open and self._open[0].due(until, dt):
-            waiting = self._open.popleft()
-            with contextlib.suppress(NoTubeError):  # the model set says nothing about the commands that came
-                audits.append(self._audit(waiting))
-            audits.append(self._audit_published(waiting))
-            pause()
-        if now is None:
-            self._learned_until = self._scored_until = math.nan
+            yield self._both_audits(self._open.popleft())
+
+    def last_audits(self) -> list[Audit]:
+        """Audit all predictions, as the history breaks off."""
+        self._learn_steps()
+        audits = [audit for waiting in self._open for audit in self._both_audits(waiting)]
+        self._open.clear()
+        self._learned_until = self._scored_until = math.nan
         return audits
+
+    def _both_audits(self, waiting: _Open) -> tuple[Audit, ...]:
+        try:
+            return self._audit(waiting), self._audit_published(waiting)
+        except NoTubeError:  # the model set says nothing about the commands that came
+            return (self._audit_published(waiting),)
 
     def _audit(self, waiting: _Open) -> Audit:
         basis, prediction = waiting.basis, waiting.prediction

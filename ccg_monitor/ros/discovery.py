@@ -32,6 +32,8 @@ LARGE = ("sensor_msgs/msg/PointCloud2",)
 # Many sensors or things may share a topic, and each send a small message at the same moment.
 BURSTY = ("sensor_msgs/msg/Range", "nav_msgs/msg/Odometry", "visualization_msgs/msg/Marker")
 BURST = 128  # messages
+MISSES = 2  # fetches in a row that find a cloud still in transit, on a computer that is slow to receive them
+QUICK = 0.05  # of a period; if taking a cloud costs more, a newer one is left for next time
 # The checks of some ROS releases refuse the greatest float32, which drivers use for "no limit" and "no echo".
 UNCHECKED = {"sensor_msgs/msg/Range": ("range", "max_range"), SCAN: ("range_max",)}
 BEST_EFFORT = (ReliabilityPolicy.BEST_EFFORT, DurabilityPolicy.VOLATILE)  # matches every publisher
@@ -176,12 +178,13 @@ class SourceListener(Listener):
     """Hears an obstacle source. Clouds that come faster than verdicts are left in DDS, which keeps only the newest.
 
     That is only for one publisher of one frame, with stamps: else a sensor could go unheard, or be misplaced.
-    Likewise, a scan is dropped if a newer one already waits.
+    Where each is pushed out by the next before it can be taken, DDS keeps two. A scan is dropped if a newer one waits.
     """
 
     def __init__(self, node: Any, topic: str, hear: Callable[[str, Any], None], depth: int, period: float) -> None:
         super().__init__(node, topic, hear, depth)
         self._period, self._usual_depth = period, depth
+        self._kept, self._misses = depth, 0  # clouds that DDS keeps; fetches since one came
         self._clouds: deque[tuple[float, str]] = deque(maxlen=30)  # the stamps and frames of the last
 
     @property
@@ -190,8 +193,9 @@ class SourceListener(Listener):
 
     def fetch(self) -> None:
         """Take the newest cloud. If that is still in transit, it has pushed out the last, so the executor takes it."""
-        if self.is_skipping:
-            self._subscription.is_resting = False
+        self._subscription.is_resting, self._misses, began = False, self._misses + 1, time.monotonic()
+        self.take()
+        if self._kept > 1 and time.monotonic() - began < QUICK * self._period:
             self.take()
 
     def poll(self) -> None:
@@ -202,9 +206,14 @@ class SourceListener(Listener):
             self._clouds.clear()
             self._subscribe(self.type_name, self._policies)
         elif is_single and not self.is_skipping and self._is_fast:
-            self._depth = 1
-            self._subscribe(self.type_name, self._policies)
-            self._subscription.is_resting, self._depth = False, self._usual_depth
+            self._keep_only(1)
+        elif self.is_skipping and self._kept == 1 and self._misses >= MISSES:
+            self._keep_only(2)
+
+    def _keep_only(self, count: int) -> None:
+        self._depth = self._kept = count
+        self._subscribe(self.type_name, self._policies)
+        self._subscription.is_resting, self._depth, self._misses = False, self._usual_depth, 0
 
     @property
     def _is_fast(self) -> bool:
@@ -215,7 +224,7 @@ class SourceListener(Listener):
         if self.type_name in LARGE:
             self._clouds.append((stamp_of(message), frame_of(message)))
         if self.is_skipping:
-            self._subscription.is_resting = True
+            self._subscription.is_resting, self._misses = True, 0
         if self.type_name == SCAN and self._publishers == 1:
             message = self._newest(message)
         super()._on_message(message)

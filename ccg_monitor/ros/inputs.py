@@ -11,6 +11,7 @@ from ccg_monitor.errors import InputError, MessageError
 from ccg_monitor.messages.feed import Topic
 from ccg_monitor.messages.fields import RosMessage, frame_name, frame_of
 from ccg_monitor.monitor.managed import ManagedMonitor
+from ccg_monitor.perception.mapping.local_map import no_pause
 from ccg_monitor.reasons import Hint, Reason, Unknown
 from ccg_monitor.ros import backlog
 from ccg_monitor.ros.discovery import SCAN, CommandListener, Listener, SourceListener
@@ -39,7 +40,7 @@ class Inputs:
 
     def __init__(self, node: Any, monitor: ManagedMonitor, fail: Callable[[Exception], None]) -> None:
         self._node, self._monitor, self._fail = node, monitor, fail
-        self.pause: Callable[[], None] = lambda: None  # is called between the stages of the work on a sensor's message
+        self.pause: Callable[[], None] = no_pause  # is called between the stages of the work on a sensor's message
         self._problems: dict[Topic, Reason] = {}
         self._listeners: dict[Listener, list[Topic]] = {}
         self._tf = TfInput(node, lambda topic, message: self._hear([topic], TF, message))
@@ -79,7 +80,7 @@ class Inputs:
         """Put each source's newest cloud into the map. Tell whether there was any."""
         try:
             for listener in self._listeners:
-                if isinstance(listener, SourceListener):
+                if isinstance(listener, SourceListener) and listener.is_skipping:
                     listener.fetch()
                     self.pause()
             if is_waiting := self._monitor.release_clouds():

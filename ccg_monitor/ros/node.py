@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import socket
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from importlib import import_module
@@ -72,6 +73,7 @@ class MonitorNode(LifecycleNode):
         self.arrival = 0.0  # of the message that is being heard, if the executor knows it
         self.owed: dict[Callable[[], None], None] = {}  # jobs for the executor, in order
         self._is_cycling = False
+        self._lesson: Iterator[None] | None = None  # the learning that is under way
 
         answer_every_transition(self)
         self._settings = Parameters(self, arguments, self._apply)
@@ -201,7 +203,7 @@ class MonitorNode(LifecycleNode):
     def _take_apart(self, reason: Reason) -> TransitionCallbackReturn:
         self._stand_down(reason)
         self._put_away()
-        parts, self._parts = self._parts, None
+        parts, self._parts, self._lesson = self._parts, None, None
         if parts:
             parts.inputs.close()
             if parts.relay:
@@ -235,7 +237,7 @@ class MonitorNode(LifecycleNode):
         self._last_cycle = began
         if self._parts:
             self._record(self._parts)
-        self.owed |= dict.fromkeys((self._study, self._use_clouds))
+        self.owed |= dict.fromkeys((self._use_clouds, self._study))
         if began - self._polled > POLL_INTERVAL / 2:
             self.owed[self._do_chores] = None
 
@@ -244,9 +246,12 @@ class MonitorNode(LifecycleNode):
             fire(timer)
 
     def _study(self) -> None:
+        """Do one piece of the learning, and leave the next until the messages and timers have had their turn."""
+        lesson, self._lesson = self._lesson, None
         try:
-            if self._parts:
-                self._parts.monitor.study(self.now(), self._parts.pacing.pause)
+            lesson = lesson or (self._parts.monitor.study(self.now()) if self._parts else None)
+            for _ in itertools.islice(lesson or (), 1):
+                self._lesson, self.owed[self._study] = lesson, None
         except Exception as error:
             self._fail(error)
 

@@ -1,6 +1,7 @@
 """The node learns and audits after each verdict, and says when clouds are used. Neither may cost a warning."""
 
 import numpy as np
+import pytest
 
 from ccg_monitor.monitor.managed import ManagedMonitor
 from ccg_monitor.sim.drivers import roaming
@@ -24,11 +25,46 @@ def test_a_change_of_dynamics_is_told_as_soon_and_as_many_tubes_are_audited():
                 robot.command(np.multiply(twist_values(item.message), 1.0 if step < 280 else -1.0))
         verdicts.append([monitor.step(EPOCH + step / 10) for monitor in monitors])
         changes.append([monitor.changes for monitor in monitors])
-        later.study(EPOCH + step / 10, lambda: None)
+        list(later.study(EPOCH + step / 10))
     first = np.argmax(changes, axis=0)
     assert 280 < first[1] <= first[0] and verdicts[first[1]][1].status != "safe"
     audits = [sum(len(verdict.audits) for verdict in own) for own in zip(*verdicts, strict=True)]
     assert audits[0] > 250 and abs(audits[0] - audits[1]) <= 6
+
+
+def test_a_monitor_that_is_seldom_let_study_audits_a_sample_of_its_newest_tubes():
+    robot, monitor, lesson, audits = Robot(Dynamics()), ManagedMonitor(FIELD), iter(()), []
+    simulation = Simulation(robot, World.room(-30, -30, 30, 30), Sensors(scan_rate=0.0), roaming(1))
+    for step in range(1, 600):
+        for item in simulation.run(step / 10):
+            monitor.receive(item.topic, item.type_name, item.message, item.time)
+            if item.topic == "cmd_vel":
+                robot.command(twist_values(item.message))
+        verdict = monitor.step(now := EPOCH + step / 10)
+        audits += [(now - audit.start, audit.covered) for audit in verdict.audits]
+        if step % 2 and next(lesson, "over"):
+            lesson = monitor.study(now)
+    ages, covered = np.transpose(audits)
+    assert verdict.status == "safe" and 150 < len(audits) < 300 and ages.max() < 5 and covered.mean() > 0.95
+
+
+@pytest.mark.parametrize("has_gap", [False, True])
+def test_a_stop_is_measured_after_the_verdict_unless_the_poses_have_broken_off_by_then(has_gap):
+    robot, monitor = Robot(Dynamics()), ManagedMonitor(FIELD)
+    sensors, driver = Sensors(scan_rate=0.0), lambda time, pose: (0.8 * (1 < time < 4), 0.0, 0.0)
+    simulation = Simulation(robot, World.room(-30, -30, 30, 30), sensors, driver)
+    list(monitor.study(EPOCH))
+    for step in range(1, 90):
+        for item in simulation.run(step / 10):
+            if not (has_gap and 70 < step < 85):
+                monitor.receive(item.topic, item.type_name, item.message, item.time)
+            if item.topic == "cmd_vel":
+                robot.command(twist_values(item.message))
+        monitor.step(EPOCH + step / 10)
+    stops = monitor._predictor.dynamics.brakes.bound.stops
+    assert not stops
+    list(monitor.study(EPOCH + 9))
+    assert [stop.speed for stop in stops] == pytest.approx([] if has_gap else [0.8], abs=0.1)
 
 
 def test_no_verdict_works_on_a_cloud_that_was_not_released_and_its_source_times_out():

@@ -207,6 +207,29 @@ def test_slow_work_on_clouds_skips_most_of_them_and_holds_up_neither_commands_no
     assert 0 < log.count("<stage>") / 3 < 10 and log.count("<cloud>") < len(sent) / 3 and "<amid>" in log
 
 
+# The real node, for which each cloud is pushed out by the next while DDS keeps only one, as on a slow computer.
+LOST_CLOUDS = """if True:
+    import sys
+    from ccg_monitor.ros import backlog
+    from ccg_monitor.ros.main import main
+    def fetch(subscription, refuse, real=backlog.fetch):
+        taken = real(subscription, refuse)
+        return None if subscription.topic_name.endswith("cloud") and subscription.qos_profile.depth == 1 else taken
+    backlog.fetch = fetch
+    sys.exit(main())
+"""
+
+
+def test_a_node_that_finds_no_whole_cloud_has_dds_keep_two(peer, trained):
+    parked(peer)
+    peer.repeat(PointCloud2, "cloud", wall_cloud, 30.0)
+    values = {**trained, **BLIND, "sources.camera.topic": "cloud", "sources.camera.timeout": 2.0}
+    monitor = peer.start(values, command=(sys.executable, "-c", LOST_CLOUDS))
+    peer.until(lambda: monitor.log.count("/cloud (") == 3)
+    assert "source_silent" not in [heard.values["cause"] for heard in peer.statuses(40)[-15:]]
+    assert monitor.log.count("/cloud (") == 3
+
+
 def test_two_cameras_of_one_publisher_are_both_heard(peer, trained):
     parked(peer)
     publisher = peer.node.create_publisher(PointCloud2, "cloud", 5)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -93,13 +93,26 @@ class Measurement(NamedTuple):
     stop: FullStop | None
 
 
+class _Change(NamedTuple):
+    """Of one velocity, which waits to be measured."""
+
+    axis: int
+    times: tuple[float, float]
+    level: float  # the velocity at its faster end
+    drop: float
+    gain: float
+    span: float
+    is_start: bool
+
+
 class Finder:
     def __init__(self, timeline: Timeline) -> None:
         self._timeline, self._trends = timeline, [_Trend() for _ in range(3)]
         self._watched = math.nan
+        self.changes: deque[_Change] = deque()
         self.velocity = [0.0, 0.0, 0.0]  # of late
 
-    def watch(self, gains: Array, noise: Array, scatter: float) -> Iterator[Measurement]:
+    def watch(self, gains: Array, noise: Array, scatter: float) -> None:
         """Look at the latest motion. ``noise`` and ``scatter`` are those of the velocities over one period."""
         states, period = self._timeline.states, self._timeline.config.period
         # Long enough for a stop from a creep to show above the noise.
@@ -119,7 +132,7 @@ class Finder:
                     drop = abs(level) - max(math.copysign(1.0, level) * other, 0.0)
                     if drop > max(least, abs(level) / 5):
                         times = max(began - 2 * span, states.series.times[0]), min(ended + span / 2, states.end)
-                        yield from self._measure(axis, times, level, drop, float(gains[axis]), span, is_start=is_start)
+                        self.changes.append(_Change(axis, times, level, drop, float(gains[axis]), span, is_start))
 
     def starting(self, seconds: float) -> float | None:
         """Return a time from before the robot's start, if it stood less than so many seconds ago and is speeding up."""
@@ -129,19 +142,12 @@ class Finder:
         )
         return max(trend.began - SETTLED, float(states.series.times[0])) if is_starting else None
 
-    def _measure(
-        self,
-        axis: int,
-        times: tuple[float, float],
-        level: float,
-        drop: float,
-        gain: float,
-        span: float,
-        *,
-        is_start: bool,
-    ) -> Iterator[Measurement]:
-        """Yield nothing unless commands caused the change. ``level`` is the velocity at its faster end."""
+    def measure(self) -> Measurement | None:
+        """Take the oldest of ``changes``. It tells nothing unless commands caused it, and its states are known."""
+        axis, times, level, drop, gain, span, is_start = self.changes.popleft()
         states, sign = self._timeline.states, math.copysign(1.0, level)
+        if not states.series.start <= times[0] <= times[1] <= states.end:
+            return None
         edges = times[1] - STEP * np.arange(2 * int((times[1] - times[0]) / (2 * STEP)) + LEAD, -1, -1)
         center, radius = (values[:, axis] for values in self._timeline.commands.means(edges))
         commands = sign * gain * center - abs(gain) * radius  # the least, where they are not known
@@ -151,14 +157,14 @@ class Finder:
         # Wheels that have locked begin to roll again before the robot stands. That tail is no slowdown of its own.
         is_tail = commands[:LEAD].max() > 5 * abs(level)
         if is_tail or not (is_whole and np.ptp(commands) > drop / 2):
-            return
+            return None
         measured = sign * body_velocities(states.series.interpolate(edges[LEAD::2]), 2 * STEP)[:, axis]
         speeds, targets = (
             (2 * abs(level) - measured, 2 * abs(level) - commands) if is_start else (np.maximum(measured, 0), commands)
         )
         law, path, misfit = laws.fit(speeds, targets, drop)
         if (np.maximum.accumulate(path) - path).max() < drop / 2:
-            return
+            return None
         steps = min(round(max(0.75 * span, states.interval) / (2 * STEP)), len(path) - 1)
         law[2] = min(law[2], max((path[:-steps] - path[steps:]).max(), drop / len(path)) / (2 * STEP * steps))
         gap = (path - np.maximum(np.interp(edges[LEAD:-1:2] + STEP - law[0], edges[:-1] + STEP / 2, targets), 0)).max()
@@ -172,7 +178,7 @@ class Finder:
             if len(told) and LEAD <= told[-1] + 1 < min(stands, len(commands)):
                 stop = self._full_stop(axis, sign, edges[told[-1] + 1], edges[min(end, len(commands))], span)
         delay, lag, hardest = law.tolist()
-        yield Measurement(
+        return Measurement(
             Slowdown(direction, drop, min(max(float(gap), 1e-3), drop), delay, lag, hardest, error), is_start, stop
         )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -49,8 +50,7 @@ class Brakes:
         bound, end = self.bound, self._timeline.end
         if end == self._watched:
             return
-        for found in self._finder.watch(gains, noise, scatter):
-            bound.add(found, config.guard.braking_memory)
+        self._finder.watch(gains, noise, scatter)
         if (
             max(abs(value) * unit for value, unit in zip(self._finder.velocity, TO_SPEED.tolist(), strict=True))
             > 2 * COMMANDED
@@ -64,6 +64,13 @@ class Brakes:
         if bound.driven > self._untested_until:
             self._untested_until, bound.doubt = math.inf, min(bound.doubt, PROBATION * self._slowest)
         self._watched = end
+
+    def measure(self, config: Config) -> Iterator[None]:
+        """Bring the changes of speed that were seen into the bound, and yield after each."""
+        while self._finder.changes:
+            if found := self._finder.measure():
+                self.bound.add(found, config.guard.braking_memory)
+            yield
 
     def _slowness(self, began: float, gain: float) -> float:
         """Return how many times further the robot should have got since it began to start. A load shows in that."""

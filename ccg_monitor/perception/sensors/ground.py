@@ -36,8 +36,10 @@ class Ground:
         starts, slopes, chords = kernels.ground(points, 0 * levels, levels, self.level, *limits)[1].T
         self._learn_level(starts[np.abs(slopes) < LEVEL], config.max_step)
         own = (np.abs(starts - self.level) <= 2 * config.max_step) & np.isfinite(chords)
-        ways = np.array((_WAYS.real, _WAYS.imag))[:, own]
-        tilt = complex(*np.linalg.solve(ways @ ways.T + np.eye(2) / MEMORY, ways @ chords[own]))
+        # The least squares of Re(tilt / way) − chord, with a ridge: a·tilt + b·conj(tilt) = c.
+        ways = _WAYS[own]
+        a, b, c = len(ways) / 2 + 1 / MEMORY, complex(ways.dot(ways)) / 2, complex(ways.dot(chords[own]))
+        tilt = (a * c - b * c.conjugate()) / (a * a - abs(b) ** 2)
         return kernels.ground(points, (tilt / _WAYS).real, levels, self.level, *limits)[0], tilt
 
     def _learn_level(self, starts: Array, step: float) -> None:
