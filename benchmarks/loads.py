@@ -6,11 +6,14 @@ The robot of `surroundings.py` drives through the same posts. The camera's basel
 """
 
 import functools
+import os
 import tempfile
 import time
 import timeit
 from dataclasses import replace
 from types import SimpleNamespace as Fields
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 from surroundings import BODY, HALL, SENSORS, along_lane, field, run

@@ -98,7 +98,8 @@ def main():
     seconds = parser.parse_args().seconds
     trained, robot = Monitor({"footprint.points": BODY, "guard.enabled": True}), Robot(Dynamics(speed_noise=0.004))
     run(trained, Simulation(robot, World(HALL), SENSORS, roaming(1, speed=1.5, reach=3.0)), 25.0)
-    print(f"{'':14}{'baseline':>10}{'scan and verdict, median':>28}{'command, median':>20}{'command, 99%':>20}")
+    titles = "scan and verdict, median", "mean", "command, median", "command, 99%"
+    print(f"{'':14}{'baseline':>10}" + "".join(f"{title:>26}" for title in titles))
     for name, world in (
         ("posts", World(HALL, field())),
         ("30 people", World(HALL, field()[np.abs(field()[:, 1]) < 0.8][::4], walkers=thirty_people().discs)),
@@ -110,9 +111,10 @@ def main():
         simulation.driver = along_lane
         costs = run(monitor, simulation, seconds)
         base = np.median(costs["baseline"])
-        figures = np.median(costs["verdict"]), np.median(costs["command"]), np.quantile(costs["command"], 0.99)
-        cells = [f"{1e3 * cost:.1f} ms, {cost / base:.1f} ×" for cost in figures]
-        print(f"{name:14}{1e3 * base:7.2f} ms{cells[0]:>28}{cells[1]:>20}{cells[2]:>20}   drove {fresh.pose[0]:.1f} m")
+        verdicts, commands = costs["verdict"], costs["command"]
+        figures = np.median(verdicts), np.mean(verdicts), np.median(commands), np.quantile(commands, 0.99)
+        cells = "".join(f"{1e3 * cost:.1f} ms, {cost / base:.1f} ×".rjust(26) for cost in figures)
+        print(f"{name:14}{1e3 * base:7.2f} ms{cells}   drove {fresh.pose[0]:.1f} m")
 
 
 if __name__ == "__main__":

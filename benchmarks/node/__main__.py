@@ -1,9 +1,9 @@
 """The running node over real DDS: its CPU and memory, and the guard's delay from command in to command out.
 
-    python -m benchmarks.node [load latency guarding slow busy] [--nav2 EXECUTABLE]
+    python -m benchmarks.node [load latency guarding slow busy] [--nav2 EXECUTABLE] [--default-dds]
 
 Each stands beside a bare rclpy node in the same run, which has the same subscriptions, or passes commands straight
-on. Needs ROS and Linux. Takes about twenty minutes.
+on. Needs ROS and Linux. Takes about a quarter of an hour.
 """
 
 import argparse
@@ -15,6 +15,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import rclpy
@@ -37,10 +38,11 @@ from ccg_monitor.sim.isolation import isolate
 
 SENSORS = {"a laser": None, "and 640 × 480 points": ((480, 640), 15), "and 32 rings": ((32, 1024), 10)}
 OVERRUNS = ("overrun", "node_stalled")
+PROFILE = str(Path(__file__).with_name("shared_memory.xml"))
 
 
-def guarded(clouds, bare=BARE_GUARD, command_rate=20.0, peer=None, period=0.1):
-    values = {"guard.enabled": True, "period": period, **(CLOUD_SOURCE if clouds else {})}
+def guarded(clouds, bare=BARE_GUARD, command_rate=20.0, peer=None):
+    values = {"guard.enabled": True, **(CLOUD_SOURCE if clouds else {})}
     scene = Scene(values, bare, command_rate, "cmd_vel_raw", peer)
     if clouds:
         scene.add_clouds(*clouds)
@@ -117,8 +119,8 @@ def guarding(nav2):
 
 def slow():
     """The node at a fifth of a core's speed. The same scene at full speed is in `guarding`."""
-    for way, period, (name, clouds) in itertools.product(("priority", "signals"), (0.1, 0.2), SENSORS.items()):
-        with guarded(clouds, bare="", period=period) as scene:
+    for way, (name, clouds) in itertools.product(("priority", "signals"), SENSORS.items()):
+        with guarded(clouds, bare="") as scene:
             scene.spin(WARM_UP)
             with Slowed(scene.monitor.process, 0.2, way):
                 scene.spin(2.0)
@@ -126,7 +128,7 @@ def slow():
         causes = Counter(heard.values["cause"] for heard in statuses)
         lost, gap = sum(causes[cause] for cause in OVERRUNS), np.diff([heard.time for heard in statuses]).max()
         print(
-            f"Slowed by {way}, {name}, a period of {period} s: {lost} overruns in {len(statuses)} verdicts, "
+            f"Slowed by {way}, {name}: {lost} overruns in {len(statuses)} verdicts, "
             f"at most {gap:.2f} s apart; {ours / 0.2:.0f}% busy; {dict(causes)}"
         )
 
@@ -155,9 +157,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", default=list(benchmarks))
     parser.add_argument("--nav2", metavar="EXECUTABLE", help="Nav2's collision_monitor, to run in the same scenes")
+    parser.add_argument("--default-dds", action="store_true", help="leave Fast DDS its own small shared memory")
     arguments = parser.parse_args()
     benchmarks["guarding"] = functools.partial(guarding, arguments.nav2)
     isolate(os.environ)
+    if not arguments.default_dds:  # Nav2 may be of a distribution that knows only the older name
+        os.environ.update(FASTDDS_DEFAULT_PROFILES_FILE=PROFILE, FASTRTPS_DEFAULT_PROFILES_FILE=PROFILE)
     rclpy.init(args=[])
     for name in arguments.names:
         benchmarks[name]()
