@@ -53,6 +53,7 @@ def test_an_idle_publisher_of_the_other_type_costs_no_command(peer, neighbour, b
     assert peer.call(SetBool, "bypass_guard", data=True).success
     peer.until(lambda: controller.publish(forward(0.5)) or 0.5 in out)
     peer.until(lambda: "cmd_vel_raw is published in several types" in monitor.log)
+    peer.until(lambda: controller.publish(forward(0.6)) or 0.6 in out)  # a type that is found late is tried once
     subscriptions = monitor.log.count("Listening to")
     peer.statuses(15)
     for speed in range(1, 21):
