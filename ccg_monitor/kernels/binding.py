@@ -18,3 +18,8 @@ loops = _loops
 
 def with_heights(places: Array, heights: Array | None) -> tuple[Array, Array]:
     return places, np.zeros(len(places)) if heights is None else heights
+
+
+def indices(found: Array) -> Array:
+    """Return a kernel's 64-bit integers as NumPy counts with them, which on a 32-bit processor is narrower."""
+    return found.astype(np.intp, copy=False)

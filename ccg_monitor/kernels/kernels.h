@@ -18,6 +18,9 @@ typedef struct {
 typedef const char *Kernel(const Array *arrays, const double *numbers);
 
 typedef double complex Point;
+#ifndef CMPLX /* glibc gives it to GCC alone */
+#define CMPLX(x, y) __builtin_complex((double)(x), (double)(y))
+#endif
 
 Kernel aim, align, boxes, brake, cluster, columns, deviations, distinct, envelope, gauge, ground, interpolate, lines, manoeuvres, means,
     merge, nearest, outline, patches, probes, project, rates, simulate, smooth, strengthen, sweep, trace, travel, tube, ways, weaken, wedges;
@@ -80,7 +83,8 @@ static inline double from_outline(const Point *corners, Index sides, Point z) {
     double square = INFINITY, sign = 1;
     for (Index to = 0, from = sides - 1; to < sides; from = to++) {
         Point along = corners[to] - corners[from], offset = z - corners[from];
-        sign = ((cimag(corners[from]) > cimag(z)) != (cimag(corners[to]) > cimag(z))) & ((cross(along, offset) > 0) == (cimag(along) > 0)) ? -sign : sign;
+        int straddles = (cimag(corners[from]) > cimag(z)) != (cimag(corners[to]) > cimag(z));
+        sign = (straddles & ((cross(along, offset) > 0) == (cimag(along) > 0))) ? -sign : sign;
         offset -= along * least(most(dot(offset, along) / most(dot(along, along), 1e-24), 0), 1);
         square = least(square, dot(offset, offset));
     }

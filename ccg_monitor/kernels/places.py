@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.kernels.binding import loops, with_heights
+from ccg_monitor.kernels.binding import indices, loops, with_heights
 
 
 def distinct(places: Array, side: float, heights: Array | None = None, layer: float = math.inf) -> Array:
@@ -22,7 +22,7 @@ def nearest(places: Array, targets: Array, radius: float, heights: tuple[Array, 
     """Return the index of the nearest target within a radius of each place, or −1. ``heights`` are those of both."""
     found, (own, theirs) = np.empty(len(places), np.int64), heights or (None, None)
     loops.nearest(*with_heights(places, own), *with_heights(targets, theirs), found, radius, 0.0)
-    return found
+    return indices(found)
 
 
 def is_near(places: Array, targets: Array, radius: float, heights: tuple[Array, Array] | None = None) -> Array:
@@ -36,7 +36,7 @@ def cluster(places: Array, link: float) -> Array:
     """Return for each place the index of the first that it can reach in hops shorter than ``link``."""
     labels = np.empty(len(places), np.int64)
     loops.cluster(places, labels, link)
-    return labels
+    return indices(labels)
 
 
 def boxes(places: Array, labels: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccg_monitor.arrays import Array
-from ccg_monitor.kernels.binding import loops
+from ccg_monitor.kernels.binding import indices, loops
 
 PIXELS = 360 * 360  # of a cloud's range image: a degree wide and half a degree high
 LEFT, RIGHT, ABOVE, BELOW, PIERCED, SILENT = 1, 2, 4, 8, 16, 32
@@ -56,7 +56,8 @@ def project(data: Array, packing: Packing, matrix: Array, farthest: float) -> tu
     image = np.empty(most, complex), np.empty(most), np.empty(most, np.int64), np.empty(most, np.int64)
     loops.project(data, matrix, *image, counts, *packing, farthest)
     count, valid = counts.tolist()
-    return Projected(*(part[:count] for part in image)), valid
+    places, rises, sizes, pixels = (part[:count] for part in image)
+    return Projected(places, rises, indices(sizes), indices(pixels)), valid
 
 
 class Traced(NamedTuple):
