@@ -33,9 +33,6 @@ from ccg_monitor.surroundings.zones import frame_matrix
 from ccg_monitor.timeline.clock import JUMP, Clock
 
 OLDEST = JUMP / 2  # seconds by which a message may be dated back, without the clock seeming to have jumped
-MOST_AUDITS = (
-    12  # that may be due at once, if they are left until later. A computer that cannot keep up audits a sample
-)
 
 
 class ManagedMonitor(Monitor):
@@ -124,7 +121,7 @@ class ManagedMonitor(Monitor):
         """Learn and audit after a verdict, piece by piece. From now on, ``step`` learns only from what is unusual."""
         self._studies_later = True
         self._timeline.advance(time)
-        for _ in self._study(time, MOST_AUDITS):
+        for _ in self._study(time):
             self._prepare_stops()
             yield
         self._prepare_stops()

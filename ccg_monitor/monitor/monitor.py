@@ -301,7 +301,7 @@ class Monitor:
         self._surroundings.perception.forget()
         self._surroundings.sight.last = None
 
-    def _study(self, time: float, most_audits: float = math.inf) -> Iterator[None]:
+    def _study(self, time: float) -> Iterator[None]:
         """Do the work that comes in batches, and yield between its pieces. Anything else may be done meanwhile."""
         if (predictor := self._predictor) is None:
             return
@@ -309,7 +309,7 @@ class Monitor:
         if predictor.learn() and not predictor.estimator.is_outdated:
             yield
         predictor.rebuild(time)
-        for audits in predictor.audits(self._timeline.clock.state_time(time), most_audits):
+        for audits in predictor.audits(self._timeline.clock.state_time(time), may_skip=self._studies_later):
             self._audits += audits
             yield
             yield from predictor.measure_brakes()

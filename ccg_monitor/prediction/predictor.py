@@ -175,7 +175,7 @@ class Predictor:
         if usable.any() and (sifted := dynamics.sift(samples[usable], ends[usable])) is not None:
             self.estimator.add(sifted, dynamics.idle(sifted))
         if dynamics.brakes and self.estimator.changes > changes:
-            dynamics.brakes.doubt()
+            dynamics.brakes.doubt(self.config)
 
     def _newest_surprise(self, now: float) -> Array:
         """The newest step is not in the window yet, but if it went wrong the tube must show that now."""
@@ -316,13 +316,17 @@ class Predictor:
         if not self._open or basis.now > self._open[-1].basis.now:
             self._open.append(_Open(basis, plan, prediction, published, self.commands.latest, outlook))
 
-    def audits(self, now: float, most: float = math.inf) -> Iterator[tuple[Audit, ...]]:
-        """Audit each prediction whose states and commands have all come, but only the newest ``most`` of them."""
+    def audits(self, now: float, *, may_skip: bool = False) -> Iterator[tuple[Audit, ...]]:
+        """Audit each prediction whose states and commands have all come.
+
+        With ``may_skip``, those are left out that have waited longer than late states and a batch account for.
+        """
         dt = self.dynamics.period
         until = min(self.states.end, now - self.dynamics.lead * dt)
         if not (self._has_learned or (self._open and self._open[0].due(until - (self._batch - 1) * dt, dt))):
             return
-        while len(self._open) > most and self._open[int(most)].due(until, dt):
+        overdue = until - self.config.state.timeout - LONGEST_BATCH - dt
+        while may_skip and self._open and self._open[0].due(overdue, dt):
             self._open.popleft()
         while self._open and self._open[0].due(until, dt):
             yield self._both_audits(self._open.popleft())

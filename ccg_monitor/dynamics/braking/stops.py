@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -42,9 +43,10 @@ class Brakes:
         self._slowest = 1.0
         bound.distrust(UNTESTED)
 
-    def doubt(self) -> None:
-        """The dynamics have changed."""
-        self.bound.distrust(PROBATION)
+    def doubt(self, config: Config, factor: float = PROBATION) -> None:
+        """The dynamics have changed. What was seen before that is measured first, so that it cannot end the doubt."""
+        deque(self.measure(config), maxlen=0)
+        self.bound.distrust(factor)
 
     def watch(self, config: Config, gains: Array, noise: Array, scatter: float) -> None:
         bound, end = self.bound, self._timeline.end
@@ -60,7 +62,7 @@ class Brakes:
             slowness = self._slowness(began, float(gains[0]))
             self._slowest = max(self._slowest, slowness)
             if slowness > ALIKE**2:
-                bound.distrust(min(PROBATION * slowness, MOST_DOUBT))
+                self.doubt(config, min(PROBATION * slowness, MOST_DOUBT))
         if bound.driven > self._untested_until:
             self._untested_until, bound.doubt = math.inf, min(bound.doubt, PROBATION * self._slowest)
         self._watched = end
