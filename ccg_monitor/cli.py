@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import math
 import os
 import re
@@ -180,6 +181,7 @@ def _replay(arguments: argparse.Namespace) -> int:
     if len(logs) == 1:
         from ccg_monitor.replay.run import replay_log
 
+        gc.freeze()  # or each full collection, and the exit, walk all that was imported
         out = arguments.out or DEFAULT_OUT / folder_names(logs)[0]
         summary = replay_log(logs[0], out, options)
         _show(summary, out)

@@ -78,7 +78,7 @@ WIDE static void read_block(Block *block, const uint8_t *bytes, const Index *at,
         memcpy(xs + i, x_at + i * step, 4), memcpy(ys + i, y_at + i * step, 4), memcpy(zs + i, z_at + i * step, 4);
     for (int i = 0; i < count; i++) {
         float a = xs[i], b = ys[i], c = zs[i], x = f[0] * a + f[1] * b + f[2] * c + f[3];
-        xs[i] = (a == 0) & (b == 0) & (c == 0) ? NAN : x;
+        xs[i] = ((a == 0) & (b == 0) & (c == 0)) ? NAN : x;
         ys[i] = f[4] * a + f[5] * b + f[6] * c + f[7], zs[i] = f[8] * a + f[9] * b + f[10] * c + f[11];
     }
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import functools
 import math
 from dataclasses import dataclass, field
 
@@ -108,9 +109,8 @@ class Transforms:
         chain = to_body if rides else self._chain(frame, state_frame)
         if chain is None:
             return None
-        up, down = (self._product(links, stamp) for links in chain)
         lag = max(link.lag(stamp) for link in chain[0] + chain[1])
-        return Placement(rigid.inverse(down) @ up, on_body=rides, lag=lag)
+        return Placement(self._along(chain, stamp), on_body=rides, lag=lag)
 
     def of_body(self, pose: tuple[float, ...], stamp: float) -> tuple[tuple[float, ...], complex] | Reason:
         """Return the pose of `footprint.frame` for that of the state's child frame, and where that is on the body."""
@@ -122,7 +122,7 @@ class Transforms:
             return pose, 0j  # by convention, one is above the other
         if chain is None:
             return Unknown.NO_BODY_TRANSFORM(child=child, body=body)
-        matrix = rigid.inverse(self._product(chain[1], stamp)) @ self._product(chain[0], stamp)
+        matrix = self._along(chain, stamp)
         offset, turn = complex(*matrix[:2, 3]), math.atan2(matrix[1, 0], matrix[0, 0])
         place = complex(*pose[:2]) + offset * complex(np.exp(1j * pose[2]))
         return (place.real, place.imag, pose[2] + turn), -offset * complex(np.exp(-1j * turn))
@@ -151,8 +151,8 @@ class Transforms:
         return up, down
 
     @staticmethod
-    def _product(links: list[_Link], stamp: float) -> Array:
-        matrix = rigid.IDENTITY
-        for link in links:
-            matrix = link.matrix(stamp) @ matrix
-        return matrix
+    def _along(chain: tuple[list[_Link], list[_Link]], stamp: float) -> Array:
+        """Return the motion up the first links of a chain, and down the others."""
+        up, down = chain
+        steps = [link.matrix(stamp) for link in up] + [rigid.inverse(link.matrix(stamp)) for link in reversed(down)]
+        return functools.reduce(lambda matrix, step: step @ matrix, steps)

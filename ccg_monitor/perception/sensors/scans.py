@@ -113,12 +113,14 @@ class _Fan(NamedTuple):
 def _fan(first: float, step: float, count: int, mount: bytes) -> _Fan:
     axes = np.frombuffer(mount).reshape(4, 4)[:3, :2]
     order = 1 if step * (axes[0, 0] * axes[1, 1] - axes[0, 1] * axes[1, 0]) >= 0 else -1
-    beams, phases = np.arange(count), np.linspace(-0.5, 0.5, count)[::order]
-    angles = first + step * beams[::order]
+    beams = np.arange(count)
+    angles, phases = first + step * beams[::order], beams[::order] / max(count - 1, 1) - 0.5
     x, y, slopes = axes @ (np.cos(angles), np.sin(angles))
     rays, is_tilted = x + 1j * y, math.hypot(*axes[2]) > math.sin(LEVEL)
-    bearings = np.angle(rays[0]) + np.cumsum(np.abs(np.angle(rays * np.append(rays[0], rays[:-1]).conj())))
-    return _Fan(order, beams, phases, angles, rays, np.abs(rays), slopes if is_tilted else None, bearings)
+    turns = np.concatenate((rays[:1], rays[1:] * rays[:-1].conj()))
+    steps = np.arctan2(turns.imag, turns.real)
+    np.abs(steps[1:], out=steps[1:])
+    return _Fan(order, beams, phases, angles, rays, np.abs(rays), slopes if is_tilted else None, steps.cumsum())
 
 
 def _band(slopes: Array, height: float, rules: Rules) -> tuple[Array, Array]:
