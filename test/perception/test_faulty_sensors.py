@@ -74,6 +74,12 @@ def test_a_blanked_sector_is_crept_into_a_short_way_only(half):
     assert stage.decisions[-1].reason.cause == "crept_enough" and stage.x < 0.55
 
 
+def test_a_blanked_sector_whose_edges_share_a_degree_with_working_beams_is_not_taken_for_open_space():
+    blanked = [faults.sector(-math.radians(40.3), math.radians(40.3), math.nan)]
+    stage = Stage(block(1.5, -0.05, 1.6, 0.05), sensors=laser(beams=1440), faults=blanked, guarded=False)
+    assert stage.run(5.0, ahead(0.5)).contact_speed and "safe" not in stage.statuses[-6:]
+
+
 def test_an_open_hall_without_any_return_is_free():
     assert Stage(hall=NO_HALL).run(2.0, ahead(0.6)).is_undisturbed()
 

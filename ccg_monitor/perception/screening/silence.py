@@ -133,10 +133,13 @@ class Silence:
         ):
             ends, sides = run[[0, -1]], np.array((-1, 1))
             edges, inner = (ranges.take(ends + beams * sides, mode="wrap") for beams in (1, 3))
+            # An end may share its degree with a beam outside the run, so the next degree inside must work too.
+            inwards = min(math.ceil(math.radians(1) / view.step), len(run) // 2)
+            is_untried = untried[ends] | untried[run[[inwards, -1 - inwards]]]
             is_fading = np.abs((edges - inner) / (GRAZING * view.step) - 2.5 * edges) < 1.5 * edges
-            is_fading |= (edges > FADING * view.optics.most) | ~untried[ends] & (edges > self._farthest / 2)
+            is_fading |= (edges > FADING * view.optics.most) | ~is_untried & (edges > self._farthest / 2)
             is_fading &= view.closed | (np.abs(2 * ends + 6 * sides - len(degrees)) < len(degrees))
-            is_cut = (untried[ends] & ~is_fading).any()
+            is_cut = (is_untried & ~is_fading).any()
             self._cut[degrees[run[untried[run]]]] += turned * is_cut
             self._fades, faded[run] = self._fades + int(is_fading.sum()), not is_cut
         return faded & (self._cut[degrees] < EXTENT) & (self._fades > 2)
